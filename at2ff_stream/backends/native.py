@@ -1,0 +1,41 @@
+"""The C++ backend: the steps of `kernels/`, vectorised and threaded."""
+
+import importlib
+import os
+
+from numpy.typing import DTypeLike
+
+from at2ff_stream.backends.host import Array, HostLane
+from at2ff_stream.backends.steps import Step
+from at2ff_stream.errors import At2ffError
+
+_MOST_THREADS = 8  # a step takes milliseconds, and each thread costs about 30 microseconds to start
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class NativeBackend:
+    name = "native"
+
+    def __init__(self, threads: int | None = None, simd: str = "auto") -> None:
+        try:
+            self._module = importlib.import_module("at2ff_stream._native")
+        except ImportError as error:
+            raise At2ffError(
+                f"the native backend is not built ({error}). "
+                "Install a C++ compiler and Python's headers, then install at2ff-stream again."
+            ) from error
+        self.instruction_sets: list[str] = self._module.instruction_sets()
+        if simd not in ("auto", *self.instruction_sets):
+            raise At2ffError(f"this processor cannot run {simd}. Choose {' or '.join(self.instruction_sets)}.")
+        self._simd = self.instruction_sets[0] if simd == "auto" else simd
+        self._threads = threads or min(usable_cores(), _MOST_THREADS)
+        self.detail = f"{self._simd}, {self._threads} thread{'s' * (self._threads > 1)}"
+
+    def lane(self, shape: tuple[int, int], dtype: DTypeLike) -> HostLane:
+        return HostLane(shape, dtype, self._run)
+
+    def _run(self, step: Step, inputs: tuple[Array, ...], out: Array) -> None:
+        self._module.run(self._simd, step.name, inputs[0].itemsize, step.params, inputs, out, self._threads)

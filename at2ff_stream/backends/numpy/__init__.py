@@ -1,0 +1,34 @@
+"""The readable reference: each step as a NumPy function, which the other backends are held to."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from at2ff_stream.backends import steps
+from at2ff_stream.backends.host import Array, HostLane
+from at2ff_stream.backends.numpy import paper
+from at2ff_stream.backends.numpy.windows import narrow, sum_cells
+
+_FUNCTIONS: dict[type[steps.Step], Callable[..., Any]] = {
+    steps.Extremes: paper.extremes,
+    steps.Paper3: paper.paper,
+    steps.Paper5: paper.paper,
+}
+
+
+def _run(step: steps.Step, inputs: tuple[Array, ...], out: Array) -> None:
+    result = _FUNCTIONS[type(step)](step, *inputs)
+    if isinstance(step, steps.Tally):
+        out[...] = np.stack([sum_cells(hits) for hits in result], axis=-1).reshape(out.shape)
+    else:
+        out[...] = narrow(result, out.dtype)
+
+
+class NumpyBackend:
+    name = "numpy"
+    detail = f"NumPy {np.__version__}"
+
+    def lane(self, shape: tuple[int, int], dtype: DTypeLike) -> HostLane:
+        return HostLane(shape, dtype, _run)

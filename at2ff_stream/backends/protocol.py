@@ -1,0 +1,43 @@
+"""What the filter needs of a backend."""
+
+from collections.abc import Callable
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from at2ff_stream.backends.steps import Step, Tally
+
+# A 2-D array of uint8, uint16 or float32 where the backend computes: NumPy's or CuPy's. The filter
+# only slices it and reads its shape and type.
+Plane: TypeAlias = Any
+
+
+class Lane(Protocol):
+    """A backend's memory and queue for one plane of a stream, whose shape and type stay the same."""
+
+    def begin(self, source: Plane, target: Plane) -> tuple[Plane, Plane]:
+        """Starts a frame. Returns the plane to read and the plane to leave the result in."""
+
+    def scratch(self, name: str, dtype: DTypeLike) -> Plane:
+        """A plane that keeps its content from frame to frame."""
+
+    def run(self, step: Step, *inputs: Plane, out: Plane) -> None:
+        """Runs a step. `out` is none of the inputs."""
+
+    def tally(self, step: Tally, plane: Plane) -> NDArray[np.int32]:
+        """Counts events: rows of cells x columns of cells x counters. Valid until the next tally."""
+
+    def end(self) -> Callable[[], None]:
+        """Ends the frame. The target holds the result once the returned function has run."""
+
+
+class Backend(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def detail(self) -> str:
+        """What it runs on, for people to read."""
+
+    def lane(self, shape: tuple[int, int], dtype: DTypeLike) -> Lane: ...

@@ -1,0 +1,1 @@
+"""Settings and the order of the filter's steps. Knows arrays, and nothing of video."""

@@ -1,0 +1,103 @@
+"""The kinds of value that a setting can take, each read alike from a flag's text, TOML or Python."""
+
+import math
+import operator
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, get_args
+
+
+@dataclass(frozen=True)
+class Kind:
+    metavar: str
+    expected: str  # completes "<name> must be ..."
+    parse: Callable[[Any], Any]  # raises ValueError or TypeError for anything else
+
+
+def _require(holds: object) -> None:
+    if not holds:
+        raise ValueError
+
+
+def choice(literal: Any) -> Kind:
+    names = get_args(literal)
+
+    def parse(value: Any) -> str:
+        _require(value in names)
+        return str(value)
+
+    return Kind("|".join(names), f"one of {', '.join(names)}", parse)
+
+
+def _real(value: Any) -> float:
+    _require(not isinstance(value, bool) and math.isfinite(float(value)))
+    return float(value)
+
+
+def _whole(value: Any) -> int:
+    _require(not isinstance(value, bool))
+    return int(value) if isinstance(value, str) else operator.index(value)
+
+
+def _within(read: Callable[[Any], float], low: float, high: float) -> Callable[[Any], float]:
+    def parse(value: Any) -> float:
+        _require(low <= read(value) <= high)
+        return read(value)
+
+    return parse
+
+
+def number(low: float, high: float, metavar: str = "N") -> Kind:
+    return Kind(metavar, f"a number from {low:g} to {high:,.0f}", _within(_real, low, high))
+
+
+def integer(low: int, high: int, metavar: str = "N") -> Kind:
+    return Kind(metavar, f"a whole number from {low} to {high}", _within(_whole, low, high))
+
+
+def _text(value: Any) -> str:
+    _require(isinstance(value, str) and value and "\0" not in value)
+    return str(value)
+
+
+def text(metavar: str) -> Kind:
+    return Kind(metavar, "a name", _text)
+
+
+def path(metavar: str) -> Kind:
+    return Kind(metavar, "a file's path", lambda value: _text(os.fspath(value)))
+
+
+def _items(value: Any) -> list[Any]:
+    return re.split("[,x]", value) if isinstance(value, str) else list(value)
+
+
+def _switch(value: Any) -> bool:
+    _require(isinstance(value, bool))
+    return bool(value)
+
+
+def _levels(value: Any) -> tuple[float, float]:
+    pepper, salt = map(_real, _items(value))
+    _require(pepper < salt)
+    return pepper, salt
+
+
+def _pairs(value: Any) -> dict[str, str]:
+    if not isinstance(value, Mapping):
+        value = dict(_text(item).split("=", 1) for item in ([value] if isinstance(value, str) else value))
+    _require(all(isinstance(item, str | int | float) for item in value.values()))
+    return {_text(key): str(int(item) if isinstance(item, bool) else item) for key, item in value.items()}
+
+
+SWITCH = Kind("", "true or false", _switch)
+LEVELS = Kind("PEPPER,SALT", "two rising numbers, such as 16,235", _levels)
+PAIRS = Kind("KEY=VALUE", "KEY=VALUE pairs", _pairs)
+RATE = Kind(
+    "FPS",
+    "frames a second from 0.001 to 100000, such as 25 or 30000/1001",
+    _within(lambda value: _real(Fraction(value) if isinstance(value, str) else value), 0.001, 100_000),
+)

@@ -1,0 +1,90 @@
+// The Python module at2ff_stream._native: checks the arrays against the step, then runs it.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "kernel.h"
+
+namespace nb = nanobind;
+
+namespace {
+
+using Source = nb::ndarray<nb::ro, nb::ndim<2>, nb::device::cpu>;
+using Target = nb::ndarray<nb::ndim<2>, nb::device::cpu>;
+
+struct Path {
+    const char* name;
+    FindKernel* find;
+};
+
+// The code paths that this processor can run, the fastest first.
+std::vector<Path> usable_paths() {
+    std::vector<Path> paths;
+#ifdef AT2FF_X86
+    const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+                      __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
+    if (avx2 && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl") &&
+        __builtin_cpu_supports("avx512dq"))
+        paths.push_back({"avx512", find_avx512});
+    if (avx2) paths.push_back({"avx2", find_avx2});
+#endif
+    paths.push_back({"portable", find_portable});
+    return paths;
+}
+
+const std::vector<Path> kPaths = usable_paths();
+
+void require(bool holds, const char* otherwise) {
+    if (!holds) throw std::invalid_argument(otherwise);
+}
+
+template <class Array> Plane plane_of(const Array& array, int bytes, size_t height, size_t width) {
+    require(int(array.itemsize()) == bytes, "a plane has the wrong sample type for this step");
+    require(array.shape(0) == height && array.shape(1) == width, "a plane has the wrong shape for this step");
+    require(width == 1 || array.stride(1) == 1, "a plane's rows must be contiguous");
+    return {static_cast<char*>(const_cast<void*>(array.data())), array.stride(0) * bytes};
+}
+
+void run(const std::string& simd, const char* step, int sample_bytes, const std::vector<float>& params,
+         const std::vector<Source>& inputs, const Target& out, int threads) {
+    const auto path = std::find_if(kPaths.begin(), kPaths.end(), [&](Path p) { return simd == p.name; });
+    require(path != kPaths.end(), "this processor lacks that instruction set");
+    const Kernel kernel = path->find(step, sample_bytes);
+    require(kernel.run != nullptr, "there is no such step");
+    require(int(params.size()) == kernel.params, "wrong number of parameters for this step");
+    const auto taken = std::count_if(kernel.sample_bytes, kernel.sample_bytes + 3, [](int n) { return n > 0; });
+    require(inputs.size() == size_t(taken), "wrong number of inputs for this step");
+
+    const size_t height = inputs[0].shape(0), width = inputs[0].shape(1);
+    require(height > 0 && width > 0 && std::max(height, width) < (1 << 30), "a plane is empty or too large");
+    const size_t rows = (height + kCell - 1) / kCell, columns = (width + kCell - 1) / kCell;
+    Job job = {};
+    job.width = int(width);
+    job.height = int(height);
+    std::copy(params.begin(), params.end(), job.params);
+    Plane* planes[] = {&job.a, &job.b, &job.c};
+    for (size_t i = 0; i < inputs.size(); ++i) {
+        const bool coarse = kernel.coarse[i];
+        *planes[i] = plane_of(inputs[i], kernel.sample_bytes[i], coarse ? rows : height, coarse ? columns : width);
+    }
+    job.out = kernel.counters ? plane_of(out, 4, rows, columns * kernel.counters)
+                              : plane_of(out, kernel.sample_bytes[3], height, width);
+    nb::gil_scoped_release unlocked;
+    run_bands(kernel, job, threads);
+}
+
+}  // namespace
+
+NB_MODULE(_native, m) {
+    m.def("run", &run, nb::arg("simd"), nb::arg("step"), nb::arg("sample_bytes"), nb::arg("params"),
+          nb::arg("inputs").noconvert(), nb::arg("out").noconvert(), nb::arg("threads"));
+    m.def("instruction_sets", [] {
+        std::vector<std::string> names;
+        for (const Path& path : kPaths) names.push_back(path.name);
+        return names;
+    });
+}
