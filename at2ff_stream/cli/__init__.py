@@ -1,0 +1,48 @@
+"""The `at2ff` command. Each command imports its work only when it runs, so that help is quick."""
+
+import logging
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from at2ff_stream import At2ffError, SettingsError, __version__
+from at2ff_stream.cli import clean, demo, doctor, terminal
+
+app = typer.Typer(
+    help="Remove salt and pepper, hot pixels and sparkles from video, and leave good pixels alone.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (clean.clean, demo.demo, doctor.doctor):
+    app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"at2ff-stream {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+    traceback: Annotated[bool, typer.Option("--traceback", help="Show where an error arose.")] = False,
+) -> None:
+    terminal.show_tracebacks = traceback
+
+
+def main() -> None:
+    logging.getLogger("at2ff_stream").addHandler(terminal.NoticeHandler())
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        app()
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except Exception as error:
+        terminal.show_error(error, expected=isinstance(error, At2ffError))
+        sys.exit(2 if isinstance(error, SettingsError) else 1)

@@ -1,0 +1,19 @@
+from typing import Annotated
+
+import typer
+
+from at2ff_stream.cli.flags import with_settings
+from at2ff_stream.cli.terminal import run_with_summary
+from at2ff_stream.filter.settings import FILTER, INPUT, OUTPUT, REPORT, SPEED, Settings
+
+
+@with_settings(FILTER, SPEED, INPUT, OUTPUT, REPORT)
+def clean(
+    source: Annotated[str, typer.Argument(help="A video, a picture, or a sequence such as in_%04d.png.")],
+    output: Annotated[str, typer.Argument(help="A video, a picture, or a sequence such as out_%04d.png.")],
+    settings: Settings,
+) -> None:
+    """Clean SOURCE and write the result to OUTPUT."""
+    from at2ff_stream import video
+
+    run_with_summary(lambda progress: video.clean(source, output, settings, progress=progress), settings.quiet)

@@ -1,0 +1,8 @@
+def doctor() -> None:
+    """Show versions, backends and encoders, and why any is missing."""
+    from at2ff_stream.diagnosis import diagnose
+
+    for heading, rows in diagnose().items():
+        print(heading)
+        for name, state in rows.items():
+            print(f"  {name:<14} {state}")

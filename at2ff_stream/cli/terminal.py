@@ -1,0 +1,83 @@
+"""Everything that the commands say on stderr."""
+
+import contextlib
+import logging
+import traceback
+from collections.abc import Callable, Iterator
+
+import typer
+from rich import progress as bars
+from rich.console import Console
+from rich.text import Text
+
+from at2ff_stream import Interrupted, Report
+
+console = Console(stderr=True, highlight=False, soft_wrap=True, markup=False, emoji=False)
+show_tracebacks = False
+
+
+def say(message: str, label: str = "", style: str = "") -> None:
+    printable = message.encode(errors="backslashreplace").decode()  # names need not be UTF-8
+    console.print(Text.assemble((label, style), printable))
+
+
+class NoticeHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        label = ("warning: ", "yellow") if record.levelno >= logging.WARNING else ("note: ", "cyan")
+        say(record.getMessage(), *label)
+
+
+def show_error(error: Exception, expected: bool) -> None:
+    if show_tracebacks:
+        say("".join(traceback.format_exception(error)))
+    if isinstance(error, MemoryError):
+        message = "out of memory. Close other programs, or clean smaller frames."
+    elif expected:
+        message = str(error)
+    else:
+        message = f"unexpected {type(error).__name__}: {error}\nRun `at2ff --traceback ...` to see where."
+    say(message, "error: ", "bold red")
+
+
+@contextlib.contextmanager
+def progress_bar(quiet: bool, unit: str = "frames") -> Iterator[Callable[[float, float | None, str], None]]:
+    """Yields a function that takes how much is done, of how much, and a remark."""
+    columns = (
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TextColumn(unit + "  {task.description}", markup=False),
+        bars.TimeRemainingColumn(),
+        bars.TextColumn("left"),
+    )
+    with bars.Progress(
+        *columns, console=console, transient=True, redirect_stdout=False, disable=quiet or not console.is_terminal
+    ) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total, remark: bar.update(
+            task, completed=done, total=max(total, done) if total else None, description=remark
+        )
+
+
+def run_with_summary(work: Callable[[Callable[[Report], None]], Report], quiet: bool) -> None:
+    """Runs work that reports its progress, and closes with the summary."""
+    try:
+        with progress_bar(quiet) as show:
+            report = work(lambda so_far: show(so_far.frames, so_far.expected_frames, f"{so_far.fps:.1f} fps"))
+    except Interrupted as interruption:
+        report = interruption.report
+        if not quiet:
+            _summarise(report)
+        say(f"What was done is in {report.output}." if report.output else "", "Interrupted. ", "yellow")
+        raise typer.Exit(130) from None
+    if not quiet:
+        _summarise(report)
+        if report.output:
+            say(f"Wrote {report.output}")
+
+
+def _summarise(report: Report) -> None:
+    say(
+        f"Cleaned {report.frames} frame{'s' * (report.frames != 1)} in {report.seconds:.1f} s "
+        f"({report.fps:.1f} fps), preset {report.preset}, backend {report.backend}."
+    )
+    say(f"Repaired {report.repaired_share:.3%} of samples ({report.repaired:,}); the rest are untouched.")

@@ -1,0 +1,34 @@
+"""What this installation can do, for `at2ff doctor`."""
+
+import platform
+from typing import get_args
+
+import numpy as np
+
+from at2ff_stream import At2ffError, __version__
+from at2ff_stream.backends import open_backend
+from at2ff_stream.filter.config import profiles
+from at2ff_stream.filter.settings import BackendName
+from at2ff_stream.media import inventory
+
+
+def diagnose() -> dict[str, dict[str, str]]:
+    return {
+        "Versions": {
+            "at2ff-stream": __version__,
+            "Python": f"{platform.python_version()} on {platform.system()} {platform.machine()}",
+            "NumPy": np.__version__,
+            "PyAV": inventory.versions(),
+        },
+        "Backends": {name: _backend_state(name) for name in get_args(BackendName)},
+        "Encoders": {name: f"missing: {fault}" if fault else "ready" for name, fault in inventory.encoders().items()},
+        "Profiles": {name: path.read_text().splitlines()[0].lstrip("# ") for name, path in profiles().items()},
+    }
+
+
+def _backend_state(name: str) -> str:
+    try:
+        backend = open_backend(name)
+    except At2ffError as error:
+        return f"missing: {error}"
+    return f"picks {backend.name}" if name == "auto" else f"ready: {backend.detail}"

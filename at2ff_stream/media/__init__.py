@@ -1,0 +1,1 @@
+"""Sources, sinks and pixel formats: the only package that imports av."""

@@ -1,0 +1,79 @@
+"""Making frames fit an encoder, which would otherwise rescale and convert them without a word."""
+
+from typing import Any
+
+import av
+import numpy as np
+from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
+from numpy.typing import NDArray
+from PIL import Image
+
+from at2ff_stream.media.formats import PixelFormat
+from at2ff_stream.media.picture import UNSPECIFIED, Picture
+from at2ff_stream.notices import Notices
+
+_RGB_MATRIX, _BT709, _BT601 = 0, 1, 6
+
+
+class Conformer:
+    """Converts pictures to one pixel format, at the size and range of the first."""
+
+    def __init__(self, first: Picture, form: PixelFormat, notices: Notices, full_range: bool = False) -> None:
+        self._size, self._format, self._notices = (first.width, first.height), form, notices
+        self._first_format = first.format
+        self._reformatter = VideoReformatter()
+        self._from_rgb = first.format.model == "rgb" and form.model == "yuv"
+        limited = (first.limited or self._from_rgb) and form.model != "rgb"
+        self._range = ColorRange.MPEG if limited and not full_range else ColorRange.JPEG
+        self._matrix = _RGB_MATRIX if form.model == "rgb" else first.matrix
+        if self._from_rgb:
+            self._matrix = _BT601 if full_range else _BT709  # JPEG and its kin know only BT.601
+        elif form.model != "rgb" and self._matrix == _RGB_MATRIX:
+            self._matrix = UNSPECIFIED
+
+    def tag(self, context: av.VideoCodecContext, first: Picture) -> None:
+        frame = first.to_video()
+        untagged = frame.color_range == ColorRange.UNSPECIFIED and first.format.model == self._format.model
+        context.color_range = ColorRange.UNSPECIFIED if untagged and "yuvj" not in self._format.name else self._range
+        context.colorspace = self._matrix
+        context.color_primaries, context.color_trc = frame.color_primaries, frame.color_trc
+
+    def __call__(self, picture: Picture) -> av.VideoFrame:
+        frame, (width, height) = picture.to_video(), self._size
+        own = ColorRange.MPEG if picture.limited else ColorRange.JPEG
+        if (picture.width, picture.height) != self._size:
+            self._notices.note(
+                f"The picture's size changes to {picture.width}x{picture.height}. Such frames are cleaned at "
+                f"their own size, then scaled to the first size, {width}x{height}."
+            )
+        elif frame.format.name == self._format.name and own == self._range:
+            return frame
+        if picture.format.content != self._first_format.content:
+            self._notices.warn(
+                f"The pixel format changes to {picture.format.name}. Such frames are stored as {self._format.name}."
+            )
+        if self._format.name == "pal8":
+            return _with_own_palette(picture.to_rgb(self._size))
+        to_yuv = picture.format.model == "rgb" and self._format.model == "yuv"
+        frame = self._reformatter.reformat(
+            frame,
+            width,
+            height,
+            self._format.name,
+            src_color_range=own,
+            dst_color_range=self._range,
+            dst_colorspace=(Colorspace.ITU709 if self._matrix == _BT709 else Colorspace.ITU601) if to_yuv else None,
+            interpolation=Interpolation.BICUBIC,
+            threads=1,
+        )
+        frame.colorspace = self._matrix
+        return frame
+
+
+def _with_own_palette(rgb: NDArray[Any]) -> av.VideoFrame:
+    """FFmpeg's own conversion dithers to a fixed palette, which would put noise back."""
+    image = Image.fromarray(rgb).quantize(256)
+    colours = np.reshape(image.getpalette() or [], (-1, 3))
+    palette = np.full((256, 4), 255, np.uint8)
+    palette[: len(colours), 1:] = colours
+    return av.VideoFrame.from_ndarray((np.array(image), palette), format="pal8")  # type: ignore[arg-type]

@@ -1,0 +1,96 @@
+"""Writing a video file."""
+
+import contextlib
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import av
+
+from at2ff_stream.errors import SettingsError
+from at2ff_stream.filter.settings import Settings
+from at2ff_stream.media.encoders import check_request
+from at2ff_stream.media.muxer import Muxer
+from at2ff_stream.media.sink import Cleaned, Sink
+from at2ff_stream.media.source import Origin
+from at2ff_stream.notices import Notices
+from at2ff_stream.outputs import PendingFile, cannot_write, check_output
+
+MP4_FAMILY = ("mp4", "mov", "ipod")
+# What MP4 has fields for. Any other tag needs Apple's free-form scheme, which has no cover art.
+_MP4_TAGS = {
+    *("title", "artist", "album_artist", "album", "composer", "date", "comment", "genre", "copyright"),
+    *("description", "synopsis", "show", "episode_id", "network", "keywords", "grouping", "lyrics", "track"),
+    *("creation_time", "location", "location-eng", "encoder", "major_brand", "minor_version", "compatible_brands"),
+}
+
+
+def container_for(path: Path) -> str:
+    """FFmpeg's name for the format that a file's ending stands for."""
+    named = io.BytesIO()
+    named.name = f"output{path.suffix}"
+    with contextlib.suppress(ValueError, av.FFmpegError), av.open(named, "w") as trial:
+        writes_one_file = not trial.format.flags & av.format.Flags.no_file.value
+        if trial.default_video_codec not in ("none", "png") and writes_one_file:
+            return str(trial.format.name)
+    raise SettingsError(f"cannot tell a video format from the name {path}. End it in .mp4, .mkv or .png, say.")
+
+
+@contextlib.contextmanager
+def writing(name: object) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, av.FFmpegError) as error:
+        raise cannot_write(name, error) from error
+
+
+class FileSink(Sink):
+    def __init__(self, path: Path, source: Origin, settings: Settings, notices: Notices) -> None:
+        self._kind = container_for(path)
+        check_request(settings, self._kind)
+        check_output(path, settings.overwrite, source.files)
+        self._path, self._source, self._settings, self._notices = path, source, settings, notices
+        self._pending = PendingFile(path, settings.overwrite)
+        self._early: list[av.Packet[Any]] = []
+        self._muxer: Muxer | None = None
+
+    def write(self, frame: Cleaned) -> None:
+        with writing(self._path):
+            if self._muxer is None:
+                url = f"file:{self._pending.temporary}"
+                self._muxer = Muxer(url, self._kind, self._options(), self._source, self._settings, self._notices)
+                self._muxer.start(frame.picture, self._early)
+                self._early = []
+            self._muxer.write(frame.picture)
+
+    def _options(self) -> dict[str, str]:
+        if self._kind not in MP4_FAMILY:
+            return {}
+        flags, container = "+faststart", self._source.container
+        if container and (unusual := sorted({key.lower() for key in container.metadata} - _MP4_TAGS)):
+            if any(video.disposition & av.stream.Disposition.attached_pic for video in container.streams.video):
+                self._notices.warn(f"MP4 cannot hold these tags beside cover art: {', '.join(unusual)}.")
+            else:
+                flags += "+use_metadata_tags"
+        return {"movflags": flags}
+
+    def carry(self, packet: "av.Packet[Any]") -> None:
+        if self._muxer is None:
+            self._early.append(packet)
+            return
+        with writing(self._path):
+            self._muxer.carry(packet)
+
+    def finish(self, whole: bool) -> None:
+        if self._muxer is None:
+            self._pending.discard()
+            return
+        with writing(self._path):
+            self._muxer.finish()
+        self.written = str(self._pending.commit() if whole else self._pending.keep_partial())
+
+    def abandon(self) -> None:
+        if self._muxer:
+            self._muxer.abandon()
+        self._pending.discard()

@@ -1,0 +1,164 @@
+"""Reading a video file or a single picture."""
+
+import contextlib
+import functools
+import threading
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import av
+from av.stream import Disposition
+
+from at2ff_stream.errors import At2ffError
+from at2ff_stream.filter.settings import Settings
+from at2ff_stream.media.picture import LARGEST_SIDE, Picture, check_size
+from at2ff_stream.media.source import Item, Source, chosen_rate, fraction
+from at2ff_stream.media.timeline import Timeline
+from at2ff_stream.notices import Notices
+
+# A file in one of these formats names other files or addresses to open, or is text drawn as video.
+_REFUSED = {"concat", "dash", "hls", "imf", "mlv", "rtp", "rtsp", "sap", "sdp", "vobsub", "tty", "bin"}
+
+
+@functools.cache
+def safe_formats() -> str:
+    names = {name for entry in av.formats_available for name in entry.split(",")}
+    return ",".join(sorted(names - _REFUSED))
+
+
+def check_input(path: Path) -> None:
+    try:
+        if path.is_dir():
+            raise At2ffError(f"{path} is a folder, not a file.")
+        if not path.stat().st_size and path.is_file():
+            raise At2ffError(f"{path} is empty.")
+    except FileNotFoundError:
+        raise At2ffError(f"{path} does not exist.") from None
+    except OSError as error:
+        raise At2ffError(f"cannot read {path}: {error.strerror}.") from error
+
+
+def open_container(path: Path) -> av.container.InputContainer:
+    check_input(path)
+    options = {"protocol_whitelist": "file", "format_whitelist": safe_formats(), "pattern_type": "none"}
+    try:
+        # Opening decodes a frame to learn its format. Past 8K the header alone has to do, so that a
+        # false size costs no memory.
+        return av.open(
+            f"file:{path}", container_options=options, options={"max_pixels": str(1 << 26)}, metadata_errors="replace"
+        )
+    except OSError as error:
+        raise At2ffError(f"cannot read {path}: {error.strerror}.") from error
+    except (av.FFmpegError, ValueError) as error:
+        raise At2ffError(
+            f"{path} is not a video or picture, or its header is damaged or missing. "
+            "Playlists and lists of files are not followed."
+        ) from error
+
+
+def main_video(container: av.container.InputContainer, name: str) -> av.VideoStream:
+    """The video stream to clean, ready to decode."""
+    videos = [stream for stream in container.streams.video if not stream.disposition & Disposition.attached_pic]
+    if not videos:
+        raise At2ffError(f"{name} holds no video.")
+    stream = next((video for video in videos if video.disposition & Disposition.default), videos[0])
+    if stream.codec_context is None:
+        raise At2ffError(f"{name} holds video in a codec that this FFmpeg cannot decode.")
+    check_size(name, stream.codec_context.width, stream.codec_context.height)
+    stream.codec_context.options = {"max_pixels": str(LARGEST_SIDE**2)}
+    return stream
+
+
+class FileSource(Source):
+    stream: av.VideoStream
+    container: av.container.InputContainer
+
+    def __init__(self, path: Path, settings: Settings, notices: Notices) -> None:
+        super().__init__(str(path))
+        self.files, self._notices = [path], notices
+        self.container = open_container(path)
+        try:
+            self.stream = main_video(self.container, self.name)
+        except At2ffError:
+            self.close()
+            raise
+        # With a thread for each frame, the decoder forgets to mark the frames it had to patch up.
+        self.stream.codec_context.thread_type = "SLICE"
+        self._untimed = bool(self.container.format.flags & av.format.Flags.no_timestamps.value)
+        self.rate = fraction(self.stream.guessed_rate) or fraction(self.stream.average_rate) or self.rate
+        if self._untimed:
+            self.rate = chosen_rate(settings.rate, self.rate)
+        self._time_base = 1 / self.rate if self._untimed else fraction(self.stream.time_base) or 1 / self.rate
+        self._seconds = (self.container.duration or 0) / av.time_base
+        self.total = self.stream.frames or round(self._seconds * self.rate) or None
+        # Broadcast streams start at whatever their clock showed.
+        floating = self.container.format.flags & av.format.Flags.ts_discont.value
+        self._timeline = Timeline(Fraction(self.container.start_time or 0, av.time_base) if floating else Fraction(0))
+        self._pictures = self._packets = self._faults = 0
+
+    def read(self, stop: threading.Event) -> Iterator[Item]:
+        with contextlib.closing(self.container.demux()) as packets:  # type: ignore[type-var]
+            try:
+                for packet in packets:
+                    self._faults += packet.is_corrupt
+                    if packet.size and packet.stream.index == self.stream.index:
+                        self._packets += 1
+                        yield from self._decode(packet)
+                    elif packet.size:
+                        yield self._retimed(packet)
+            except OSError as error:
+                if error.errno != 5 or not self._pictures:  # FFmpeg reports some truncations as EIO
+                    raise At2ffError(f"cannot read {self.name}: {error.strerror}.") from error
+                self._faults += 1
+            except av.FFmpegError:
+                self._faults += 1
+        yield from self._decode(None)
+        if not self._pictures:
+            raise At2ffError(
+                f"no frame of {self.name} could be decoded: it is damaged, or its frames are over "
+                f"the limit of {LARGEST_SIDE} on each side."
+            )
+        if self._faults or self._ended_early():
+            self._notices.warn(
+                f"{self.name} is damaged or truncated. The {self._pictures} frames that decode were cleaned."
+            )
+
+    def _decode(self, packet: "av.Packet[Any] | None") -> Iterator[Picture]:
+        try:
+            frames = self.stream.codec_context.decode(packet)
+        except av.FFmpegError:
+            self._faults += 1
+            return
+        for frame in frames:
+            check_size(self.name, frame.width, frame.height)
+            self._faults += frame.is_corrupt
+            self._pictures += 1
+            stamp = None if self._untimed else frame.best_effort_timestamp
+            usual = max(1, round(1 / (self.rate * self._time_base)))
+            length = usual if self._untimed else frame.duration or usual
+            picture = Picture.from_video(frame)
+            picture.pts = self._timeline.place(self.stream.index, stamp, length, self._time_base)
+            picture.time_base = self._time_base
+            yield picture
+
+    def _retimed(self, packet: "av.Packet[Any]") -> "av.Packet[Any]":
+        time_base = fraction(packet.time_base) or self._time_base
+        if packet.stream.type == "audio":
+            stamp = packet.pts if packet.dts is None else packet.dts
+            packet.pts = packet.dts = self._timeline.place(packet.stream.index, stamp, packet.duration or 1, time_base)
+        elif packet.pts is not None:
+            shift = self._timeline.shift(time_base)
+            packet.pts, packet.dts = packet.pts + shift, None if packet.dts is None else packet.dts + shift
+            self._timeline.end = max(self._timeline.end, (packet.pts + (packet.duration or 0)) * time_base)
+        return packet
+
+    def _ended_early(self) -> bool:
+        """Whether the header promised more. Only these formats state their length exactly."""
+        family = self.container.format.name.split(",")[0]
+        if family == "mov" and self._packets >= len(self.stream.index_entries):
+            return False
+        if family not in ("mov", "matroska", "avi", "flv"):
+            return False
+        return family == "mov" or float(self._timeline.end) < self._seconds - max(0.9 / self.rate, 0.05)

@@ -1,0 +1,67 @@
+"""File names that stand for many files."""
+
+import glob
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+# The encoder for each kind of picture file.
+PICTURE_CODECS = {
+    ".png": "png",
+    ".jpg": "mjpeg",
+    ".jpeg": "mjpeg",
+    ".tif": "tiff",
+    ".tiff": "tiff",
+    ".bmp": "bmp",
+    ".webp": "libwebp",
+    ".pgm": "pgm",
+    ".ppm": "ppm",
+    ".dpx": "dpx",
+}
+
+
+@dataclass(frozen=True)
+class Numbered:
+    """A name with %d or %04d in it. Any other percent sign is an ordinary character."""
+
+    folder: Path
+    before: str
+    digits: int
+    after: str
+
+    @classmethod
+    def parse(cls, path: Path) -> "Numbered | None":
+        match = re.fullmatch(r"(.*)%(0\d+)?d(?![A-Za-z])(.*)", path.name, re.DOTALL)
+        return cls(path.parent, match[1], int(match[2] or 0), match[3]) if match else None
+
+    def path(self, number: int) -> Path:
+        return self.folder / f"{self.before}{number:0{self.digits}d}{self.after}"
+
+    def existing(self) -> dict[int, Path]:
+        found = {}
+        for path in self.folder.glob(f"{glob.escape(self.before)}*{glob.escape(self.after)}"):
+            middle = path.name[len(self.before) : len(path.name) - len(self.after)]
+            if middle.isdecimal() and self.path(int(middle)) == path:
+                found[int(middle)] = path
+        return dict(sorted(found.items()))
+
+
+def natural(path: Path) -> list[str | int]:
+    """Sorts frame2 before frame10."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", str(path)))]
+
+
+def sequence_of(path: Path) -> tuple[list[Path], int] | None:
+    """The pictures that a folder, a numbered name or a wildcard stands for, and the first's number."""
+    if path.is_dir():
+        files = [file for file in path.iterdir() if file.suffix.lower() in PICTURE_CODECS]
+    elif path.exists():
+        return None
+    elif numbered := Numbered.parse(path):
+        found = numbered.existing()
+        return list(found.values()), min(found, default=1)
+    elif "*" in path.name:
+        files = list(path.parent.glob(re.sub(r"\*+", "*", path.name)))
+    else:
+        return None
+    return sorted((file for file in files if file.is_file() and not file.name.startswith(".")), key=natural), 1

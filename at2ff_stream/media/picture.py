@@ -1,0 +1,125 @@
+"""A frame on its way through the pipeline: its planes as arrays, over FFmpeg's memory if it has any."""
+
+import dataclasses
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import av
+import numpy as np
+from av.video.reformatter import ColorRange
+from numpy.typing import NDArray
+
+from at2ff_stream.errors import At2ffError
+from at2ff_stream.filter.layout import Layout
+from at2ff_stream.media.formats import PixelFormat, pixel_format
+
+LARGEST_SIDE = 16384
+UNSPECIFIED = 2  # FFmpeg's value for an untagged matrix, transfer or set of primaries
+
+
+def check_size(name: str, width: int, height: int) -> None:
+    if max(width, height) > LARGEST_SIDE:
+        raise At2ffError(f"{name} has frames of {width}x{height}, and the limit is {LARGEST_SIDE} on each side.")
+
+
+@dataclass
+class Picture:
+    planes: list[NDArray[Any]]
+    format: PixelFormat
+    layout: Layout
+    limited: bool = False  # whether black and white are at 16 and 235, as in most video
+    matrix: int = UNSPECIFIED
+    pts: int = 0
+    time_base: Fraction = Fraction(1, 25)
+    video: av.VideoFrame | None = None  # the frame that `planes` are views of
+
+    @classmethod
+    def from_video(cls, frame: av.VideoFrame) -> "Picture":
+        """Takes a decoded frame over, with its tags and side data."""
+        form = pixel_format(frame.format.name)
+        limited = _is_limited(frame, form)
+        if not form.places:
+            has_alpha = frame.format.has_palette and min(bytes(frame.planes[1])[3::4]) < 255
+            form = pixel_format("rgba" if has_alpha and _uses_alpha(frame) else form.workable())
+            keep = ColorRange.MPEG if limited else ColorRange.JPEG
+            frame = frame.reformat(format=form.name, src_color_range=keep, dst_color_range=keep)
+        frame.make_writable()  # the decoder may still predict from the memory it gave out
+        layout = form.layout(limited, bool(frame.interlaced_frame))
+        return cls(_views(frame, form), form, layout, limited, frame.colorspace, video=frame)
+
+    @classmethod
+    def from_rgb(cls, image: NDArray[np.uint8]) -> "Picture":
+        form = pixel_format("rgb24")
+        return cls([image[:, :, i] for i in range(3)], form, form.layout(limited=False))
+
+    @property
+    def width(self) -> int:
+        return int(self.planes[0].shape[1])
+
+    @property
+    def height(self) -> int:
+        return int(self.planes[0].shape[0])
+
+    @property
+    def time(self) -> float:
+        return float(self.pts * self.time_base)
+
+    def copy(self) -> "Picture":
+        return dataclasses.replace(self, planes=[plane.copy() for plane in self.planes], video=None)
+
+    def to_video(self) -> av.VideoFrame:
+        """The picture as FFmpeg's frame. A mosaic is presented as grey, so that it stays a mosaic."""
+        if self.video is not None and not self.format.is_mosaic:
+            return self.video
+        form = pixel_format(self.format.workable()) if self.format.is_mosaic else self.format
+        frame = av.VideoFrame(self.width, self.height, form.name)
+        for view, plane in zip(_views(frame, form), self.planes, strict=True):
+            view[...] = plane
+        frame.color_range = ColorRange.MPEG if self.limited else ColorRange.JPEG
+        frame.colorspace = self.matrix
+        return frame
+
+    def to_rgb(self, size: tuple[int, int] | None = None) -> NDArray[Any]:
+        """HxWx3 at 8 bits, or at 16 if the picture is deeper and no display size is asked for."""
+        width, height = size or (self.width, self.height)
+        name = "rgb48le" if self.format.bits > 8 and not size else "rgb24"
+        own = ColorRange.MPEG if self.limited else ColorRange.JPEG
+        frame = av.video.reformatter.VideoReformatter().reformat(
+            self.copy().to_video(), width, height, name, src_color_range=own, interpolation="AREA", threads=1
+        )
+        return np.ascontiguousarray(frame.to_ndarray())
+
+
+def _is_limited(frame: av.VideoFrame, form: PixelFormat) -> bool:
+    if form.model == "rgb" or form.name.startswith("yuvj"):
+        return False
+    return frame.color_range == ColorRange.MPEG or (form.model == "yuv" and frame.color_range != ColorRange.JPEG)
+
+
+def _uses_alpha(frame: av.VideoFrame) -> bool:
+    return bool(frame.to_ndarray(format="rgba")[:, :, 3].min() < 255)
+
+
+class _Memory:
+    """Offers part of a frame to NumPy, and keeps the frame alive. Rows may run upwards."""
+
+    def __init__(self, frame: av.VideoFrame, **interface: object) -> None:
+        self.frame = frame
+        self.__array_interface__ = {"version": 3, **interface}
+
+
+def _views(frame: av.VideoFrame, form: PixelFormat) -> list[NDArray[Any]]:
+    size, planes = form.dtype.itemsize, frame.planes
+    return [
+        np.asarray(
+            _Memory(
+                frame,
+                data=(planes[place.plane].buffer_ptr + place.offset * size, False),
+                shape=shape,
+                strides=(planes[place.plane].line_size, place.step * size),
+                typestr=form.dtype.str,
+            )
+        )
+        for place, shape in zip(form.places, form.shapes(frame.width, frame.height), strict=True)
+    ]

@@ -1,0 +1,62 @@
+"""Writing one picture, or a numbered sequence of them."""
+
+from fractions import Fraction
+from pathlib import Path
+
+import av
+
+from at2ff_stream.errors import SettingsError
+from at2ff_stream.filter.settings import Settings
+from at2ff_stream.media import encoders
+from at2ff_stream.media.conform import Conformer
+from at2ff_stream.media.file_sink import writing
+from at2ff_stream.media.names import PICTURE_CODECS, Numbered
+from at2ff_stream.media.picture import Picture
+from at2ff_stream.media.sink import Cleaned, Sink
+from at2ff_stream.media.source import Origin
+from at2ff_stream.notices import Notices
+from at2ff_stream.outputs import check_output, write_whole
+
+
+def encode_picture(picture: Picture, codec: str, settings: Settings, notices: Notices) -> bytes:
+    encoding = encoders.choose([codec], picture, settings, notices, as_came=True)
+    context = av.CodecContext.create(encoding.codec, "w")
+    assert isinstance(context, av.VideoCodecContext)
+    encoding.configure(context, picture)
+    context.time_base, context.thread_count = Fraction(1, 25), 1
+    conform = Conformer(picture, encoding.format, notices, full_range=codec != "libwebp")
+    conform.tag(context, picture)
+    encoding.open(context, settings)
+    return b"".join(bytes(packet) for packet in [*context.encode(conform(picture)), *context.encode(None)])
+
+
+class PictureSink(Sink):
+    def __init__(self, path: Path, source: Origin, settings: Settings, notices: Notices) -> None:
+        self._path, self._settings, self._notices = path, settings, notices
+        self._numbered, self._number = Numbered.parse(path), source.first_number
+        self._codec = settings.codec or PICTURE_CODECS[path.suffix.lower()]
+        self._only: bytes | None = None
+        encoders.check_request(settings, None)
+        inputs = {file.resolve(): file for file in source.files}
+        for taken in [path, *(self._numbered.existing().values() if self._numbered else ())]:
+            check_output(taken, settings.overwrite, [inputs.get(taken.resolve()) or file for file in source.files[:1]])
+        if source.container and source.container.streams.audio:
+            notices.warn("Pictures cannot hold the source's audio, so the output lacks it.")
+
+    def write(self, frame: Cleaned) -> None:
+        if self._only is not None:
+            numbered = self._path.with_stem(f"{self._path.stem}_%04d")
+            raise SettingsError(f"{self._path} holds one picture, and the source has more. Write to {numbered}.")
+        with writing(self._path):
+            data = encode_picture(frame.picture, self._codec, self._settings, self._notices)
+        if self._numbered:
+            write_whole(self._numbered.path(self._number), data, self._settings.overwrite)
+            self._number += 1
+            self.written = str(self._path)
+        else:
+            self._only = data
+
+    def finish(self, whole: bool) -> None:
+        if self._only is not None:
+            write_whole(self._path, self._only, self._settings.overwrite)
+            self.written = str(self._path)

@@ -1,0 +1,46 @@
+"""Reading a sequence of picture files."""
+
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+import av
+
+from at2ff_stream.errors import At2ffError
+from at2ff_stream.filter.settings import Settings
+from at2ff_stream.media.file_source import main_video, open_container
+from at2ff_stream.media.picture import Picture
+from at2ff_stream.media.source import Source, chosen_rate
+from at2ff_stream.notices import Notices
+
+
+class SequenceSource(Source):
+    def __init__(self, name: str, files: list[Path], first: int, settings: Settings, notices: Notices) -> None:
+        super().__init__(name)
+        if not files:
+            raise At2ffError(f"no picture matches {name}.")
+        self.files, self.first_number, self._notices = files, first, notices
+        self.rate, self.total = chosen_rate(settings.rate), len(files)
+
+    def read(self, stop: threading.Event) -> Iterator[Picture]:
+        count = 0
+        for path in self.files:
+            try:
+                for picture in self._pictures_in(path):
+                    picture.pts, picture.time_base = count, 1 / self.rate
+                    count += 1
+                    yield picture
+            except At2ffError as error:
+                if len(self.files) == 1:
+                    raise
+                self._notices.warn(f"Left out a damaged picture: {error}")
+        if not count:
+            raise At2ffError(f"no picture of {self.name} could be read.")
+
+    def _pictures_in(self, path: Path) -> Iterator[Picture]:
+        with open_container(path) as container:
+            try:
+                frame = next(container.decode(main_video(container, str(path))))
+            except (av.FFmpegError, StopIteration) as error:
+                raise At2ffError(f"{path} does not decode.") from error
+        yield Picture.from_video(frame)

@@ -1,0 +1,184 @@
+"""Carrying a file's other tracks to the output: copied where it can hold them, converted otherwise."""
+
+import io
+import re
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import av
+from av.container import OutputContainer
+from av.stream import Disposition, Stream
+
+from at2ff_stream.errors import At2ffError
+from at2ff_stream.notices import Notices
+
+# Turns a source's packet, or None at the end, into the output's packets.
+Carrier: TypeAlias = "Callable[[av.Packet[Any] | None], Iterable[av.Packet[Any]]]"
+
+_TEXT_CODECS = {"matroska": "subrip", "webm": "webvtt", "mp4": "mov_text", "mov": "mov_text", "ipod": "mov_text"}
+_AUDIO_CODECS = {"webm": "libopus", "avi": "ac3", "mpeg": "mp2", "matroska": "flac"}
+_G711 = ("pcm_alaw", "pcm_mulaw")
+_PICTURE_TYPES = {"mjpeg": ("jpg", "image/jpeg"), "png": ("png", "image/png")}
+# Tags that describe the old encoding, and would be false of the new one.
+_STALE_TAGS = re.compile(r"(encoder|duration|bps|number_of_(frames|bytes)|_statistics_\w+)(-\w+)?", re.IGNORECASE)
+
+
+def copy_tags(source: Stream, target: Stream) -> None:
+    target.metadata.update({key: text for key, text in source.metadata.items() if not _STALE_TAGS.fullmatch(key)})
+    target.disposition = source.disposition
+
+
+def needs_detour(container: av.container.InputContainer | None, kind: str) -> bool:
+    """Whether to write through FFmpeg's `tee` muxer.
+
+    Matroska holds a camera's G.711 audio, but PyAV refuses to add such a track to it. It does not
+    ask when `tee` stands between. `tee` passes no chapters on, so those files get FLAC instead.
+    """
+    if container is None or kind != "matroska" or container.chapters():
+        return False
+    return any(_codec_of(stream) in _G711 for stream in container.streams.audio)
+
+
+def _codec_of(stream: Stream) -> str:
+    return stream.codec_context.codec.canonical_name if stream.codec_context else "unknown"
+
+
+def add_track(
+    output: OutputContainer, kind: str, stream: Stream, covers: dict[int, bytes], notices: Notices
+) -> "Carrier | None":
+    """Adds what stands for `stream` in the output. `covers` holds the cover pictures, by stream."""
+    codec = _codec_of(stream)
+    label = f"{stream.type} track {stream.index} ({codec})"
+    if stream.index in covers and kind == "matroska":
+        suffix, mimetype = _PICTURE_TYPES.get(codec, (codec, f"image/{codec}"))
+        output.add_attachment(stream.metadata.get("filename", f"cover.{suffix}"), mimetype, covers[stream.index])
+        return None
+    if stream.type == "data" and stream.container.format.name.startswith("mov") and _is_rebuilt(stream):
+        return None
+    if _fits(stream, kind) or (codec in _G711 and output.format.name == "tee"):
+        copy = output.add_stream_from_template(stream, opaque=True)
+        copy_tags(stream, copy)
+        if stream.type == "video" and stream.index not in covers:
+            notices.note(f"The {label} is copied without cleaning.")
+        return lambda packet: _addressed([packet] if packet else [], copy)
+    if stream.type == "audio" and (kind == "matroska" or output.default_audio_codec != "none"):
+        if stream.codec_context is None:
+            raise At2ffError(f"the {label} can be neither copied into {kind} nor decoded.")
+        encoder = AudioEncoder(output, kind, stream.codec_context)  # type: ignore[arg-type]
+        copy_tags(stream, encoder.stream)
+        notices.note(f"The {kind} format cannot hold the {label}, so it is converted to {encoder.codec}.")
+        return lambda packet: encoder.recode(stream, packet, notices)
+    if stream.type == "subtitle" and kind in _TEXT_CODECS and codec in ("subrip", "ass", "mov_text", "webvtt", "text"):
+        notices.note(f"The {kind} format cannot hold the {label}, so its text is stored as {_TEXT_CODECS[kind]}.")
+        return _text_carrier(output, stream, _TEXT_CODECS[kind])
+    notices.warn(f"The {kind} format cannot hold the {label}, so the output lacks it.")
+    return None
+
+
+def _is_rebuilt(stream: Stream) -> bool:
+    """MP4 keeps chapters and the timecode in data tracks, which its muxer writes anew."""
+    return "timecode" in stream.metadata or (bool(stream.container.chapters()) and _data_name(stream) == "bin_data")
+
+
+def _data_name(stream: Stream) -> str | None:
+    return getattr(stream, "name", None)
+
+
+def _fits(stream: Stream, kind: str) -> bool:
+    """Only writing a header tells whether a format takes a track."""
+    if kind not in ("matroska", "mp4", "mov", "ipod") and (
+        stream.type == "attachment" or stream.disposition & Disposition.attached_pic
+    ):
+        return False
+    codec = _codec_of(stream)
+    if kind == "mpegts" and stream.type != "data":  # it takes anything, as data that nothing can play
+        return bool(re.fullmatch(r"aac.*|e?ac3|mp[23]|opus|dts|truehd|dvb_.*|h264|hevc|mpeg2video", codec))
+    if kind in ("mp4", "ipod") and codec.startswith("pcm_"):  # few players know this recent addition
+        return False
+    try:
+        with av.open(io.BytesIO(), "w", format=kind) as trial:
+            if stream.type != "video" and kind == "matroska":
+                trial.add_stream("pcm_s16le")  # attachments alone make no file
+            trial.add_stream_from_template(stream, opaque=True)
+            trial.start_encoding()
+    except (ValueError, av.FFmpegError):
+        return False
+    return True
+
+
+def _addressed(packets: "list[av.Packet[Any]]", stream: Stream) -> "list[av.Packet[Any]]":
+    for packet in packets:
+        packet.stream = stream
+    return packets
+
+
+class AudioEncoder:
+    """A new audio track, in the codec that suits the output."""
+
+    def __init__(self, output: OutputContainer, kind: str, like: av.AudioCodecContext) -> None:
+        self.codec = _AUDIO_CODECS.get(kind, "aac")
+        rates = av.Codec(self.codec, "w").audio_rates or [like.sample_rate]
+        rate = min((rate for rate in rates if rate >= like.sample_rate), default=max(rates))
+        channels = like.layout.nb_channels
+        layout = {1: "mono", 2: "stereo", 6: "5.1", 8: "7.1"}.get(channels, f"{channels}c")
+        stream = output.add_stream(self.codec, rate=rate, layout=layout)
+        assert isinstance(stream, av.AudioStream)
+        self.stream = stream
+        self.stream.codec_context.bit_rate = min(96_000, 4 * rate) * channels
+        self._resampler: av.AudioResampler | None = None
+        self._shape: object = None
+
+    def recode(self, source: Stream, packet: "av.Packet[Any] | None", notices: Notices) -> "list[av.Packet[Any]]":
+        try:
+            frames = source.codec_context.decode(packet)  # type: ignore[attr-defined]
+        except av.FFmpegError:
+            notices.warn(f"Part of audio track {source.index} is damaged and does not decode.")
+            frames = []
+        return [made for frame in [*frames, *([] if packet else [None])] for made in self.encode(frame)]
+
+    def encode(self, frame: av.AudioFrame | None) -> "list[av.Packet[Any]]":
+        if frame is None:
+            return self.stream.encode(None)
+        context = self.stream.codec_context
+        shape = frame.format.name, frame.layout.name, frame.sample_rate
+        if self._resampler is None or shape != self._shape:  # a track can change its shape midway
+            self._shape, self._resampler = shape, av.AudioResampler(context.format, context.layout, context.sample_rate)
+        packets = []
+        for piece in self._resampler.resample(frame):
+            if piece.pts is not None and piece.time_base:
+                piece.pts = round(piece.pts * float(piece.time_base) * context.sample_rate)
+            piece.time_base = Fraction(1, context.sample_rate)
+            packets += self.stream.encode(piece)
+        return packets
+
+
+def _text_carrier(output: OutputContainer, stream: Stream, codec: str) -> Carrier:
+    target = output.add_stream(codec)
+    target.time_base = target.codec_context.time_base = Fraction(1, 1000)
+    target.codec_context.subtitle_header = _PLAIN_STYLE  # type: ignore[attr-defined]
+    copy_tags(stream, target)
+
+    def carry(packet: "av.Packet[Any] | None") -> "list[av.Packet[Any]]":
+        if packet is None:
+            return []
+        try:
+            lines = [part.dialogue for part in stream.codec_context.decode(packet)]  # type: ignore[attr-defined]
+        except av.FFmpegError:
+            return []
+        if not (text := b"\n".join(lines)):
+            return []
+        made: av.Packet[Any] = av.Packet(len(text).to_bytes(2) + text if codec == "mov_text" else text)
+        made.pts, made.dts, made.duration, made.time_base = packet.pts, packet.pts, packet.duration, packet.time_base
+        made.is_keyframe = True
+        return _addressed([made], target)
+
+    return carry
+
+
+# FFmpeg's text encoders start from a style sheet in this form.
+_PLAIN_STYLE = (
+    b"[Script Info]\nScriptType: v4.00+\nPlayResX: 384\nPlayResY: 288\n\n[V4+ Styles]\n"
+    b"Format: Name, Fontname, Fontsize, PrimaryColour, BackColour, Alignment\n"
+    b"Style: Default,Arial,16,&Hffffff,&H0,2\n"
+)

@@ -1,0 +1,29 @@
+"""What the user should hear of while work goes on."""
+
+import logging
+
+log = logging.getLogger("at2ff_stream")
+_MOST_KEPT = 100  # a camera can complain for days
+
+
+class Notices:
+    """Says each thing once, through the `at2ff_stream` logger, and keeps it for the report."""
+
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    def note(self, message: str) -> None:
+        """Something was done in another way than the user might assume."""
+        self._say(self.notes, logging.INFO, message)
+
+    def warn(self, message: str) -> None:
+        """Something is missing from the result."""
+        self._say(self.warnings, logging.WARNING, message)
+
+    @staticmethod
+    def _say(kept: list[str], level: int, message: str) -> None:
+        if message not in kept:
+            log.log(level, "%s", message)
+            if len(kept) < _MOST_KEPT:
+                kept.append(message)

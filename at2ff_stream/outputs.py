@@ -1,0 +1,105 @@
+"""Files that appear under their name only when whole, and never in place of something wanted."""
+
+import contextlib
+import itertools
+import os
+import secrets
+from collections.abc import Iterable
+from pathlib import Path
+
+from at2ff_stream.errors import At2ffError
+
+
+def cannot_write(path: object, error: Exception) -> At2ffError:
+    return At2ffError(f"cannot write {path}: {getattr(error, 'strerror', None) or error}.")
+
+
+def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    """Raises unless `path` may be written."""
+    try:
+        if not path.parent.is_dir():
+            raise At2ffError(f"cannot write {path}: the folder {path.parent} does not exist.")
+        if path.is_dir():
+            raise At2ffError(f"cannot write {path}: it is a folder. Give a file's name.")
+        if not path.is_file():
+            return
+        if any(source.exists() and path.samefile(source) for source in inputs):
+            raise At2ffError(f"{path} is an input, and inputs are never overwritten. Choose another name.")
+    except OSError as error:
+        raise cannot_write(path, error) from error
+    if not overwrite:
+        raise At2ffError(f"{path} exists. Choose another name, or pass --overwrite.")
+
+
+def is_special(path: Path) -> bool:
+    """Whether this is a pipe or a device, which is used in place."""
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+class PendingFile:
+    """Write to `temporary`, then `commit`, `keep_partial` or `discard` it."""
+
+    def __init__(self, path: Path, overwrite: bool) -> None:
+        self.path, self._overwrite = path, overwrite
+        self._final = path.resolve() if path.is_symlink() else path
+        self._in_place = is_special(path)
+        if self._in_place:
+            self.temporary = path
+            return
+        self.temporary = self._final.with_name(f"{_short(self._final.name)}.{secrets.token_hex(4)}.at2ff-tmp")
+        try:
+            self.temporary.touch(exist_ok=False)
+        except OSError as error:
+            raise cannot_write(path, error) from error
+
+    def commit(self) -> Path:
+        if self._in_place or self._move(self._final, self._overwrite):
+            return self.path
+        kept = self._keep_as("cleaned")
+        raise At2ffError(f"{self.path} appeared while it was being made. The result is in {kept} instead.")
+
+    def keep_partial(self) -> Path:
+        return self.path if self._in_place else self._keep_as("partial")
+
+    def discard(self) -> None:
+        if not self._in_place:
+            self.temporary.unlink(missing_ok=True)
+
+    def _keep_as(self, word: str) -> Path:
+        stem, suffix = _short(self.path.stem), self.path.suffix
+        names = (self._final.with_name(f"{stem}.{word}{n if n > 1 else ''}{suffix}") for n in itertools.count(1))
+        return next(name for name in names if self._move(name, overwrite=False))
+
+    def _move(self, path: Path, overwrite: bool) -> bool:
+        try:
+            with self.temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            if not overwrite:
+                # A link fails if the name is taken, with no gap between looking and taking. Some
+                # file systems have no links.
+                with contextlib.suppress(OSError):
+                    path.hardlink_to(self.temporary)
+                    self.temporary.unlink()
+                    return True
+                if os.path.lexists(path):
+                    return False
+            self.temporary.replace(path)
+        except OSError as error:
+            self.discard()
+            raise cannot_write(self.path, error) from error
+        return True
+
+
+def write_whole(path: Path, data: bytes, overwrite: bool) -> None:
+    pending = PendingFile(path, overwrite)
+    try:
+        pending.temporary.write_bytes(data)
+    except OSError as error:
+        pending.discard()
+        raise cannot_write(path, error) from error
+    pending.commit()
+
+
+def _short(name: str) -> str:
+    """Leaves room for a suffix within the usual 255 bytes of a name."""
+    return os.fsdecode(os.fsencode(name)[:200])

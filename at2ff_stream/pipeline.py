@@ -1,0 +1,184 @@
+"""source -> bounded queue -> filter -> a bounded queue for each sink, each stage in its own thread."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from at2ff_stream.channel import Channel
+from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.media.picture import Picture
+from at2ff_stream.media.sink import Cleaned, Sink
+from at2ff_stream.media.source import Item, Source
+from at2ff_stream.notices import Notices
+from at2ff_stream.report import Interrupted, Report
+
+_QUEUED_FRAMES = 3
+_READER_PATIENCE = 0.5  # seconds to wait for a reader that may be stuck in a read
+
+
+class Pipeline:
+    """Owns the source and the sinks from `run` or `frames` on, and closes them however it ends."""
+
+    def __init__(self, source: Source, cleaner: FrameFilter, sinks: Sequence[Sink], notices: Notices) -> None:
+        self.source, self.cleaner, self._sinks, self._notices = source, cleaner, sinks, notices
+        self._decoded: Channel[Item] = Channel(_QUEUED_FRAMES)
+        self._outlets: list[Channel[Any]] = []
+        self._workers: list[tuple[threading.Thread, threading.Event]] = []
+        self._stop, self._over = threading.Event(), threading.Event()
+        self._errors: list[BaseException] = []
+        self._reached_end = False
+        self._frames = self._samples = self._repaired = 0
+        self._started = time.monotonic()
+
+    def run(self, progress: Callable[[Report], None] | None = None) -> Report:
+        """Feeds the sinks until the source ends or `stop` is called."""
+        try:
+            with self._running():
+                for _, ended in self._workers:
+                    while not ended.wait(0.1):
+                        if progress:
+                            progress(self.report())
+        except KeyboardInterrupt:
+            raise Interrupted(self.report()) from None
+        return self.report()
+
+    def frames(self) -> Iterator[Cleaned]:
+        """Yields the cleaned frames in the caller's thread."""
+        outlet: Channel[Any] = Channel(_QUEUED_FRAMES)
+        self._outlets.append(outlet)
+        with self._running():
+            try:
+                yield from (item for item in outlet if isinstance(item, Cleaned))
+            finally:
+                outlet.close(discard=True)
+
+    def stop(self) -> None:
+        """Reads and filters no more. The sinks still get what is cleaned already."""
+        self._stop.set()
+        self._decoded.close(discard=True)
+
+    def report(self) -> Report:
+        return Report(
+            source=self.source.name,
+            output=self._sinks[0].written if self._sinks else None,
+            complete=self._over.is_set() and self._reached_end,
+            preset=self.cleaner.settings.preset,
+            backend=self.cleaner.backend.name,
+            frames=self._frames,
+            expected_frames=self._expected_frames(),
+            samples=self._samples,
+            repaired=self._repaired,
+            seconds=time.monotonic() - self._started,
+            notes=tuple(self._notices.notes),
+            warnings=tuple(self._notices.warnings),
+        )
+
+    def _expected_frames(self) -> int | None:
+        duration = self.cleaner.settings.duration
+        limits = self.source.total, round(duration * self.source.rate) if duration else None
+        return min(filter(None, limits), default=None)
+
+    @contextlib.contextmanager
+    def _running(self) -> Iterator[None]:
+        reader = threading.Thread(target=self._read, name="at2ff-read", daemon=True)
+        outlets: list[Channel[Any]] = [Channel(_QUEUED_FRAMES) for _ in self._sinks]
+        self._outlets += outlets
+        try:
+            reader.start()
+            self._spawn("filter", self._filter)
+            for sink, outlet in zip(self._sinks, outlets, strict=True):
+                self._spawn("write", self._write, sink, outlet)
+            yield
+        except Exception as error:
+            self._fail(error)
+        finally:
+            self.stop()
+            for thread, ended in self._workers:
+                ended.wait()  # unlike join, this is sound after an interrupted wait
+                thread.join()
+            self._over.set()
+            reader.join(_READER_PATIENCE)
+        if self._errors:
+            raise self._errors[0]
+
+    def _spawn(self, name: str, work: Callable[..., None], *arguments: Any) -> None:
+        ended = threading.Event()
+
+        def guarded() -> None:
+            try:
+                work(*arguments)
+            except BaseException as error:
+                self._fail(error)
+            finally:
+                ended.set()
+
+        thread = threading.Thread(target=guarded, name=f"at2ff-{name}", daemon=True)
+        thread.start()
+        self._workers.append((thread, ended))
+
+    def _fail(self, error: BaseException) -> None:
+        self._errors.append(error)
+        self.stop()
+        for outlet in self._outlets:
+            outlet.close(discard=True)
+
+    def _read(self) -> None:
+        duration, end = self.cleaner.settings.duration, None
+        try:
+            with contextlib.closing(self.source.read(self._stop)) as items:  # type: ignore[type-var]
+                for item in items:
+                    if self._stop.is_set():
+                        break
+                    if duration and isinstance(item, Picture):
+                        end = item.time + duration - 1e-6 if end is None else end
+                        if item.time >= end:
+                            break
+                    self._decoded.put(item, isinstance(item, Picture))
+        except BaseException as error:
+            if not self._stop.is_set():
+                self._fail(error)
+        finally:
+            self._decoded.close()
+            self._over.wait()  # the sinks copy tracks and tags from the open source
+            self.source.close()
+
+    def _filter(self) -> None:
+        try:
+            for item in self._decoded:
+                if isinstance(item, Picture):
+                    original = item.copy()
+                    self.cleaner.submit(original.planes, item.planes, item.layout)()
+                    self._deliver(item, original)
+                else:
+                    for outlet in self._outlets:
+                        outlet.put(item, is_frame=False)
+            self._reached_end = not self._stop.is_set()
+        except BaseException as error:
+            self._fail(error)  # before the sinks see their queues close, so that they keep nothing
+        finally:
+            for outlet in self._outlets:
+                outlet.close()
+
+    def _deliver(self, picture: Picture, original: Picture) -> None:
+        for before, after in list(zip(original.planes, picture.planes, strict=True))[: len(picture.layout.levels)]:
+            self._samples += before.size
+            self._repaired += int(np.count_nonzero(before != after))
+        for outlet in self._outlets:
+            outlet.put(Cleaned(picture, original, self._frames))
+        self._frames += 1
+
+    def _write(self, sink: Sink, outlet: Channel[Any]) -> None:
+        with contextlib.ExitStack() as on_failure:
+            on_failure.callback(sink.abandon)
+            for item in outlet:
+                if isinstance(item, Cleaned):
+                    sink.write(item)
+                else:
+                    sink.carry(item)
+            if not self._errors:
+                sink.finish(whole=self._reached_end)
+                on_failure.pop_all()

@@ -1,0 +1,87 @@
+"""Cleaning video: the public `clean` and `frames`."""
+
+import contextlib
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from at2ff_stream.errors import SettingsError
+from at2ff_stream.filter.config import resolve
+from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.settings import PathLike, Settings
+from at2ff_stream.media.endpoints import open_sink, open_source
+from at2ff_stream.media.picture import Picture
+from at2ff_stream.notices import Notices
+from at2ff_stream.outputs import check_output, write_whole
+from at2ff_stream.pipeline import Pipeline
+from at2ff_stream.report import Interrupted, Report
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A cleaned frame, in the source's own pixel format."""
+
+    index: int
+    time: float  # seconds
+    pixel_format: str
+    planes: tuple[NDArray[Any], ...]  # grey, or Y, U, V, or R, G, B; then alpha if there is one
+    _picture: Picture = field(repr=False)
+
+    def to_ndarray(self) -> NDArray[Any]:
+        """HxW for grey frames, exactly; HxWx3 RGB for others, at 16 bits if they are deeper than 8."""
+        return self.planes[0].copy() if self._picture.format.model == "grey" else self._picture.to_rgb()
+
+
+def clean(
+    source: PathLike,
+    output: PathLike,
+    settings: Settings | None = None,
+    *,
+    progress: Callable[[Report], None] | None = None,
+    **options: Any,
+) -> Report:
+    """Cleans `source` into `output`. `progress` is given the report so far, several times a second."""
+    settings = resolve(settings, options)
+    pipeline = assemble(source, output, settings)
+    try:
+        report = pipeline.run(progress)
+    except Interrupted as interruption:
+        _write_stats(interruption.report, settings)
+        raise
+    _write_stats(report, settings)
+    return report
+
+
+def frames(source: PathLike, settings: Settings | None = None, **options: Any) -> Generator[Frame, None, None]:
+    """Yields the cleaned frames of `source`, which is opened when the first is asked for."""
+    return _frames(source, resolve(settings, options))
+
+
+def _frames(source: PathLike, settings: Settings) -> Generator[Frame, None, None]:
+    with contextlib.closing(assemble(source, None, settings).frames()) as cleaned:  # type: ignore[type-var]
+        for frame in cleaned:
+            picture = frame.picture
+            yield Frame(frame.index, picture.time, picture.format.name, tuple(picture.planes), picture)
+
+
+def assemble(name: PathLike, output: PathLike | None, settings: Settings) -> Pipeline:
+    """Opens everything, so that whatever is wrong shows before any work is done."""
+    notices, cleaner = Notices(), FrameFilter(settings)
+    with contextlib.ExitStack() as on_failure:
+        source = open_source(name, settings, notices)
+        on_failure.callback(source.close)
+        if settings.stats and output is not None:
+            if Path(settings.stats).resolve() == Path(output).resolve():
+                raise SettingsError(f"{output} is named for both the video and the stats.")
+            check_output(Path(settings.stats), settings.overwrite, source.files)
+        sinks = [] if output is None else [open_sink(output, source, settings, notices)]
+        on_failure.pop_all()
+    return Pipeline(source, cleaner, sinks, notices)
+
+
+def _write_stats(report: Report, settings: Settings) -> None:
+    if settings.stats:
+        write_whole(Path(settings.stats), report.to_json().encode(), settings.overwrite)
