@@ -1,0 +1,35 @@
+PYTHON ?= python3
+DATA ?= ../shared/data
+BIN := .venv/bin
+BUILT_FROM := pyproject.toml CMakeLists.txt $(wildcard kernels/*.h kernels/cpu/*)
+
+.PHONY: install demo test lint bench
+
+install: .venv/installed
+
+.venv/installed: $(BUILT_FROM)
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	@echo "Installing; compiling the kernels takes a minute or two."
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml | .venv/installed
+	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["dependency-groups"]["dev"], sep="\n")' > $@.txt
+	$(BIN)/pip install --quiet --requirement $@.txt
+	touch $@
+
+demo: install
+	$(BIN)/at2ff demo --overwrite
+
+test: install .venv/installed-dev
+	sh tests/debian-packages.sh
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
+
+lint: install .venv/installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+bench: install .venv/installed-dev
+	sh tests/debian-packages.sh
+	for name in quality speed command; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done

@@ -1,0 +1,70 @@
+"""The whole command's time and memory, beside FFmpeg's own program."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import av
+import numpy as np
+
+from benchmarks.common import main, noisy, table
+
+AT2FF = [sys.executable, "-m", "at2ff_stream"]
+
+
+def measure(*command: object) -> tuple[float, float]:
+    """Runs a command. Returns its seconds and its peak memory in MB."""
+    # Linux hands a parent's peak on to its child, so a small shell has to stand between.
+    launcher = "import os,sys;p=os.spawnvp(os.P_NOWAIT,sys.argv[1],sys.argv[1:]);_,s,u=os.wait4(p,0);"
+    launcher += "print(u.ru_maxrss);sys.exit(s!=0)"
+    start = time.perf_counter()
+    run = subprocess.run([sys.executable, "-S", "-c", launcher, *map(str, command)], check=True, stdout=subprocess.PIPE)
+    return time.perf_counter() - start, int(run.stdout.split()[-1]) * 1024 / 1e6
+
+
+def noisy_file(data: Path, path: Path) -> None:
+    """The street clip with 1% noise in luma, as H.264."""
+    with av.open(str(data / "video" / "street_1080p.264")) as source, av.open(str(path), "w") as output:
+        stream = output.add_stream("libx264", 30, {"crf": "23", "preset": "veryfast"}, width=1920, height=1080)
+        for index, frame in enumerate(source.decode(video=0)):
+            planes = frame.to_ndarray().copy()
+            planes[:1080] = noisy([planes[:1080]], 0.01, index)[0]
+            output.mux(stream.encode(av.VideoFrame.from_ndarray(planes, format="yuv420p")))
+        output.mux(stream.encode(None))
+
+
+def repeated(clip: Path, times: int) -> Path:
+    longer = clip.with_stem(f"{clip.stem}-{times}")
+    measure("ffmpeg", "-v", "error", "-stream_loop", times - 1, "-i", clip, "-c", "copy", longer)
+    return longer
+
+
+def command(data: Path) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        clip, out = Path(name, "in.mp4"), Path(name, "out.mp4")
+        noisy_file(data, clip)
+        ours = [*AT2FF, "clean", "--quiet", "--overwrite"]
+        encoder = ["-c:v", "libx264", "-crf", "17", "-preset", "faster"]
+        rival = ["ffmpeg", "-v", "error", "-y", "-i", clip, "-vf", "removegrain=2", *encoder, out]
+        commands = {
+            "ffmpeg `removegrain=2`": rival,
+            "`at2ff clean`": [*ours, clip, out],
+            "`at2ff clean --preset paper`": [*ours, "--preset", "paper", clip, out],
+        }
+        runs = np.array([[measure(*line) for line in commands.values()] for _ in range(2)])
+        seconds, memory = runs[:, :, 0].mean(axis=0), runs[:, :, 1].max(axis=0)
+        rows = [[name, seconds[i], seconds[i] / seconds[0], round(memory[i])] for i, name in enumerate(commands)]
+        long_seconds, long_memory = measure(*ours, repeated(clip, 10), out)
+        rows.append(["`at2ff clean`, ten times the frames", long_seconds, "", round(long_memory)])
+        table(
+            f"54 frames of 1080p H.264 to H.264, {os.cpu_count()} cores",
+            ["Command", "Seconds", "Ratio", "Peak MB"],
+            rows,
+        )
+
+
+if __name__ == "__main__":
+    main(__doc__, {"command": command})

@@ -1,0 +1,38 @@
+import os
+import shutil
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+DATA = Path(os.environ.get("AT2FF_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def pytest_runtest_setup(item):
+    """`@pytest.mark.needs("program", "debian-package")` skips without it, and fails in CI."""
+    for mark in item.iter_markers("needs"):
+        probe, package = mark.args
+        if not (probe() if callable(probe) else shutil.which(probe)):
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs the Debian package {package}")
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def no_leaked_threads():
+    yield
+    deadline = time.monotonic() + 10
+    while leaked := [thread.name for thread in threading.enumerate() if thread.name.startswith("at2ff-")]:
+        assert time.monotonic() < deadline, f"threads left running: {leaked}"
+        time.sleep(0.02)
+
+
+@pytest.fixture
+def data():
+    if not DATA.is_dir():
+        pytest.skip("needs the measurement data: set AT2FF_DATA to its folder")
+    return DATA
