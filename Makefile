@@ -32,4 +32,4 @@ lint: install .venv/installed-dev
 
 bench: install .venv/installed-dev
 	sh tests/debian-packages.sh
-	for name in quality speed command; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
+	for name in quality speed command cuda; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done

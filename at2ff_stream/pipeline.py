@@ -148,14 +148,19 @@ class Pipeline:
 
     def _filter(self) -> None:
         try:
+            in_flight: Callable[[], None] | None = None
             for item in self._decoded:
-                if isinstance(item, Picture):
-                    original = item.copy()
-                    self.cleaner.submit(original.planes, item.planes, item.layout)()
-                    self._deliver(item, original)
-                else:
+                if not isinstance(item, Picture):
                     for outlet in self._outlets:
                         outlet.put(item, is_frame=False)
+                    continue
+                earlier, in_flight = in_flight, self._submit(item)
+                if earlier:
+                    earlier()
+                # A GPU returns one frame while it takes the next, but no frame waits for a successor.
+                if not (self.cleaner.backend.name == "cuda" and self._decoded.has_frame()):
+                    in_flight()
+                    in_flight = None
             self._reached_end = not self._stop.is_set()
         except BaseException as error:
             self._fail(error)  # before the sinks see their queues close, so that they keep nothing
@@ -163,7 +168,13 @@ class Pipeline:
             for outlet in self._outlets:
                 outlet.close()
 
-    def _deliver(self, picture: Picture, original: Picture) -> None:
+    def _submit(self, picture: Picture) -> Callable[[], None]:
+        original = picture.copy()
+        wait = self.cleaner.submit(original.planes, picture.planes, picture.layout)
+        return lambda: self._deliver(wait, picture, original)
+
+    def _deliver(self, wait: Callable[[], None], picture: Picture, original: Picture) -> None:
+        wait()
         for before, after in list(zip(original.planes, picture.planes, strict=True))[: len(picture.layout.levels)]:
             self._samples += before.size
             self._repaired += int(np.count_nonzero(before != after))

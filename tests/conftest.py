@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+pytest_plugins = ["tests.backends"]
+
 DATA = Path(os.environ.get("AT2FF_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 

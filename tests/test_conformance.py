@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from at2ff_stream import denoise
-from tests.backends import CANDIDATES
 from tests.media import salted, smooth
 
 SHAPES = [(1, 1), (1, 2), (2, 1), (1, 70), (70, 1), (2, 2), (3, 3), (5, 8), (33, 65), (37, 263), (3, 2111)]
@@ -39,7 +38,6 @@ def check_paper(options, dtype, density, shapes=SHAPES):
         assert np.array_equal(image, before), case
 
 
-@pytest.mark.parametrize("options", CANDIDATES)
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
 @pytest.mark.parametrize("density", [0, 0.02, 0.5, 0.75, 0.85, 0.98, 1])
 def test_paper_agrees_within_one_level(options, dtype, density):

@@ -21,35 +21,15 @@ from tests.media import (
     write_clip,
 )
 
+PLANAR = "yuv410p yuv420p yuv422p10be yuva420p gbrp gbrp12le gray gray10le gray16be"
+PACKED = "nv12 nv21 yuyv422 uyvy422 rgb24 bgr24 bgra argb bgr0 rgb48be rgba64le ya8"
 COLOUR = np.dstack([smooth(shift=shift) for shift in (0, 15, 30)])
 
 
 @needs_ffmpeg
 @pytest.mark.parametrize(
     "name",
-    [
-        "yuv410p",
-        "yuv420p",
-        "yuv422p10be",
-        "yuva420p",
-        "nv12",
-        "nv21",
-        "yuyv422",
-        "uyvy422",
-        "rgb24",
-        "bgr24",
-        "bgra",
-        "argb",
-        "bgr0",
-        "rgb48be",
-        "rgba64le",
-        "gbrp",
-        "gbrp12le",
-        "gray",
-        "gray10le",
-        "gray16be",
-        "ya8",
-    ],
+    [*PLANAR.split(), *PACKED.split()],
 )
 def test_a_clean_clip_is_stored_exactly(name):
     Image.fromarray(COLOUR).save("still.png")

@@ -1,35 +1,34 @@
 """The memory handling that the NumPy and native backends share."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from at2ff_stream.backends import samples
+from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import Step, Tally, cells
 
-Array = NDArray[Any]
 Runner = Callable[[Step, tuple[Array, ...], Array], None]
 
 
-def _has_plain_rows(array: Array) -> bool:
-    return array.strides[1] == array.itemsize and array.flags.aligned and array.dtype.isnative
-
-
 class HostLane:
-    """Works on the caller's arrays where their rows are contiguous, and on copies otherwise."""
+    """Works on the caller's arrays where it can, and on copies otherwise."""
 
     def __init__(self, shape: tuple[int, int], dtype: DTypeLike, runner: Runner) -> None:
-        self._shape, self._dtype, self._runner = shape, dtype, runner
+        self._shape, self._type, self._runner = shape, samples.work_type(dtype), runner
         self._planes: dict[tuple[str, DTypeLike], Array] = {}
-        self._detour: tuple[Array, Array] | None = None
+        self._detour: tuple[Array, Array, Array] | None = None
 
     def begin(self, source: Array, target: Array) -> tuple[Array, Array]:
-        if not _has_plain_rows(source):
-            source, scattered = self.scratch("source", self._dtype), source
-            np.copyto(source, scattered)
-        self._detour = None if _has_plain_rows(target) else (target, self.scratch("target", self._dtype))
-        return source, self._detour[1] if self._detour else target
+        work, out = source, target
+        if not (samples.is_plain(source) and source.flags.aligned):
+            work = self.scratch("source", self._type)
+            samples.load(work, source)
+        if not (samples.is_plain(target) and target.flags.aligned):
+            out = self.scratch("target", self._type)
+        self._detour = None if out is target else (target, out, source)
+        return work, out
 
     def scratch(self, name: str, dtype: DTypeLike) -> Array:
         key = name, np.dtype(dtype)
@@ -48,5 +47,6 @@ class HostLane:
 
     def end(self) -> Callable[[], None]:
         if self._detour:
-            np.copyto(*self._detour)
+            samples.store(*self._detour)
+        self._detour = None
         return lambda: None

@@ -5,7 +5,8 @@ import os
 
 from numpy.typing import DTypeLike
 
-from at2ff_stream.backends.host import Array, HostLane
+from at2ff_stream.backends.host import HostLane
+from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import Step
 from at2ff_stream.errors import At2ffError
 

@@ -45,8 +45,10 @@ def _town() -> Image.Image:
     pen.rectangle(_at(157, 38, 163, _SHORE), (180, 60, 45))
     pen.rectangle(_at(0, 220, WIDTH, 226), (180, 60, 45))
     pen.rectangle(_at(205, 92, 345, 130), (236, 232, 220))
-    pen.text(_at(211, 95), "HARBOUR FERRY", (30, 40, 70), ImageFont.load_default(15 * _SCALE))
-    pen.text(_at(211, 114), "Every 20 minutes from pier 4", (30, 40, 70), ImageFont.load_default(10 * _SCALE))
+    pen.text((211 * _SCALE, 95 * _SCALE), "HARBOUR FERRY", (30, 40, 70), ImageFont.load_default(15 * _SCALE))
+    pen.text(
+        (211 * _SCALE, 114 * _SCALE), "Every 20 minutes from pier 4", (30, 40, 70), ImageFont.load_default(10 * _SCALE)
+    )
     return canvas
 
 

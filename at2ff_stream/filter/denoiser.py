@@ -1,15 +1,19 @@
 """Cleaning arrays."""
 
-from typing import Any
+import sys
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from at2ff_stream.backends.cuda import CudaBackend, is_on_gpu, open_cuda
+from at2ff_stream.backends.protocol import Plane
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.filter.config import resolve
 from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.settings import Settings
+
+AnyArray = TypeVar("AnyArray")  # NumPy's, or any on the GPU that offers DLPack
 
 
 class Denoiser:
@@ -27,14 +31,30 @@ class Denoiser:
         """The backend in use."""
         return self._filter.backend.name
 
-    def __call__(self, frame: NDArray[Any]) -> NDArray[Any]:
-        """Returns a cleaned copy of an HxW or HxWxC array. The fourth of four channels is alpha."""
-        frame = np.asarray(frame)
+    def __call__(self, frame: AnyArray) -> AnyArray:
+        """Returns a cleaned copy of an HxW or HxWxC array. The fourth of four channels is alpha.
+
+        An array on the GPU is cleaned there and comes back there, ordered on CuPy's current stream.
+        """
+        if not is_on_gpu(frame):
+            array = np.asarray(frame)
+            return self._clean(array, np.empty(array.shape, array.dtype))  # type: ignore[no-any-return]
+        backend = self._filter.backend
+        if not isinstance(backend, CudaBackend):
+            if self.settings.backend == "auto":
+                open_cuda()  # raises, with the reason why it was not picked
+            raise SettingsError(f"the array is on the GPU, which the {backend.name} backend cannot read.")
+        array = backend.gpu.adopt(frame)
+        out = self._clean(array, backend.gpu.empty(array.shape, array.dtype))
+        library = sys.modules.get(type(frame).__module__.partition(".")[0])
+        foreign = array is not frame and hasattr(library, "from_dlpack")
+        return library.from_dlpack(out) if foreign else out  # type: ignore[union-attr,no-any-return]
+
+    def _clean(self, frame: Plane, out: Plane) -> Plane:
         if frame.ndim not in (2, 3) or not frame.size:
             raise SettingsError(f"a frame must be HxW or HxWxC and not empty, but its shape is {frame.shape}.")
         if frame.dtype.type not in (np.uint8, np.uint16):
             raise SettingsError(f"a frame must be uint8 or uint16, not {frame.dtype}.")
-        out = np.empty(frame.shape, frame.dtype)
         sources, targets = _channels(frame), _channels(out)
         colours = 3 if len(sources) == 4 else len(sources)
         if colours < len(sources):
@@ -44,10 +64,10 @@ class Denoiser:
         return out
 
 
-def denoise(image: NDArray[Any], settings: Settings | None = None, **options: Any) -> NDArray[Any]:
+def denoise(image: AnyArray, settings: Settings | None = None, **options: Any) -> AnyArray:
     """Returns a cleaned copy of one HxW or HxWxC picture."""
     return Denoiser(settings, **options)(image)
 
 
-def _channels(array: NDArray[Any]) -> list[NDArray[Any]]:
+def _channels(array: Plane) -> list[Plane]:
     return [array] if array.ndim == 2 else [array[:, :, i] for i in range(array.shape[2])]

@@ -11,7 +11,7 @@ from at2ff_stream.errors import SettingsError
 from at2ff_stream.filter import values as v
 
 Preset = Literal["paper"]
-BackendName = Literal["auto", "native", "numpy"]
+BackendName = Literal["auto", "cuda", "native", "numpy"]
 Simd = Literal["auto", "avx512", "avx2", "portable"]
 PathLike = str | os.PathLike[str]
 

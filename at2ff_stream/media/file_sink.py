@@ -31,7 +31,7 @@ def container_for(path: Path) -> str:
     named = io.BytesIO()
     named.name = f"output{path.suffix}"
     with contextlib.suppress(ValueError, av.FFmpegError), av.open(named, "w") as trial:
-        writes_one_file = not trial.format.flags & av.format.Flags.no_file.value
+        writes_one_file = not trial.format.no_file
         if trial.default_video_codec not in ("none", "png") and writes_one_file:
             return str(trial.format.name)
     raise SettingsError(f"cannot tell a video format from the name {path}. End it in .mp4, .mkv or .png, say.")

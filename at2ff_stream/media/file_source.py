@@ -86,7 +86,8 @@ class FileSource(Source):
             raise
         # With a thread for each frame, the decoder forgets to mark the frames it had to patch up.
         self.stream.codec_context.thread_type = "SLICE"
-        self._untimed = bool(self.container.format.flags & av.format.Flags.no_timestamps.value)
+        traits = av.format.Flags(self.container.format.flags)
+        self._untimed = av.format.Flags.no_timestamps in traits
         self.rate = fraction(self.stream.guessed_rate) or fraction(self.stream.average_rate) or self.rate
         if self._untimed:
             self.rate = chosen_rate(settings.rate, self.rate)
@@ -94,7 +95,7 @@ class FileSource(Source):
         self._seconds = (self.container.duration or 0) / av.time_base
         self.total = self.stream.frames or round(self._seconds * self.rate) or None
         # Broadcast streams start at whatever their clock showed.
-        floating = self.container.format.flags & av.format.Flags.ts_discont.value
+        floating = av.format.Flags.ts_discont in traits
         self._timeline = Timeline(Fraction(self.container.start_time or 0, av.time_base) if floating else Fraction(0))
         self._pictures = self._packets = self._faults = 0
 

@@ -22,7 +22,7 @@ class Timeline:
             placed = 0 if last is None else last + length
         else:
             placed = stamp + round(self._offsets[self._run[track]] / time_base)
-            if last is not None and last - placed > min(_RESTART / time_base, 2 * length):
+            if last is not None and last - placed > min(round(_RESTART / time_base), 2 * length):
                 self._run[track] += 1
                 if self._run[track] == len(self._offsets):
                     self._offsets.append(self.end - stamp * time_base)

@@ -156,7 +156,7 @@ class AudioEncoder:
 def _text_carrier(output: OutputContainer, stream: Stream, codec: str) -> Carrier:
     target = output.add_stream(codec)
     target.time_base = target.codec_context.time_base = Fraction(1, 1000)
-    target.codec_context.subtitle_header = _PLAIN_STYLE  # type: ignore[attr-defined]
+    target.codec_context.subtitle_header = _PLAIN_STYLE  # type: ignore[union-attr]
     copy_tags(stream, target)
 
     def carry(packet: "av.Packet[Any] | None") -> "list[av.Packet[Any]]":

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from at2ff_stream.backends import steps
-from at2ff_stream.backends.host import Array, HostLane
+from at2ff_stream.backends.host import HostLane
 from at2ff_stream.backends.numpy import paper
 from at2ff_stream.backends.numpy.windows import narrow, sum_cells
+from at2ff_stream.backends.samples import Array
 
 _FUNCTIONS: dict[type[steps.Step], Callable[..., Any]] = {
     steps.Extremes: paper.extremes,

@@ -5,8 +5,8 @@ A window is a row of samples, scaled so that pepper is 0 and salt is 1, with NaN
 
 import numpy as np
 
-from at2ff_stream.backends.host import Array
 from at2ff_stream.backends.numpy.windows import LARGEST_HALF, clipped_windows, steps_to
+from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import Extremes, Paper3
 
 

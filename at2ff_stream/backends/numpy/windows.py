@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from at2ff_stream.backends.host import Array
+from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import CELL
 
 LARGEST_HALF = 10  # windows grow to 21x21 at most

@@ -1,0 +1,78 @@
+"""The GPU backend: the steps of `kernels/`, compiled by CuPy."""
+
+import functools
+import importlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from at2ff_stream.backends.cuda.device import Gpu
+from at2ff_stream.backends.cuda.lane import CudaLane
+from at2ff_stream.backends.numpy import NumpyBackend
+from at2ff_stream.backends.protocol import Backend
+from at2ff_stream.backends.steps import Paper3
+from at2ff_stream.errors import At2ffError
+
+_INSTALL = "install at2ff-stream with the extra cuda12 or cuda13, whichever `nvidia-smi` shows"
+_DLPACK_CUDA = (2, 13)  # device memory, and managed memory
+
+
+def is_on_gpu(array: object) -> bool:
+    return hasattr(array, "__dlpack_device__") and int(array.__dlpack_device__()[0]) in _DLPACK_CUDA
+
+
+class CudaBackend:
+    name = "cuda"
+
+    def __init__(self, gpu: Gpu) -> None:
+        self.gpu, self.detail = gpu, gpu.name
+
+    def lane(self, shape: tuple[int, int], dtype: DTypeLike) -> CudaLane:
+        return CudaLane(self.gpu, shape, dtype)
+
+
+def open_cuda() -> CudaBackend:
+    """The backend on this thread's current device, once that has run a kernel correctly."""
+    try:
+        cupy, cupyx = importlib.import_module("cupy"), importlib.import_module("cupyx")
+    except ImportError as error:
+        cause = "CuPy is not installed" if error.name == "cupy" else f"CuPy does not load ({_one_line(error)})"
+        raise At2ffError(f"the cuda backend cannot run: {cause}. With an NVIDIA GPU, {_INSTALL}.") from error
+    try:
+        device = cupy.cuda.runtime.getDevice()
+    except RuntimeError as error:
+        raise At2ffError(
+            f"the cuda backend cannot run: there is no usable NVIDIA GPU ({_one_line(error)}). "
+            "Check the driver with `nvidia-smi`, or use --backend native."
+        ) from error
+    probed = _probe(cupy, cupyx, device)
+    if isinstance(probed, str):
+        raise At2ffError(f"the cuda backend cannot run: {probed}")
+    return probed
+
+
+@functools.cache
+def _probe(cupy: Any, cupyx: Any, device: int) -> CudaBackend | str:
+    """CuPy can import and see a GPU, yet lack its compiler: only running a kernel tells."""
+    try:
+        backend = CudaBackend(Gpu(cupy, cupyx, device))
+        difference = np.abs(_trial(backend) - _trial(NumpyBackend())).max()
+    except At2ffError as error:
+        return str(error)
+    except Exception as error:  # CuPy raises a dozen unrelated types
+        return f"a trial kernel failed ({_one_line(error)}). To get CUDA's compiler, {_INSTALL}."
+    return backend if difference <= 1 else "a trial kernel gave a wrong result. Use --backend native."
+
+
+def _trial(backend: Backend) -> Any:
+    picture = np.random.default_rng(0).choice(np.array([0, 255, 60, 90, 200], np.uint8), (8, 8))
+    result, lane = np.zeros_like(picture), backend.lane((8, 8), np.uint8)
+    source, out = lane.begin(picture, result)
+    lane.run(Paper3(0, 255, 20, 2), source, out=out)
+    lane.end()()
+    return result.astype(int)
+
+
+def _one_line(error: BaseException) -> str:
+    return " ".join(str(error).split())[:200] or type(error).__name__

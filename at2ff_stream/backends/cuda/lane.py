@@ -1,0 +1,133 @@
+"""Streaming one plane through the GPU.
+
+Uploads, kernels and downloads each have a stream, and frames alternate between two slots of
+buffers, so one frame's download and the next one's upload overlap with kernels. Only events are
+waited for, never the device.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from at2ff_stream.backends import samples
+from at2ff_stream.backends.cuda import program
+from at2ff_stream.backends.cuda.device import Gpu
+from at2ff_stream.backends.protocol import Plane
+from at2ff_stream.backends.samples import Array
+from at2ff_stream.backends.steps import Step, Tally, cells
+
+
+class _Slot:
+    """The buffers of one frame that comes from the host and returns there."""
+
+    def __init__(self, gpu: Gpu, shape: tuple[int, int], dtype: DTypeLike) -> None:
+        self.host_in, self.host_out = gpu.pinned(shape, dtype), gpu.pinned(shape, dtype)
+        self.device_in, self.device_out = gpu.empty(shape, dtype), gpu.empty(shape, dtype)
+        self.downloaded = gpu.cupy.cuda.Event(block=True, disable_timing=True)
+        self.owed: tuple[Array, Array] | None = None  # the target and its source
+
+    def settle(self) -> None:
+        if self.owed:
+            (target, source), self.owed = self.owed, None
+            self.downloaded.synchronize()
+            samples.store(target, self.host_out, source)
+
+
+class CudaLane:
+    def __init__(self, gpu: Gpu, shape: tuple[int, int], dtype: DTypeLike) -> None:
+        self._gpu, self._shape, self._type = gpu, shape, samples.work_type(dtype)
+        self._upload, self._compute, self._download = gpu.upload, gpu.compute, gpu.download
+        with gpu.active():
+            # A wait binds to the record before it, so one event can be recorded over and over.
+            self._baton = gpu.cupy.cuda.Event(disable_timing=True)
+        self._slots: list[_Slot] = []
+        self._planes: dict[tuple[str, DTypeLike], Plane] = {}
+        self._mirrors: dict[tuple[object, ...], tuple[Plane, Array]] = {}
+        self._frame: tuple[Plane, Plane, Plane] | None = None  # source, target, and where the result is made
+
+    def begin(self, source: Plane, target: Plane) -> tuple[Plane, Plane]:
+        with self._gpu.active():
+            work, out = self._from_host(source) if isinstance(source, np.ndarray) else self._from_device(source, target)
+        self._frame = source, target, out
+        return work, out
+
+    def _from_host(self, source: Array) -> tuple[Plane, Plane]:
+        if not self._slots:
+            with self._compute:  # CuPy's pool hands out memory in the order of the current stream
+                self._slots = [_Slot(self._gpu, self._shape, self._type) for _ in range(2)]
+            self._follow(self._compute, self._upload)
+        self._slots.reverse()
+        slot = self._slots[0]
+        slot.settle()
+        samples.load(slot.host_in, source)
+        slot.device_in.set(slot.host_in, self._upload)
+        self._follow(self._upload, self._compute)
+        return slot.device_in, slot.device_out
+
+    def _from_device(self, source: Plane, target: Plane) -> tuple[Plane, Plane]:
+        self._follow(self._gpu.cupy.cuda.get_current_stream(), self._compute)
+        work = source
+        if not samples.is_plain(source):
+            work = self.scratch("source", self._type)
+            self._transfer("load", source.dtype, work, source)
+        return work, target if samples.is_plain(target) else self.scratch("target", self._type)
+
+    def end(self) -> Callable[[], None]:
+        assert self._frame is not None
+        (source, target, out), self._frame = self._frame, None
+        with self._gpu.active():
+            if not isinstance(target, np.ndarray):
+                if out is not target:
+                    self._transfer("store", target.dtype, target, out, source)
+                self._follow(self._compute, self._gpu.cupy.cuda.get_current_stream())
+                return lambda: None
+            slot = self._slots[0]
+            self._follow(self._compute, self._download)
+            out.get(self._download, out=slot.host_out, blocking=False)
+            self._download.record(slot.downloaded)
+        slot.owed = target, source
+        return slot.settle
+
+    def scratch(self, name: str, dtype: DTypeLike) -> Plane:
+        key = name, np.dtype(dtype)
+        if key not in self._planes:
+            with self._gpu.active(), self._compute:
+                self._planes[key] = self._gpu.empty(self._shape, dtype)
+        return self._planes[key]
+
+    def run(self, step: Step, *inputs: Plane, out: Plane) -> None:
+        rows, columns = cells(inputs[0].shape)
+        with self._gpu.active(), self._compute:
+            kernel = self._gpu.kernel("steps", inputs[0].dtype, step.name)
+            kernel((columns, rows), program.BLOCK, (program.job(step, inputs, out),))
+
+    def tally(self, step: Tally, plane: Plane) -> NDArray[np.int32]:
+        rows, columns = cells(plane.shape)
+        device, host = self._mirror(step.name, (rows, columns * step.counters), np.int32)
+        self.run(step, plane, out=device)
+        return self._fetch(device, host).reshape(rows, columns, step.counters)
+
+    def _mirror(self, name: str, shape: tuple[int, int], dtype: DTypeLike) -> tuple[Plane, Array]:
+        """A small device buffer and its pinned twin."""
+        key = name, shape, np.dtype(dtype)
+        if key not in self._mirrors:
+            with self._gpu.active(), self._compute:
+                self._mirrors[key] = self._gpu.empty(shape, dtype), self._gpu.pinned(shape, dtype)
+        return self._mirrors[key]
+
+    def _fetch(self, device: Plane, host: Array) -> Array:
+        device.get(self._compute, out=host, blocking=True)  # waits for this one stream
+        return host
+
+    def _follow(self, first: Any, then: Any) -> None:
+        first.record(self._baton)
+        then.wait_event(self._baton)
+
+    def _transfer(self, name: str, dtype: DTypeLike, *planes: Plane) -> None:
+        height, width = planes[0].shape
+        grid = -(-width // program.BLOCK[0]), -(-height // program.BLOCK[1])
+        arguments = (*map(program.strided, planes), np.int32(width), np.int32(height))
+        with self._gpu.active(), self._compute:
+            self._gpu.kernel("transfer", dtype, name)(grid, program.BLOCK, arguments)

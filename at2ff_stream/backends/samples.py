@@ -1,0 +1,45 @@
+"""Between a caller's sample type and the three that steps work on: uint8, uint16 and float32."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Array = NDArray[Any]
+
+WORK_TYPES: dict[type, type] = {
+    np.uint8: np.uint8,
+    np.uint16: np.uint16,
+    np.int16: np.uint16,
+    np.float32: np.float32,
+    np.float64: np.float32,
+}
+
+
+def work_type(dtype: DTypeLike) -> np.dtype[Any]:
+    return np.dtype(WORK_TYPES[np.dtype(dtype).type])
+
+
+def bias(dtype: DTypeLike) -> int:
+    """What is added to a caller's sample to make it a step's."""
+    return 32768 if np.dtype(dtype).type is np.int16 else 0
+
+
+def is_plain(array: Array) -> bool:
+    """Whether steps can use the array where it lies."""
+    return bool(array.dtype == work_type(array.dtype) and array.strides[1] == array.itemsize)
+
+
+def load(work: Array, source: Array) -> None:
+    with np.errstate(over="ignore", invalid="ignore"):  # what float32 cannot hold becomes infinite, a defect
+        np.copyto(work, source, casting="unsafe")
+    if bias(source.dtype):
+        work ^= 0x8000
+
+
+def store(target: Array, work: Array, source: Array) -> None:
+    """A sample that the steps left alone is taken from the source, so float64 keeps all its digits."""
+    np.copyto(target, work ^ 0x8000 if bias(target.dtype) else work, casting="unsafe")
+    if target.itemsize > work.itemsize:
+        with np.errstate(over="ignore", invalid="ignore"):
+            np.copyto(target, source, where=work == source.astype(work.dtype))

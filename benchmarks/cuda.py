@@ -1,0 +1,88 @@
+"""The CUDA kernels: what the compiler reports of them and, on a GPU, their speed."""
+
+import importlib
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from at2ff_stream import At2ffError, Denoiser
+from at2ff_stream.backends.cuda import open_cuda, program
+from benchmarks.common import main, noisy, table
+from benchmarks.speed import footage, race, ratio
+
+ARCHITECTURES = ("75", "87", "89", "120")
+
+
+@dataclass(frozen=True)
+class Usage:
+    registers: int
+    shared: int
+    stack: int
+    spilled: int
+
+
+def compile_for(architecture: str, module: str, dtype: DTypeLike) -> dict[str, Usage]:
+    """Compiles as RawModule would, but for a named architecture, which needs no GPU."""
+    cupy, recipe = importlib.import_module("cupy"), program.recipe(module, dtype)
+    nvrtc = cupy.cuda.nvrtc
+    # The options that CuPy adds on the way to NVRTC; see cupy/cuda/compiler.py.
+    options = cupy._core.core.assemble_cupy_compiler_options(recipe["options"])
+    options += ("-ftz=true", f"-arch=sm_{architecture}", "--device-as-default-execution-space")
+    source = nvrtc.createProgram(recipe["code"], f"{module}.cu", (), ())
+    try:
+        nvrtc.compileProgram(source, (*options, "--ptxas-options=-v", "--no-cache"))
+    except nvrtc.NVRTCError as error:
+        raise At2ffError(nvrtc.getProgramLog(source)) from error
+    log, cubin = nvrtc.getProgramLog(source), nvrtc.getCUBIN(source)
+    nvrtc.destroyProgram(source)
+    if not cubin.startswith(b"\x7fELF"):
+        raise At2ffError(f"NVRTC made no machine code for sm_{architecture}.")
+
+    def figure(pattern: str, text: str) -> int:
+        return sum(map(int, re.findall(rf"(\d+) {pattern}", text)))
+
+    reports = log.split("Compiling entry function 'at2ff_")[1:]
+    patterns = "registers", "bytes smem", "bytes stack frame", "bytes spill"
+    return {text.split("'")[0]: Usage(*(figure(pattern, text) for pattern in patterns)) for text in reports}
+
+
+def resources(_: Path) -> None:
+    builds = [[compile_for(arch, "steps", dtype) for arch in ARCHITECTURES] for dtype in ("u1", "u2", "f4")]
+    rows = []
+    for name in sorted(builds[0][0]):
+        uses = [build[name] for by_type in builds for build in by_type]
+        registers = [use.registers for use in uses]
+        shared = " / ".join(str(by_type[0][name].shared) for by_type in builds)
+        worst = max(use.stack for use in uses), max(use.spilled for use in uses)
+        rows.append([name, f"{min(registers)} to {max(registers)}", shared, *worst])
+    header = ["Kernel", "Registers", "Shared bytes: 8-bit / 16-bit / float", "Stack bytes", "Spilled"]
+    table(f"Over sm_{', sm_'.join(ARCHITECTURES)}", header, rows)
+
+
+def speed(data: Path) -> None:
+    try:
+        backend = open_cuda()
+    except At2ffError as error:
+        print(f"\nNo timings: {error}")
+        return
+    cupy, median = backend.gpu.cupy, importlib.import_module("cupyx.scipy.ndimage").median_filter
+    rows = []
+    for preset in "paper", Denoiser().settings.preset:
+        for density in 0.001, 0.1, 0.5:
+            frames = noisy(footage(data), density)
+            ours = Denoiser(backend="cuda", preset=preset)
+            cleaners = [lambda frame: median(frame, 3), ours]
+            synced = [lambda frame, f=f: (f(frame), cupy.cuda.get_current_stream().synchronize()) for f in cleaners]
+            resident = race(synced, [cupy.asarray(frame) for frame in frames])
+            copied = race([lambda frame: median(cupy.asarray(frame), 3).get(), ours], frames)
+            ratios = [ratio(times[:, 1], times[:, 0]) for times in (resident, copied)]
+            rows.append([preset, f"{density:.1%}", float(np.median(resident[:, 1])), *ratios])
+    header = ["Preset", "Noise", "ms on the device", "x `median_filter` 3x3", "The same, host to host"]
+    table(f"One 1080p plane on {backend.detail}", header, rows)
+
+
+if __name__ == "__main__":
+    main(__doc__, {"resources": resources, "speed": speed})
