@@ -28,20 +28,24 @@ target_link_libraries(_native PRIVATE Threads::Threads)
 # A loop vectorises only if its choices become selects, not branches. These flags allow that; no sum
 # is reordered. Steps tell NaN by its bits, which finite-math-only does not affect.
 if(NOT MSVC)
-  set(vector_flags -O3 -fno-math-errno -fno-trapping-math -ffinite-math-only -fno-signed-zeros)
+  set(vector_flags -O2 -fno-math-errno -fno-trapping-math -ffinite-math-only -fno-signed-zeros)
 endif()
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   # These passes make branches out of selects: with them, GCC 12's kernels are 20 times slower.
   list(APPEND vector_flags -fno-thread-jumps -fno-tree-pre -fno-tree-sink)
-  list(APPEND vector_flags --param=vect-epilogues-nomask=0)  # less to compile
+  # As fast as -O3 here, and compiled in 60% of the time.
+  list(APPEND vector_flags -ftree-vectorize -fvect-cost-model=dynamic --param=vect-epilogues-nomask=0)
 endif()
 
 function(add_instruction_set name)
-  add_library(${name} OBJECT kernels/cpu/kernels.cpp)
-  set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
-  target_compile_definitions(${name} PRIVATE AT2FF_FIND=find_${name})
-  target_compile_options(${name} PRIVATE ${vector_flags} ${ARGN})
-  target_link_libraries(_native PRIVATE ${name})
+  foreach(sample u8 u16 float)
+    set(part ${name}_${sample})
+    add_library(${part} OBJECT kernels/cpu/kernels.cpp)
+    set_target_properties(${part} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+    target_compile_definitions(${part} PRIVATE AT2FF_FIND=find_${part} AT2FF_SAMPLE=${sample})
+    target_compile_options(${part} PRIVATE ${vector_flags} ${ARGN})
+    target_link_libraries(_native PRIVATE ${part})
+  endforeach()
 endfunction()
 
 add_instruction_set(portable)

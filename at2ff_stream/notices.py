@@ -27,3 +27,10 @@ class Notices:
             log.log(level, "%s", message)
             if len(kept) < _MOST_KEPT:
                 kept.append(message)
+
+
+class Unsaid(Notices):
+    """For pictures of our own making, where the way they are stored is no news."""
+
+    def note(self, message: str) -> None:
+        pass

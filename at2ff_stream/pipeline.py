@@ -1,5 +1,6 @@
 """source -> bounded queue -> filter -> a bounded queue for each sink, each stage in its own thread."""
 
+import collections
 import contextlib
 import threading
 import time
@@ -32,6 +33,7 @@ class Pipeline:
         self._errors: list[BaseException] = []
         self._reached_end = False
         self._frames = self._samples = self._repaired = 0
+        self._noise: collections.Counter[str] = collections.Counter()
         self._started = time.monotonic()
 
     def run(self, progress: Callable[[Report], None] | None = None) -> Report:
@@ -72,6 +74,7 @@ class Pipeline:
             expected_frames=self._expected_frames(),
             samples=self._samples,
             repaired=self._repaired,
+            noise=dict(self._noise),
             seconds=time.monotonic() - self._started,
             notes=tuple(self._notices.notes),
             warnings=tuple(self._notices.warnings),
@@ -171,6 +174,8 @@ class Pipeline:
     def _submit(self, picture: Picture) -> Callable[[], None]:
         original = picture.copy()
         wait = self.cleaner.submit(original.planes, picture.planes, picture.layout)
+        if self.cleaner.noise:
+            self._noise[self.cleaner.noise] += 1
         return lambda: self._deliver(wait, picture, original)
 
     def _deliver(self, wait: Callable[[], None], picture: Picture, original: Picture) -> None:

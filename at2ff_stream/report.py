@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 STATS_VERSION = 1
@@ -18,6 +19,7 @@ class Report:
     expected_frames: int | None  # the source's own count or an estimate
     samples: int
     repaired: int  # samples whose value changed
+    noise: Mapping[str, int]  # frames by the kind of noise found in them; empty if the preset does not look
     seconds: float
     notes: tuple[str, ...]
     warnings: tuple[str, ...]

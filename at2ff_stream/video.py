@@ -12,8 +12,9 @@ from at2ff_stream.errors import SettingsError
 from at2ff_stream.filter.config import resolve
 from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.filter.settings import PathLike, Settings
-from at2ff_stream.media.endpoints import open_sink, open_source
+from at2ff_stream.media.endpoints import open_mask_sink, open_sink, open_source
 from at2ff_stream.media.picture import Picture
+from at2ff_stream.media.source import Source
 from at2ff_stream.notices import Notices
 from at2ff_stream.outputs import check_output, write_whole
 from at2ff_stream.pipeline import Pipeline
@@ -73,13 +74,26 @@ def assemble(name: PathLike, output: PathLike | None, settings: Settings) -> Pip
     with contextlib.ExitStack() as on_failure:
         source = open_source(name, settings, notices)
         on_failure.callback(source.close)
-        if settings.stats and output is not None:
-            if Path(settings.stats).resolve() == Path(output).resolve():
-                raise SettingsError(f"{output} is named for both the video and the stats.")
-            check_output(Path(settings.stats), settings.overwrite, source.files)
-        sinks = [] if output is None else [open_sink(output, source, settings, notices)]
+        sinks = []
+        if output is not None:
+            _check_names(source, settings, output, settings.mask, settings.stats)
+            sinks.append(open_sink(output, source, settings, notices))
+            on_failure.callback(sinks[0].abandon)
+            if settings.mask:
+                sinks.append(open_mask_sink(settings.mask, source, settings))
         on_failure.pop_all()
     return Pipeline(source, cleaner, sinks, notices)
+
+
+def _check_names(source: Source, settings: Settings, *outputs: PathLike | None) -> None:
+    """Adds the defect map to the inputs, which no output may replace."""
+    if settings.defects:
+        source.files.append(Path(settings.defects))
+    paths = [Path(name).resolve() for name in outputs if name]
+    if twice := next((path for path in paths if paths.count(path) > 1), None):
+        raise SettingsError(f"{twice} is named for two outputs.")
+    if settings.stats:
+        check_output(Path(settings.stats), settings.overwrite, source.files)
 
 
 def _write_stats(report: Report, settings: Settings) -> None:

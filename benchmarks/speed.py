@@ -12,6 +12,7 @@ import numpy as np
 from at2ff_stream import Denoiser
 from at2ff_stream.backends.native import NativeBackend
 from benchmarks.common import Array, luma, main, noisy, table
+from benchmarks.rivals import compressed
 
 Cleaner = Callable[[Array], object]
 
@@ -69,12 +70,29 @@ def footage(data: Path) -> list[Array]:
 
 
 def paper(data: Path) -> None:
-    clean = footage(data)
-    cases = ((0.001, 3, 1), (0.1, 5, 1.5), (0.5, 5, 6), (0.9, 5, 20))
-    against_median("Preset `paper`", [(f"{d:.1%} noise", "paper", noisy(clean, d), *rest) for d, *rest in cases])  # type: ignore[misc]
-    times = race([Denoiser(preset="paper", backend="native", threads=n) for n in (1, 2)], noisy(clean, 0.1))
+    clean = footage(data)[:1]  # this preset remembers nothing, so one plane serves
+    cases = [(0.001, 3, 1.0), (0.1, 5, 1.5), (0.5, 5, 6.0), (0.9, 5, 20.0)]
+    against_median(
+        "Preset `paper`", [(f"{d:.1%} noise", "paper", noisy(clean, d), size, most) for d, size, most in cases]
+    )
+    times = race([Denoiser(preset="paper", backend="native", threads=n) for n in (1, 2)], noisy(clean, 0.1) * 4)
     print(f"\nTwo threads at 10%, target 0.6 x one: {ratio(times[:, 1], times[:, 0])}")
 
 
+def extended(data: Path) -> None:
+    clean = footage(data)
+    exact = {f"exact, {d:.0%}": (noisy(clean, d), most) for d, most in ((0.01, 3.0), (0.1, 8.0), (0.5, 20.0))}
+    ringing = compressed(noisy(clean, 0.01), "libx264")
+    cases = [("clean", "balanced", clean, 3, 2.0)]
+    cases += [(name, "balanced", frames, 5, most) for name, (frames, most) in exact.items()]
+    cases += [("compressed, 1%", "balanced", ringing, 5, 8.0), ("compressed, 1%, `fast`", "fast", ringing, 5, 2.0)]
+    against_median("The default preset", cases)
+    rows = []
+    for name, (frames, _) in (exact | {"compressed, 1%": (ringing, 0)}).items():
+        times = race([Denoiser(preset=p, backend="native", threads=1) for p in ("balanced", "best")], frames)
+        rows.append([name, ratio(times[:, 1], times[:, 0])])
+    table("`best`, target 5 x the default", ["Work", "Ratio"], rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, {"paper": paper})
+    main(__doc__, {"paper": paper, "extended": extended})

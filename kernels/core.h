@@ -13,7 +13,7 @@
 #elif defined(__GNUC__)
 #define AT2FF_INLINE inline __attribute__((always_inline))
 #define AT2FF_LAMBDA __attribute__((always_inline))
-#define AT2FF_UNROLL _Pragma("GCC unroll 49")
+#define AT2FF_UNROLL _Pragma("GCC unroll 64")
 #else
 #define AT2FF_INLINE __forceinline
 #define AT2FF_LAMBDA
@@ -109,6 +109,17 @@ template <int First = 0, int Count = 512, class T, int N> AT2FF_INLINE void sort
     } else if constexpr (pair >= 0) {
         sort<First, Count / 2>(v);
         sort<First + Count / 2, Count / 2>(v);
+    }
+}
+
+// Calls f(0) .. f(n - 1). A positive N is n known at compile time, and the loop is then unrolled,
+// which is what keeps small windows in registers and lets the CPU vectorise across pixels.
+template <int N, class F> AT2FF_INLINE void repeat(int n, F f) {
+    if constexpr (N > 0) {
+        AT2FF_UNROLL
+        for (int i = 0; i < N; ++i) f(i);
+    } else {
+        for (int i = 0; i < n; ++i) f(i);
     }
 }
 

@@ -9,17 +9,6 @@ constexpr int kLargestHalf = 10;  // windows grow to 21x21 at most
 // Up to Capacity values, each with a weight; a weight of 0 leaves the value out.
 template <int Capacity> struct Samples { float value[Capacity], weight[Capacity]; };
 
-// Calls f(0) .. f(n - 1). A positive N is n known at compile time, and the loop is then unrolled,
-// which is what keeps small windows in registers and lets the CPU vectorise across pixels.
-template <int N, class F> AT2FF_INLINE void repeat(int n, F f) {
-    if constexpr (N > 0) {
-        AT2FF_UNROLL
-        for (int i = 0; i < N; ++i) f(i);
-    } else {
-        for (int i = 0; i < n; ++i) f(i);
-    }
-}
-
 // The Gaussian-weighted mean, centred on the mean, with sigma = epsilon * mean absolute deviation.
 template <int N, int Capacity> AT2FF_INLINE float fuzzy_mean(const Samples<Capacity>& s, int n, float epsilon) {
     float total = 0, sum = 0, deviation = 0, weights = 0, shift = 0;

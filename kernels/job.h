@@ -1,16 +1,18 @@
 // One run of one step over one plane, as both the CPU and the CUDA drivers receive it.
 #pragma once
 
+constexpr int kMostInputs = 5, kMostParams = 16;
+
 struct Plane {
     char* data;
     long long stride;  // bytes from one row to the next
 };
 
 struct Job {
-    Plane a, b, c;  // the step's inputs, in order
+    Plane inputs[kMostInputs];
     Plane out;
     int width, height;
-    float params[16];  // the fields of the step's Params
+    float params[kMostParams];  // the fields of the step's Params
 };
 
 // The side of the squares that tallies count over and that coarse inputs hold one value for.

@@ -52,34 +52,34 @@ AT2FF_INLINE float farthest_middle(const Middles& m, float v) { return greater(v
 // Counts the samples at pepper or salt, which decides the starting window.
 template <class T> struct Extremes : StepDefaults {
     static constexpr Kind kind = Kind::Tally;
-    static constexpr int halo = 0, counters = 1;
-    using A = Input<T>;
+    static constexpr int counters = 1;
+    using In = Inputs<Input<T, T, 0>>;
     struct Params {
         float pepper, salt;
     };
 
-    template <class W> static AT2FF_INLINE void count(const Params& p, W a, u8 (&hits)[counters]) {
+    template <class W> static AT2FF_INLINE void count(const Params& p, u8 (&hits)[counters], W a) {
         hits[0] = (a(0, 0) <= T(p.pepper)) | (a(0, 0) >= T(p.salt));
     }
 };
 
 template <class T, int Half> struct Paper : StepDefaults {
     static constexpr Kind kind = Kind::Sparse;
-    static constexpr int halo = Half, N = (2 * Half + 1) * (2 * Half + 1), dense_above = Half == 2 ? 70 : 100;
-    static constexpr bool searches = true, clipped = true, grows = Half < 3;
+    static constexpr int N = (2 * Half + 1) * (2 * Half + 1), dense_above = Half == 2 ? 70 : 100;
+    static constexpr bool searches = true, clipped = true, grows = sizeof(T) == 1 && Half < 3;
     // Windows past 3x3 serve dense noise, where more good samples than this are rare.
     static constexpr int kFew = 8;
     // Sorting narrow samples pays from 5x5 on (measured with AVX-512).
     using W = typename Either<Half == 1, float, T>::Type;
-    using A = Input<T, W>;
+    using In = Inputs<Input<T, W, Half>>;
     using Out = T;
     using Params = PaperParams;
     using Grown = Paper<T, Half + 1>;
 
-    static AT2FF_INLINE bool wanted(const Params& p, T v, u8) { return (v <= T(p.pepper)) | (v >= T(p.salt)); }
+    static AT2FF_INLINE bool wanted(const Params& p, T v, T) { return (v <= T(p.pepper)) | (v >= T(p.salt)); }
 
     // A whole window. N is odd, so the median is a sample and T_h is 1.
-    template <class WA, class WB, class WC> static AT2FF_INLINE float at(const Params& p, WA a, WB, WC) {
+    template <class A> static AT2FF_INLINE float at(const Params& p, A a) {
         const W pepper = W(p.pepper), salt = W(p.salt);
         W sorted[N], good_first[N - 1], peppers = 0, salts = 0;
         gather<Half>(a, sorted);
@@ -113,7 +113,7 @@ template <class T, int Half> struct Paper : StepDefaults {
     }
 
     // A window that is clipped or must grow: mostly peppers and salts, which are only counted.
-    template <class IA, class IB> static AT2FF_INLINE float search(const Params& p, IA a, IB, int x, int y) {
+    template <class A> static AT2FF_INLINE float search(const Params& p, int x, int y, A a) {
         const T pepper = T(p.pepper), salt = T(p.salt);
         const float own = a(x, y), centre = p.clip(own);
         T found[8 * kLargestHalf + 1];  // growth stops at the first ring with a good sample

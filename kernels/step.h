@@ -1,14 +1,16 @@
 // The contract between a step's arithmetic and the drivers that run it over a plane.
 //
-// A step is a struct with its inputs A, B and C, the `halo` it reads around a pixel, a Params
-// struct of floats, and one of three kinds:
+// A step is a struct with its inputs `In`, a Params struct of floats, and one of three kinds:
 //
-//   Dense   out = at(params, a, b, c) for every pixel.
-//   Sparse  the same where wanted(params, a0, b0), and a copy of A elsewhere. With `searches`,
-//           `at` may answer kUndecided, and search(params, a, b, c, x, y) then gets whole planes.
-//   Tally   count(params, a, hits) marks up to `counters` events, summed over each cell.
+//   Dense   out = at(params, windows...) for every pixel.
+//   Sparse  the same where wanted(params, first, second) holds for the pixel's samples in the first
+//           two inputs, and a copy of the first input elsewhere.
+//   Tally   count(params, hits, windows...) marks `counters` events, which are summed over each cell.
 //
-// a, b and c are windows: a(dx, dy) is the sample at that offset, mirrored at the plane's edge.
+// There is a window for each input: w(dx, dy) is the sample at that offset, mirrored at the plane's
+// edge. Windows must be used without branches or variable loops, so that the CPU can vectorise.
+// A step that `searches` may answer kUndecided, and search(params, x, y, images...) then decides
+// that pixel from the whole planes, with no such limits.
 #pragma once
 #include "core.h"
 #include "job.h"
@@ -22,26 +24,71 @@ constexpr float kUndecided = -3.0e38f;
 // what `search` would.
 constexpr float kGrow = -3.1e38f;
 
-// An input stored as S, which windows present as W. A coarse one holds one value per cell.
-template <class S, class W = S, bool Coarse = false> struct Input {
+// An input stored as S, which windows present as W, out to Reach samples from the pixel.
+template <class S, class W, int Reach> struct Input {
     using Stored = S;
     using Work = W;
-    static constexpr bool used = true, coarse = Coarse;
+    static constexpr int reach = Reach;
+    static constexpr bool coarse = false;
 };
 
-struct Unused : Input<u8> {
-    static constexpr bool used = false;
+// An input with one byte for each cell.
+template <class W> struct Coarse : Input<u8, W, 0> { static constexpr bool coarse = true; };
+
+// One Holder<In> for each input.
+template <template <class> class Holder, class... In> struct PerInput {
+    template <class F> AT2FF_INLINE void each(F, int = 0) {}
+    template <class Make, class F, class... Made> AT2FF_INLINE auto call(Make, F f, Made... made) const {
+        return f(made...);
+    }
+};
+
+template <template <class> class Holder, class In, class... Rest> struct PerInput<Holder, In, Rest...> {
+    Holder<In> first;
+    PerInput<Holder, Rest...> rest;
+
+    // Calls f(holder, number) for each input.
+    template <class F> AT2FF_INLINE void each(F f, int number = 0) {
+        f(first, number);
+        rest.each(f, number + 1);
+    }
+    // Returns f(make(holder)...).
+    template <class Make, class F, class... Made> AT2FF_INLINE auto call(Make make, F f, Made... made) const {
+        return rest.call(make, f, made..., make(first));
+    }
+};
+
+template <class A, class B = A, class... Rest> struct FirstTwo {
+    using First = A;
+    using Second = B;  // the first again, if there is only one
+};
+
+template <class... In> struct Inputs : FirstTwo<In...> {
+    static constexpr int count = sizeof...(In);
+    template <template <class> class Holder> using Each = PerInput<Holder, In...>;
+
+    static AT2FF_INLINE constexpr int reach() {
+        int most = 0;
+        ((most = In::reach > most ? In::reach : most), ...);
+        return most;
+    }
 };
 
 struct StepDefaults {
-    using B = Unused;
-    using C = Unused;
     static constexpr bool searches = false, grows = false;
-    // Windows stop at the plane's edge, so pixels within `halo` of it go straight to `search`.
+    // Windows stop at the plane's edge, so pixels that near it go straight to `search`.
     static constexpr bool clipped = false;
     // Above this percentage of wanted pixels the CPU computes a whole tile rather than pick.
-    static constexpr int dense_above = 30;
+    static constexpr int dense_above = 40;
 };
+
+// A sparse step that works on the pixels that its second input marks.
+struct OnMarked : StepDefaults {
+    static constexpr Kind kind = Kind::Sparse;
+    template <class Params, class T> static AT2FF_INLINE bool wanted(const Params&, T, u8 mark) { return mark != 0; }
+};
+
+struct NoParams {};
 
 // Reflects a coordinate into [0, n) without repeating the edge, as numpy.pad's "reflect" does.
 AT2FF_INLINE int mirror(int i, int n) {
@@ -56,44 +103,59 @@ template <class T> AT2FF_INLINE T* row_of(const Plane& plane, int y) {
 
 // A whole input plane, by absolute position.
 template <class In> struct Image {
+    using Stored = typename In::Stored;
     Plane plane;
     int width, height;
 
-    AT2FF_INLINE typename In::Stored operator()(int x, int y) const {
-        if constexpr (!In::used) return 0;
-        else if constexpr (In::coarse) return row_of<typename In::Stored>(plane, y / kCell)[x / kCell];
-        else return row_of<typename In::Stored>(plane, y)[x];
+    AT2FF_INLINE Stored operator()(int x, int y) const {
+        return In::coarse ? row_of<Stored>(plane, y / kCell)[x / kCell] : row_of<Stored>(plane, y)[x];
     }
-    AT2FF_INLINE typename In::Stored mirrored(int x, int y) const {
-        return (*this)(mirror(x, width), mirror(y, height));
-    }
+    AT2FF_INLINE Stored mirrored(int x, int y) const { return (*this)(mirror(x, width), mirror(y, height)); }
 };
 
-// A pixel's neighbourhood in a staged tile, whose samples lie DX and DY apart.
+template <class In> AT2FF_INLINE Image<In> image_of(const Job& job, int number) {
+    return {job.inputs[number], job.width, job.height};
+}
+
+// The two inputs that `wanted` looks at.
+template <class Step> AT2FF_INLINE auto first_image(const Job& job) {
+    return image_of<typename Step::In::First>(job, 0);
+}
+template <class Step> AT2FF_INLINE auto second_image(const Job& job) {
+    return image_of<typename Step::In::Second>(job, Step::In::count > 1);
+}
+
+// A pixel's neighbourhood in staged memory, where samples lie DX and DY apart.
 template <class T, int DY, int DX = 1> struct Window {
     const T* centre;
     AT2FF_INLINE T operator()(int dx, int dy) const { return centre[dy * DY + dx * DX]; }
+    AT2FF_INLINE Window next(int pixels) const { return {centre + pixels}; }
 };
 
+template <class Step> constexpr int kParamsOf = sizeof(typename Step::Params) / sizeof(float);
+
 template <class Step> AT2FF_INLINE typename Step::Params params_of(const Job& job) {
-    constexpr int n = sizeof(typename Step::Params) / sizeof(float);
     union {
-        float raw[n + 1];
+        float raw[kParamsOf<Step> + 1];
         typename Step::Params named;
     } params = {};
     AT2FF_UNROLL
-    for (int i = 0; i < n; ++i) params.raw[i] = job.params[i];
+    for (int i = 0; i < kParamsOf<Step>; ++i) params.raw[i] = job.params[i];
     return params.named;
 }
 
 template <class Step> AT2FF_INLINE bool at_clipped_edge(const Job& job, int x, int y) {
-    constexpr int h = Step::halo;
+    constexpr int h = Step::In::reach();
     return Step::clipped && (x < h || y < h || x >= job.width - h || y >= job.height - h);
 }
 
-template <class Step> AT2FF_INLINE float search_at(const Job& job, const typename Step::Params& params, int x, int y) {
-    return Step::search(params, Image<typename Step::A>{job.a, job.width, job.height},
-                        Image<typename Step::B>{job.b, job.width, job.height}, x, y);
+template <class Step>
+AT2FF_INLINE typename Step::Out search_at(const Job& job, const typename Step::Params& params, int x, int y) {
+    typename Step::In::template Each<Image> images;
+    images.each([&](auto& image, int i) AT2FF_LAMBDA { image = {job.inputs[i], job.width, job.height}; });
+    return narrow<typename Step::Out>(images.call([](const auto& image) AT2FF_LAMBDA { return image; },
+                                                  [&](auto... all)
+                                                      AT2FF_LAMBDA { return Step::search(params, x, y, all...); }));
 }
 
 // Calls visit(x, y) for each position inside the plane at distance `ring` from (cx, cy).

@@ -68,4 +68,4 @@ def test_without_the_extension_auto_says_so_once_and_native_fails(monkeypatch, c
 )
 def test_the_extension_refuses_planes_that_do_not_fit(out, cause):
     with pytest.raises(ValueError, match=cause):
-        _native.run("portable", "Paper3", 1, [0, 255, 20, 2], [np.zeros((4, 4), np.uint8)], out, 1)
+        _native.run("portable", "Paper3", [0, 255, 20, 2], [np.zeros((4, 4), np.uint8)], out, 1)

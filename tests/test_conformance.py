@@ -1,10 +1,18 @@
 """Every backend against the NumPy reference, on seeded random frames."""
 
+import functools
+
 import numpy as np
 import pytest
 
-from at2ff_stream import denoise
-from tests.media import salted, smooth
+from at2ff_stream import Settings, denoise
+from at2ff_stream.backends import numpy as reference
+from at2ff_stream.backends import open_backend, steps
+from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.layout import Layout
+from benchmarks.rivals import compressed, random_valued
+from benchmarks.situations import cleaned
+from tests.media import salted, textured
 
 SHAPES = [(1, 1), (1, 2), (2, 1), (1, 70), (70, 1), (2, 2), (3, 3), (5, 8), (33, 65), (37, 263), (3, 2111)]
 
@@ -44,8 +52,95 @@ def test_paper_agrees_within_one_level(options, dtype, density):
     check_paper(options, dtype, density)
 
 
-@pytest.mark.parametrize("density", [0.05, 0.9])
-def test_the_thread_count_never_changes_the_result(density):
-    image = salted(smooth(700, 801), density)
-    one, *others = (denoise(image, backend="native", threads=threads) for threads in (1, 2, 3, 16))
+@pytest.mark.parametrize("preset", ["paper", "balanced", "best"])
+def test_the_thread_count_never_changes_the_result(preset):
+    truth = textured(700, 802)
+    clip = [
+        salted(truth, 0.05),
+        salted(truth, 0.5),
+        salted(truth, 0.9),
+        *compressed([salted(truth, 0.01)] * 2, "mjpeg"),
+    ]
+    one, *others = (cleaned(clip, preset=preset, backend="native", threads=threads) for threads in (1, 2, 5))
     assert all(np.array_equal(one, other) for other in others)
+
+
+def streams(dtype, shape):
+    """Settings and two frames for each way through the extended filter."""
+    top = {np.uint8: 255, np.uint16: 1023, np.float32: 1}[dtype]
+    truth = [textured(*shape, shift) for shift in (0, 1)]
+    for frame in truth:
+        frame[: shape[0] // 2, : shape[1] // 4] = 0
+
+    def typed(clip):
+        return [(frame / 255 * top).round(0 if top > 1 else 9).astype(dtype) for frame in clip]
+
+    for density, preset in (0.05, "best"), (0.5, "best"), (0.3, "fast"), (0.9, "balanced"):
+        yield {"preset": preset, "detect": "exact"}, typed(salted(f, density, n) for n, f in enumerate(truth))
+    yield {"detect": "outliers", "polarity": "bright"}, typed(random_valued(truth, 0.2))
+    yield {}, typed(random_valued(truth, 0.001))
+    yield {}, typed(random_valued(truth, 0.05))
+    yield {}, typed(np.clip(salted(f, 0.05, n), 9, 250) - n for n, f in enumerate(truth))
+    spotted = typed(random_valued([frame // 8 for frame in truth], 0.01))
+    spotted[0][-9:-6, -9:-5] = spotted[1][:2, -3:] = top
+    yield {"detect": "sensor", "spot_size": 4}, spotted
+    yield {"invalid": 0, "hole_size": 3}, typed(salted(f, 0.4, levels=(0, 0)) for f in truth)
+    if dtype is np.float32:
+        holed = typed(truth)
+        holed[0][::3, ::4], holed[1][-30:, -30:] = np.nan, -np.inf
+        yield {}, holed
+
+
+def run_stream(settings, clip, **options):
+    top = {"u1": 255, "u2": 1023, "f4": 1}[clip[0].dtype.str[1:]]
+    cleaner, out = FrameFilter(Settings(**settings, **options)), np.empty_like(clip)
+    for source, target in zip(clip, out, strict=True):
+        cleaner.submit([source], [target], Layout("yuv", ((0, top),)))()
+    return out
+
+
+@functools.cache
+def recorded_steps(dtype, shape):
+    """Every step that the reference ran on those streams, with its inputs and its result."""
+    calls, real = [], reference._run
+
+    def recording(step, inputs, out):
+        real(step, inputs, out)
+        calls.append((step, [plane.copy() for plane in inputs], out.copy()))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(reference, "_run", recording)
+        for settings, clip in streams(dtype, shape):
+            run_stream(settings, clip, backend="numpy")
+    return calls
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 41), (39, 2), (5, 7), (45, 71), (9, 301)], ids=str)
+def test_each_extended_step_agrees_on_the_same_input(options, dtype, shape):
+    """Counts and all-or-nothing flags are equal. Samples are within one level, or 1e-4 for floats."""
+    lane = open_backend(options["backend"], simd=options.get("simd", "auto")).lane(shape, dtype)
+    for step, inputs, expected in recorded_steps(dtype, shape):
+        planes = [lane.upload(f"input {n}", plane) for n, plane in enumerate(inputs)]
+        if isinstance(step, steps.Tally):
+            got, allowed = lane.tally(step, *planes).reshape(expected.shape), 0
+        else:
+            lane.run(step, *planes, out=(out := lane.scratch("out", expected.dtype)))
+            got, allowed = lane.peek(out), 1e-4 if expected.dtype.kind == "f" else 1
+            if isinstance(step, steps.Regress4) and step.per_level == 1 / 256:
+                allowed = 16  # a sixteenth of a level: the fit is solved in single precision
+        assert np.abs(got.astype(float) - expected).max() <= allowed, step
+
+
+def test_those_streams_reach_every_extended_step():
+    reached = {type(step) for step, _, _ in recorded_steps(np.uint8, (45, 71))}
+    assert set(reference._FUNCTIONS) - reached == {steps.Extremes, steps.Paper3, steps.Paper5}
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_whole_streams_agree_but_for_rare_samples(options, dtype):
+    """A rounding that falls the other way can tip a later threshold: at most 1% differ by more than a level."""
+    for settings, clip in streams(dtype, (45, 71)):
+        difference = np.abs(run_stream(settings, clip, **options) * 1.0 - run_stream(settings, clip, backend="numpy"))
+        assert np.mean(difference > 1) <= 0.01, settings
+        assert difference.mean() < 0.1, settings

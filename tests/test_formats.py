@@ -60,7 +60,7 @@ def test_rows_stored_bottom_up():
         assert np.array_equal(next(frames(name)).to_ndarray(), denoise(arrays(name, "rgb24")[0]))
 
 
-@pytest.mark.parametrize("preset", ["paper"])
+@pytest.mark.parametrize("preset", ["paper", "balanced"])
 def test_limited_range_has_its_own_salt_and_pepper(preset):
     truth = with_flat_chroma(smooth())
     noisy = np.vstack([salted(truth[:48], 0.1, levels=(16, 235)), salted(truth[48:], 0.1, levels=(16, 240))])

@@ -32,7 +32,7 @@ def test_the_report_counts_what_changed():
 def test_cleaning_does_not_disturb_the_decoder():
     noisy = with_flat_chroma(salted(smooth(), 0.05))
     write_clip("in.mp4", [noisy] * 12, "yuv420p", "libx264", {"qp": "0"})  # later frames repeat the first
-    assert clean("in.mp4", "out.mp4").repaired == 12 * np.count_nonzero(noisy[:48] != smooth())
+    assert clean("in.mp4", "out.mp4", preset="paper").repaired == 12 * np.count_nonzero(noisy[:48] != smooth())
 
 
 def test_duration():

@@ -45,6 +45,15 @@ class HostLane:
         self._runner(step, (plane,), counts)
         return counts.reshape(rows, columns, step.counters)
 
+    def copy(self, view: Array, out: Array) -> None:
+        np.copyto(out, view)
+
+    def upload(self, name: str, array: Array) -> Array:
+        return np.ascontiguousarray(array)
+
+    def peek(self, view: Array) -> Array:
+        return view
+
     def end(self) -> Callable[[], None]:
         if self._detour:
             samples.store(*self._detour)

@@ -39,4 +39,4 @@ class NativeBackend:
         return HostLane(shape, dtype, self._run)
 
     def _run(self, step: Step, inputs: tuple[Array, ...], out: Array) -> None:
-        self._module.run(self._simd, step.name, inputs[0].itemsize, step.params, inputs, out, self._threads)
+        self._module.run(self._simd, step.name, step.params, inputs, out, self._threads)

@@ -28,6 +28,15 @@ class Lane(Protocol):
     def tally(self, step: Tally, plane: Plane) -> NDArray[np.int32]:
         """Counts events: rows of cells x columns of cells x counters. Valid until the next tally."""
 
+    def copy(self, view: Plane, out: Plane) -> None:
+        """Copies a view with any strides."""
+
+    def upload(self, name: str, array: NDArray[Any]) -> Plane:
+        """A host array as a plane, valid until the next upload of that name."""
+
+    def peek(self, view: Plane) -> NDArray[Any]:
+        """A small view with any strides, on the host and read-only. Valid until the next peek."""
+
     def end(self) -> Callable[[], None]:
         """Ends the frame. The target holds the result once the returned function has run."""
 

@@ -60,3 +60,223 @@ class Paper5(Paper3):
     """AT-2FF as published, starting from a 5x5 window."""
 
     half = 2
+
+
+@dataclass(frozen=True)
+class Glance(Tally):
+    """Counts spikes, and no more: all that a clean stream has to pay."""
+
+    counters = 1
+    floor: float
+
+
+@dataclass(frozen=True)
+class Spikes(Tally):
+    """Counts spikes, those of them with no like sample two pixels away, and those at neither level."""
+
+    counters = 3
+    floor: float  # how far a spike stands out on a flat background
+    pepper: float
+    salt: float
+    bright: float  # 1 to look for bright impulses, 0 not to
+    dark: float
+
+
+@dataclass(frozen=True)
+class Levels(Tally):
+    """Counts peppers and salts, then the chances for each: places whose left and upper neighbours are unlike it."""
+
+    counters = 4
+    floor: float
+    pepper: float
+    salt: float
+
+
+@dataclass(frozen=True)
+class Ringing(Tally):
+    """Counts spikes: all, those near the range's ends, with a halo, with a moat; then sums their roughness."""
+
+    counters = 5
+    floor: float
+    dark_end: float
+    bright_end: float
+    per_level: float  # 1 over the size of an 8-bit level
+
+
+@dataclass(frozen=True)
+class Impulses(Step):
+    """(plane, coarse limit) to flags: samples at a level, with fewer than the limit of their kind in 5x5."""
+
+    pepper: float
+    salt: float
+    bright: float
+    dark: float
+
+
+@dataclass(frozen=True)
+class Outliers(Step):
+    """(plane of neighbours, plane, previous frame, coarse gate of 0 or 255) to graded flags."""
+
+    upper: float  # evidence for each unit outside the span of all neighbours
+    lower: float  # ... outside the span of the middle four
+    line: float  # ... off the best line through the pixel
+    line_limit: float
+    floor: float  # the evidence needed on a flat background
+    spread: float  # ... and for each unit of the middle four's span
+    headroom: float  # ... and for each unit short of pepper or salt
+    pepper: float
+    salt: float
+    change: float  # evidence is at most this times the change since the previous frame,
+    doubt: float  # plus this share of itself
+    ramp: float  # how fast the flag rises past the needed evidence
+    bright: float
+    dark: float
+
+
+@dataclass(frozen=True)
+class Fill3(Step):
+    """(plane, flags) to a plane: the fuzzy mean of good samples, from a 3x3 window up."""
+
+    half: ClassVar[int] = 1
+    epsilon: float
+    corner: float  # the weight of the four diagonal neighbours
+    reach: float  # the largest half window
+    fallback: float  # the value where that holds no good sample,
+    vote: float  # unless this is 1: then the commoner of pepper and salt
+    pepper: float
+    salt: float
+
+
+@dataclass(frozen=True)
+class Fill5(Fill3):
+    """The same, from a 5x5 window up."""
+
+    half = 2
+
+
+@dataclass(frozen=True)
+class Seed(Fill3):
+    """Fill3 with plain memberships in the first window: a cheap start for sweeps, which erase the difference."""
+
+
+@dataclass(frozen=True)
+class Lone(Step):
+    """(plane, coarse gate) to a plane with its isolated, unmistakable spikes repaired."""
+
+    floor: float
+    epsilon: float
+    bright: float
+    dark: float
+
+
+@dataclass(frozen=True)
+class Widen(Step):
+    """uint8 to uint16, with eight bits of fraction."""
+
+
+@dataclass(frozen=True)
+class Narrow(Step):
+    """The reverse of Widen, rounded."""
+
+
+@dataclass(frozen=True)
+class Improvement(Step):
+    """Moves flagged pixels, within bounds."""
+
+    per_level: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Refine(Improvement):
+    """(plane, flags) to a plane: one sweep of the flagged pixels towards least curvature."""
+
+    stride: float  # the share of the full correction to make
+    tension: float  # how much slope counts beside curvature
+
+
+@dataclass(frozen=True)
+class Regress4(Improvement):
+    """(plane, flags) to a plane: flagged pixels as a predictor from four pairs, fitted locally, has them."""
+
+    pairs: ClassVar[int] = 4
+    stride: float
+    doubt: float  # how much less a flagged pixel counts in the fit
+    ridge: float  # how far the fit is drawn towards weighing each pair alone
+
+
+@dataclass(frozen=True)
+class Regress6(Regress4):
+    """The same from six pairs, which pays where most samples are good."""
+
+    pairs = 6
+
+
+@dataclass(frozen=True)
+class Recall(Improvement):
+    """(plane so far, flags, rebuilt plane, rebuilt guide, guide) to a plane with the guide's detail."""
+
+
+@dataclass(frozen=True)
+class Energy(Step):
+    """(plane, filled plane, the previous energy) to a byte plane of nearby impulse energy."""
+
+    scale: float
+    keep: float
+
+
+@dataclass(frozen=True)
+class Dering(Step):
+    """(plane, energy, previous frame) to a plane smoothed where there is energy."""
+
+    sigma: float  # the width of the memberships at full energy
+    base: float  # energy that every pixel has
+    half_energy: float
+    soften: float  # how far the memberships' centre moves to the neighbours' mean
+    side: float  # weights of the samples 1, 1.4 and 2 pixels away
+    corner: float
+    far: float
+    past: float  # the most that the previous frame can weigh
+    unlike: float  # how fast that falls with the squared difference around,
+    drift: float  # and with the mean difference
+    follow: float  # the share of the mean difference that the previous frame is shifted by
+    high: float
+
+
+@dataclass(frozen=True)
+class Known(Step):
+    """(plane, defect map) to flags: mapped, invalid and non-finite samples."""
+
+    mapped: float  # 0 to ignore the map
+    has_invalid: float
+    invalid: float
+
+
+@dataclass(frozen=True)
+class Deviants(Step):
+    """A plane to flags: single samples that local noise does not explain."""
+
+    floor: float
+    crowded: float
+    bright: float
+    dark: float
+
+
+@dataclass(frozen=True)
+class Spots(Step):
+    """(plane, flags) to flags that also cover small spots."""
+
+    size: float
+    floor: float
+    bright: float
+    dark: float
+
+
+@dataclass(frozen=True)
+class Pick(Step):
+    """(plane, flags) to a plane: the median of the nearest good samples, or `invalid` in wide holes."""
+
+    invalid: float
+    size: float
+    reach: float

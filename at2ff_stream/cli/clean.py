@@ -4,10 +4,10 @@ import typer
 
 from at2ff_stream.cli.flags import with_settings
 from at2ff_stream.cli.terminal import run_with_summary
-from at2ff_stream.filter.settings import FILTER, INPUT, OUTPUT, REPORT, SPEED, Settings
+from at2ff_stream.filter.settings import FILTER, INPUT, OUTPUT, REPORT, SENSOR, SPEED, Settings
 
 
-@with_settings(FILTER, SPEED, INPUT, OUTPUT, REPORT)
+@with_settings(FILTER, SENSOR, SPEED, INPUT, OUTPUT, REPORT)
 def clean(
     source: Annotated[str, typer.Argument(help="A video, a picture, or a sequence such as in_%04d.png.")],
     output: Annotated[str, typer.Argument(help="A video, a picture, or a sequence such as out_%04d.png.")],

@@ -21,7 +21,7 @@ from at2ff_stream.media.endpoints import open_sink, open_source
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sink import Cleaned
 from at2ff_stream.media.source import Origin
-from at2ff_stream.notices import Notices
+from at2ff_stream.notices import Notices, Unsaid
 from at2ff_stream.outputs import cannot_write, check_output, write_whole
 
 _LARGEST_SIDE, _CAPTION, _ZOOM = 640, 30, 3
@@ -54,7 +54,7 @@ def compare(
     check_output(still, settings.overwrite, files)
     origin = Origin("demo")
     origin.files = files
-    sink = open_sink(video, origin, Settings(overwrite=settings.overwrite, pixel_format="yuv420p"), _Unsaid())
+    sink = open_sink(video, origin, Settings(overwrite=settings.overwrite, pixel_format="yuv420p"), Unsaid())
     errors: dict[str, float] = {}
     with contextlib.ExitStack() as on_failure:
         on_failure.callback(sink.abandon)
@@ -66,7 +66,7 @@ def compare(
                 errors[name] = errors.get(name, 0.0) + float(np.mean((panel.astype(np.float32) - truth) ** 2))
             psnr = {name: 10 * math.log10(255**2 * (index + 1) / max(error, 1e-6)) for name, error in errors.items()}
             row = np.hstack([_captioned(panel, f"{name}   {psnr[name]:.1f} dB") for name, panel in panels.items()])
-            picture = Picture.from_rgb(row)
+            picture = Picture.from_array(row)
             picture.pts = index
             sink.write(Cleaned(picture, picture, index))
             progress(index + 1, FRAMES)
@@ -76,11 +76,6 @@ def compare(
     Image.fromarray(np.vstack([row, np.hstack([_enlarged(panel) for panel in panels.values()])])).save(png, "PNG")
     write_whole(still, png.getvalue(), settings.overwrite)
     return Comparison(video, still, psnr)
-
-
-class _Unsaid(Notices):
-    def note(self, message: str) -> None:
-        """How the demo stores its own drawing is no news."""
 
 
 def _read(clip: str, settings: Settings) -> tuple[Iterable[NDArray[Any]], list[Path]]:

@@ -7,10 +7,11 @@ import numpy as np
 
 from at2ff_stream.backends.cuda import CudaBackend, is_on_gpu, open_cuda
 from at2ff_stream.backends.protocol import Plane
+from at2ff_stream.backends.samples import WORK_TYPES
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.filter.config import resolve
 from at2ff_stream.filter.frame import FrameFilter
-from at2ff_stream.filter.layout import Layout
+from at2ff_stream.filter.layout import Layout, full_range
 from at2ff_stream.filter.settings import Settings
 
 AnyArray = TypeVar("AnyArray")  # NumPy's, or any on the GPU that offers DLPack
@@ -30,6 +31,15 @@ class Denoiser:
     def backend(self) -> str:
         """The backend in use."""
         return self._filter.backend.name
+
+    @property
+    def noise(self) -> str | None:
+        """What the last frame held: clean, isolated, exact, outliers or compressed; None if not looked for."""
+        return self._filter.noise
+
+    def reset(self) -> None:
+        """Forgets the previous frame, as after a seek."""
+        self._filter.reset()
 
     def __call__(self, frame: AnyArray) -> AnyArray:
         """Returns a cleaned copy of an HxW or HxWxC array. The fourth of four channels is alpha.
@@ -53,13 +63,13 @@ class Denoiser:
     def _clean(self, frame: Plane, out: Plane) -> Plane:
         if frame.ndim not in (2, 3) or not frame.size:
             raise SettingsError(f"a frame must be HxW or HxWxC and not empty, but its shape is {frame.shape}.")
-        if frame.dtype.type not in (np.uint8, np.uint16):
-            raise SettingsError(f"a frame must be uint8 or uint16, not {frame.dtype}.")
+        if frame.dtype.type not in WORK_TYPES:
+            raise SettingsError(f"a frame must be uint8, uint16, int16, float32 or float64, not {frame.dtype}.")
         sources, targets = _channels(frame), _channels(out)
         colours = 3 if len(sources) == 4 else len(sources)
-        if colours < len(sources):
-            targets[3][...] = sources[3]
-        layout = Layout("rgb" if colours == 3 else "grey", ((0, 256**frame.itemsize - 1),) * colours)
+        if colours < len(sources) or self.settings.roi:
+            out[...] = frame
+        layout = Layout("rgb" if colours == 3 else "grey", (full_range(frame.dtype),) * colours)
         self._filter.submit(sources, targets, layout)()
         return out
 

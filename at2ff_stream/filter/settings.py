@@ -10,14 +10,16 @@ from typing import Any, Literal, TypeVar
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.filter import values as v
 
-Preset = Literal["paper"]
+Preset = Literal["paper", "fast", "balanced", "best"]
+Detect = Literal["auto", "exact", "outliers", "sensor", "off"]
+Polarity = Literal["both", "bright", "dark"]
 BackendName = Literal["auto", "cuda", "native", "numpy"]
 Simd = Literal["auto", "avx512", "avx2", "portable"]
 PathLike = str | os.PathLike[str]
 
 T = TypeVar("T")
 
-FILTER, SPEED, INPUT, OUTPUT, REPORT = "Filter", "Speed", "Input", "Output", "Report"
+FILTER, SENSOR, SPEED, INPUT, OUTPUT, REPORT = "Filter", "Sensor", "Speed", "Input", "Output", "Report"
 
 
 def _setting(default: T, kind: v.Kind, group: str, text: str) -> T:
@@ -28,12 +30,24 @@ def _setting(default: T, kind: v.Kind, group: str, text: str) -> T:
 class Settings:
     """Validated settings. docs/settings.md describes each one."""
 
-    preset: Preset = _setting("paper", v.choice(Preset), FILTER, "How thoroughly to clean.")
+    preset: Preset = _setting("balanced", v.choice(Preset), FILTER, "How thoroughly to clean.")
+    detect: Detect = _setting("auto", v.choice(Detect), FILTER, "The kind of noise to look for.")
+    sensitivity: float = _setting(1.0, v.number(0.25, 4), FILTER, "Above 1 repairs more, below 1 less.")
+    polarity: Polarity = _setting("both", v.choice(Polarity), FILTER, "Repair only bright or only dark impulses.")
+    temporal: bool = _setting(True, v.SWITCH, FILTER, "Use the previous frame.")
+    dering: bool = _setting(True, v.SWITCH, FILTER, "Smooth the ringing around compressed impulses.")
     levels: tuple[float, float] | None = _setting(
         None, v.LEVELS, FILTER, "The values of pepper and salt, if not the format's own."
     )
     epsilon1: float = _setting(20.0, v.number(1, 1e6), FILTER, "Width of the paper's detection memberships.")
     epsilon2: float = _setting(2.0, v.number(1, 1e6), FILTER, "Width of the weighted mean's membership.")
+
+    roi: tuple[int, int, int, int] | None = _setting(None, v.REGION, SENSOR, "Clean only this region.")
+    defects: PathLike | None = _setting(None, v.path("MAP"), SENSOR, "Always repair the pixels that this marks.")
+    bayer: bool = _setting(False, v.SWITCH, SENSOR, "Grey frames are a Bayer mosaic, of any pattern.")
+    spot_size: int | None = _setting(None, v.integer(1, 12), SENSOR, "The widest spot to remove, in pixels.")
+    invalid: float | None = _setting(None, v.number(-1e30, 1e30), SENSOR, "The value of a depth map's holes.")
+    hole_size: int = _setting(5, v.integer(1, 20), SENSOR, "The widest hole to fill, in pixels.")
 
     backend: BackendName = _setting("auto", v.choice(BackendName), SPEED, "Where the filter runs.")
     threads: int | None = _setting(None, v.integer(1, 1024), SPEED, "The native backend's threads.")
@@ -49,6 +63,7 @@ class Settings:
     lossless: bool = _setting(False, v.SWITCH, OUTPUT, "Store the cleaned samples exactly.")
     overwrite: bool = _setting(False, v.SWITCH, OUTPUT, "Replace outputs that exist.")
 
+    mask: PathLike | None = _setting(None, v.path("FILE"), REPORT, "Write a video of what was changed.")
     stats: PathLike | None = _setting(None, v.path("FILE.json"), REPORT, "Write the summary as JSON.")
     quiet: bool = _setting(False, v.SWITCH, REPORT, "Print only warnings and errors.")
 
@@ -66,6 +81,11 @@ class Settings:
             raise SettingsError("crf and lossless contradict each other. Drop one.")
         if self.simd != "auto" and self.backend not in ("auto", "native"):
             raise SettingsError(f"simd applies to the native backend, not to {self.backend}.")
+
+    @property
+    def sides(self) -> tuple[bool, bool]:
+        """Whether to look for bright impulses, and for dark ones."""
+        return self.polarity != "dark", self.polarity != "bright"
 
     def replace(self, **changes: Any) -> "Settings":
         """A copy with some settings changed."""

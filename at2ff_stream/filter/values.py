@@ -51,7 +51,7 @@ def _within(read: Callable[[Any], float], low: float, high: float) -> Callable[[
 
 
 def number(low: float, high: float, metavar: str = "N") -> Kind:
-    return Kind(metavar, f"a number from {low:g} to {high:,.0f}", _within(_real, low, high))
+    return Kind(metavar, f"a number from {low:g} to {high:g}", _within(_real, low, high))
 
 
 def integer(low: int, high: int, metavar: str = "N") -> Kind:
@@ -86,6 +86,13 @@ def _levels(value: Any) -> tuple[float, float]:
     return pepper, salt
 
 
+def _region(value: Any) -> tuple[int, int, int, int]:
+    numbers = [_whole(item) for item in _items(value)]
+    left, top, width, height = [0, 0, *numbers] if len(numbers) == 2 else numbers
+    _require(min(left, top) >= 0 and min(width, height) > 0)
+    return left, top, width, height
+
+
 def _pairs(value: Any) -> dict[str, str]:
     if not isinstance(value, Mapping):
         value = dict(_text(item).split("=", 1) for item in ([value] if isinstance(value, str) else value))
@@ -95,6 +102,7 @@ def _pairs(value: Any) -> dict[str, str]:
 
 SWITCH = Kind("", "true or false", _switch)
 LEVELS = Kind("PEPPER,SALT", "two rising numbers, such as 16,235", _levels)
+REGION = Kind("[X,Y,]WxH", "a size such as 160x120, or a corner and a size such as 8,4,160x120", _region)
 PAIRS = Kind("KEY=VALUE", "KEY=VALUE pairs", _pairs)
 RATE = Kind(
     "FPS",

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import av
 import numpy as np
 
+from at2ff_stream.errors import At2ffError
 from at2ff_stream.filter.layout import Layout
 
 
@@ -61,7 +62,11 @@ class PixelFormat:
         if limited and self.model != "rgb" and not self.floating:
             unit = 2 ** (self.bits - 8)
             levels = [(16 * unit, top * unit) for top in (235, 240, 240)[:colours]]
-        return Layout(self.model, tuple(levels), interlaced)
+        return Layout(self.model, tuple(levels), interlaced, self.is_mosaic)
+
+    def require_video(self) -> None:
+        if not self.places:
+            raise At2ffError(f"no video format holds {self.name} samples. Write to .tif or .npy instead.")
 
     def workable(self) -> str:
         """The nearest format whose samples can be filtered where they lie, and that loses nothing."""
@@ -98,3 +103,16 @@ def pixel_format(name: str) -> PixelFormat:
     dtype = dtype.newbyteorder(">" if described.is_big_endian else "<")
     shrink = 64 // described.chroma_width(64), 64 // described.chroma_height(64)
     return PixelFormat(name, model, bits, floating, alpha, shrink, dtype, places)
+
+
+def array_format(dtype: np.dtype[Any], channels: int) -> PixelFormat:
+    """The format of an array's samples. FFmpeg has none for int16 and float64, so theirs has no places."""
+    names = {
+        "uint8": ("gray", "rgb24", "rgba"),
+        "uint16": ("gray16le", "rgb48le", "rgba64le"),
+        "float32": ("grayf32le", "gbrpf32le", "gbrapf32le"),
+    }
+    if dtype.name in names:
+        return pixel_format(names[dtype.name][(1, 3, 4).index(channels)])
+    model: Literal["grey", "rgb"] = "grey" if channels == 1 else "rgb"
+    return PixelFormat(dtype.name, model, 8 * dtype.itemsize, dtype.kind == "f", channels == 4, (1, 1), dtype, ())

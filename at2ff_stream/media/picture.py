@@ -11,8 +11,8 @@ from av.video.reformatter import ColorRange
 from numpy.typing import NDArray
 
 from at2ff_stream.errors import At2ffError
-from at2ff_stream.filter.layout import Layout
-from at2ff_stream.media.formats import PixelFormat, pixel_format
+from at2ff_stream.filter.layout import Layout, full_range
+from at2ff_stream.media.formats import PixelFormat, array_format, pixel_format
 
 LARGEST_SIDE = 16384
 UNSPECIFIED = 2  # FFmpeg's value for an untagged matrix, transfer or set of primaries
@@ -49,9 +49,12 @@ class Picture:
         return cls(_views(frame, form), form, layout, limited, frame.colorspace, video=frame)
 
     @classmethod
-    def from_rgb(cls, image: NDArray[np.uint8]) -> "Picture":
-        form = pixel_format("rgb24")
-        return cls([image[:, :, i] for i in range(3)], form, form.layout(limited=False))
+    def from_array(cls, image: NDArray[Any]) -> "Picture":
+        """HxW grey, or HxWx3 RGB, or HxWx4 with alpha; the planes are views of it."""
+        planes = [image] if image.ndim == 2 else [image[:, :, i] for i in range(image.shape[2])]
+        form = array_format(image.dtype, len(planes))
+        layout = Layout(form.model, (full_range(image.dtype),) * min(len(planes), 3))
+        return cls(planes, form, layout)
 
     @property
     def width(self) -> int:
@@ -72,6 +75,7 @@ class Picture:
         """The picture as FFmpeg's frame. A mosaic is presented as grey, so that it stays a mosaic."""
         if self.video is not None and not self.format.is_mosaic:
             return self.video
+        self.format.require_video()
         form = pixel_format(self.format.workable()) if self.format.is_mosaic else self.format
         frame = av.VideoFrame(self.width, self.height, form.name)
         for view, plane in zip(_views(frame, form), self.planes, strict=True):

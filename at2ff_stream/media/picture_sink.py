@@ -39,7 +39,9 @@ class PictureSink(Sink):
         encoders.check_request(settings, None)
         inputs = {file.resolve(): file for file in source.files}
         for taken in [path, *(self._numbered.existing().values() if self._numbered else ())]:
-            check_output(taken, settings.overwrite, [inputs.get(taken.resolve()) or file for file in source.files[:1]])
+            check_output(
+                taken, settings.overwrite, [inputs[name]] if (name := taken.resolve()) in inputs else source.files[:1]
+            )
         if source.container and source.container.streams.audio:
             notices.warn("Pictures cannot hold the source's audio, so the output lacks it.")
 

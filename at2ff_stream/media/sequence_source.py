@@ -19,19 +19,19 @@ class SequenceSource(Source):
         super().__init__(name)
         if not files:
             raise At2ffError(f"no picture matches {name}.")
-        self.files, self.first_number, self._notices = files, first, notices
+        self._paths, self.files, self.first_number, self._notices = files, list(files), first, notices
         self.rate, self.total = chosen_rate(settings.rate), len(files)
 
     def read(self, stop: threading.Event) -> Iterator[Picture]:
         count = 0
-        for path in self.files:
+        for path in self._paths:
             try:
                 for picture in self._pictures_in(path):
                     picture.pts, picture.time_base = count, 1 / self.rate
                     count += 1
                     yield picture
             except At2ffError as error:
-                if len(self.files) == 1:
+                if len(self._paths) == 1:
                     raise
                 self._notices.warn(f"Left out a damaged picture: {error}")
         if not count:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import av
+import numpy as np
+from numpy.typing import NDArray
 
 from at2ff_stream.media.picture import Picture
 
@@ -14,6 +16,15 @@ class Cleaned:
     picture: Picture
     original: Picture
     index: int
+
+    def changes(self) -> NDArray[np.bool_]:
+        """The pixels with any sample that differs from the original's."""
+        height, width = self.picture.height, self.picture.width
+        changed = np.zeros((height, width), bool)
+        for before, after in zip(self.original.planes, self.picture.planes, strict=True):
+            down, across = -(-height // before.shape[0]), -(-width // before.shape[1])
+            changed |= (before != after).repeat(down, axis=0).repeat(across, axis=1)[:height, :width]
+        return changed
 
 
 class Sink(ABC):

@@ -7,55 +7,65 @@ namespace {
 
 // The windows of up to kBlock pixels in one input: one short array for each place in the window.
 // Rows move as whole 32-bit words, which vector code then takes apart.
-template <class In, int Halo> struct Packed {
+template <class In> struct Packed {
     using Stored = typename In::Stored;
     using Work = typename In::Work;
-    static constexpr int side = 2 * Halo + 1, per_word = 4 / sizeof(Stored);
+    static constexpr int halo = In::reach, side = 2 * halo + 1, per_word = 4 / sizeof(Stored);
     static constexpr int words = (side + per_word - 1) / per_word;
-    alignas(64) unsigned raw[In::used ? side * words : 1][kBlock] = {};
-    alignas(64) Work samples[In::used ? side * side * kBlock : 1];
+    alignas(64) unsigned raw[side * words][kBlock];
+    alignas(64) Work samples[side * side * kBlock];
 
     // Whole words reach up to three samples past a window, so these pixels are well inside.
-    AT2FF_INLINE void pack_inside(const Job& job, const Plane plane, const int* xs, int y, int n, int slot) {
-        if constexpr (In::coarse) {
-            for (int i = 0; i < n; ++i) pack_mirrored(job, plane, xs[i], y, slot + i);
-        } else if constexpr (In::used) {
-            const char* origin = plane.data + (y - Halo) * plane.stride;
-            for (int i = 0; i < n; ++i) {
-                const char* corner = origin + (xs[i] - Halo) * sizeof(Stored);
-                AT2FF_UNROLL
-                for (int w = 0; w < side * words; ++w)
-                    memcpy(&raw[w][slot + i], corner + w / words * plane.stride + w % words * 4, 4);
+    AT2FF_INLINE void pack_inside(const Job& job, int number, const int* xs, int y, int n, int slot) {
+        const Plane plane = job.inputs[number];
+        for (int i = 0; i < n; ++i) {
+            if constexpr (In::coarse) {
+                raw[0][slot + i] = image_of<In>(job, number)(xs[i], y);
+            } else {
+                const char* corner = plane.data + (y - halo) * plane.stride + (xs[i] - halo) * sizeof(Stored);
+                repeat<side>(side, [&](int dy) AT2FF_LAMBDA {
+                    AT2FF_UNROLL
+                    for (int w = 0; w < words; ++w) memcpy(&raw[dy * words + w][slot + i], corner + w * 4, 4);
+                    corner += plane.stride;
+                });
             }
         }
     }
 
-    void pack_mirrored(const Job& job, const Plane plane, int x, int y, int slot) {
-        if constexpr (In::used) {
-            const Image<In> image = {plane, job.width, job.height};
-            for (int dy = 0; dy < side; ++dy) {
-                Stored row[words * per_word] = {};
-                for (int dx = 0; dx < side; ++dx) row[dx] = image.mirrored(x + dx - Halo, y + dy - Halo);
-                for (int w = 0; w < words; ++w) memcpy(&raw[dy * words + w][slot], row + w * per_word, 4);
-            }
+    AT2FF_APART void pack_mirrored(const Job& job, int number, int x, int y, int slot) {
+        const Image<In> image = image_of<In>(job, number);
+        AT2FF_ROLLED
+        for (int dy = 0; dy < side; ++dy) {
+            Stored row[words * per_word] = {};
+            AT2FF_ROLLED
+            for (int dx = 0; dx < side; ++dx) row[dx] = image.mirrored(x + dx - halo, y + dy - halo);
+            for (int w = 0; w < words; ++w) memcpy(&raw[dy * words + w][slot], row + w * per_word, 4);
         }
     }
 
-    AT2FF_INLINE void unpack() {
-        if constexpr (In::used && per_word == 1) {
+    // Makes `samples` of the first n slots, and zeros of the others.
+    AT2FF_APART void unpack(int n) {
+        if (n < kBlock)
+            for (auto& word : raw) memset(word + n, 0, 4 * (kBlock - n));
+        if constexpr (per_word == 1) {
             memcpy(samples, raw, sizeof samples);
-        } else if constexpr (In::used) {
-            for (int place = 0; place < side * side; ++place) {
-                const unsigned* from = raw[place / side * words + place % side / per_word];
-                const int shift = place % side % per_word * 8 * sizeof(Stored);  // little-endian
-                AT2FF_VECTORISE
-                for (int i = 0; i < kBlock; ++i) samples[place * kBlock + i] = Work(int(from[i] >> shift & Stored(-1)));
+        } else {
+            AT2FF_ROLLED
+            for (int dy = 0; dy < side; ++dy) {
+                AT2FF_UNROLL
+                for (int dx = 0; dx < side; ++dx) {
+                    const unsigned* from = raw[dy * words + dx / per_word];
+                    Work* to = samples + (dy * side + dx) * kBlock;
+                    const int shift = dx % per_word * 8 * sizeof(Stored);  // little-endian
+                    AT2FF_VECTORISE
+                    for (int i = 0; i < kBlock; ++i) to[i] = Work(int(from[i] >> shift & Stored(-1)));
+                }
             }
         }
     }
 
-    AT2FF_INLINE Window<Work, side * kBlock, kBlock> around(int slot) const {
-        return {samples + (In::used ? side * side / 2 * kBlock + slot : 0)};
+    AT2FF_INLINE Window<Work, side * kBlock, kBlock> first_window() const {
+        return {samples + side * side / 2 * kBlock};
     }
 };
 
@@ -69,14 +79,12 @@ template <class Step> struct GrownBatch<Step, true> { using Type = Batch<typenam
 
 template <class Step> class Batch {
     using Out = typename Step::Out;
-    static constexpr int halo = Step::halo;
+    static constexpr int halo = Step::In::reach();
 
     const Job& job;
     const typename Step::Params params;
     int waiting = 0, xs[kBlock], ys[kBlock];
-    Packed<typename Step::A, halo> a;
-    Packed<typename Step::B, halo> b;
-    Packed<typename Step::C, halo> c;
+    typename Step::In::template Each<Packed> packed;
     typename GrownBatch<Step>::Type grown;
 
   public:
@@ -89,9 +97,7 @@ template <class Step> class Batch {
         while (first < last && last[-1] >= job.width - halo - 3) add_at_edge(*--last, y);
         while (first < last) {
             const int n = lesser(int(last - first), kBlock - waiting), slot = waiting;
-            a.pack_inside(job, job.a, first, y, n, slot);
-            b.pack_inside(job, job.b, first, y, n, slot);
-            c.pack_inside(job, job.c, first, y, n, slot);
+            packed.each([&](auto& one, int number) AT2FF_LAMBDA { one.pack_inside(job, number, first, y, n, slot); });
             for (int i = 0; i < n; ++i) xs[slot + i] = first[i], ys[slot + i] = y;
             first += n;
             if ((waiting += n) == kBlock) flush();
@@ -102,7 +108,7 @@ template <class Step> class Batch {
     void settle(int x, int y, bool grow) {
         if constexpr (Step::grows)
             if (grow) return grown.add(&x, &x + 1, y);
-        if constexpr (Step::searches) search(x, y);
+        if constexpr (Step::searches) search<Step>(job, params, x, y);
     }
 
     void finish() {
@@ -111,28 +117,23 @@ template <class Step> class Batch {
     }
 
   private:
-    AT2FF_APART void search(int x, int y) {
-        row_of<Out>(job.out, y)[x] = narrow<Out>(search_at<Step>(job, params, x, y));
-    }
-
     AT2FF_APART void add_at_edge(int x, int y) {
         if (at_clipped_edge<Step>(job, x, y)) return settle(x, y, false);
-        a.pack_mirrored(job, job.a, x, y, waiting);
-        b.pack_mirrored(job, job.b, x, y, waiting);
-        c.pack_mirrored(job, job.c, x, y, waiting);
+        packed.each([&](auto& one, int number) { one.pack_mirrored(job, number, x, y, waiting); });
         xs[waiting] = x, ys[waiting] = y;
         if (++waiting == kBlock) flush();
     }
 
     AT2FF_APART void flush() {
         Block<Step> block;
-        a.unpack(), b.unpack(), c.unpack();
-        block.compute(params, a.around(0), b.around(0), c.around(0));
+        packed.each([&](auto& one, int) { one.unpack(waiting); });
+        packed.call([](const auto& one) { return one.first_window(); },
+                    [&](auto... windows) { block.compute(params, block.results, windows...); });
         const Plane out = job.out;
         const int n = waiting;
         for (int i = 0; i < n; ++i) row_of<Out>(out, ys[i])[xs[i]] = block.results[i];
         if constexpr (Step::searches)
-            for (Mask m = mask_of(block.open) & ~Mask(0) >> (kBlock - n); m; m &= m - 1) {
+            for (Mask m = mask_of(block.open) & first_bits(n); m; m &= m - 1) {
                 const int i = lowest_bit(m);
                 settle(xs[i], ys[i], Step::grows && block.grow[i]);
             }

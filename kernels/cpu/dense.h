@@ -1,5 +1,6 @@
 // The CPU drivers of the steps that visit every pixel.
 #pragma once
+#include "mask.h"
 #include "tile.h"
 
 namespace {
@@ -12,12 +13,18 @@ template <class Step> void run_dense(const Job& job, int top) {
     for (int left = 0; left < job.width; left += kTileWidth) {
         const int width = lesser(kTileWidth, job.width - left);
         tiles.stage(job, left, top, width, height);
+        const long long next = to_next_tile<typename Step::Out>(job, job.out, left);
         for (int y = 0; y < height; ++y)
             for (int x = 0; x < width; x += kBlock) {
-                block.compute(params, tiles.a.row(y, x), tiles.b.row(y, x), tiles.c.row(y, x));
                 auto* to = row_of<typename Step::Out>(job.out, top + y) + left + x;
-                if (x + kBlock <= width) convert(to, block.results, kBlock);
-                else convert(to, block.results, width - x);
+                prefetch<kBlock>(to, next);
+                const bool whole = x + kBlock <= width;
+                tiles.around(x, y,
+                             [&](auto... windows) { block.compute(params, whole ? to : block.results, windows...); });
+                if (!whole) convert(to, block.results, width - x);
+                if constexpr (Step::searches)
+                    for (Mask m = mask_of(block.open) & first_bits(width - x); m; m &= m - 1)
+                        search<Step>(job, params, left + x + lowest_bit(m), top + y);
             }
     }
 }
@@ -36,7 +43,7 @@ template <class Step> void run_tally(const Job& job, int top) {
             AT2FF_VECTORISE
             for (int x = 0; x < padded; ++x) {
                 u8 hits[counters];
-                Step::count(params, tiles.a.row(y, x), hits);
+                tiles.around(x, y, [&](auto... windows) AT2FF_LAMBDA { Step::count(params, hits, windows...); });
                 AT2FF_UNROLL
                 for (int k = 0; k < counters; ++k) columns[k][x] += hits[k];
             }

@@ -41,6 +41,9 @@ AT2FF_INLINE int bits_in(Mask m) { return int(__popcnt64(m)); }
 AT2FF_INLINE int lowest_bit(Mask m) { return bits_in((m - 1) & ~m); }
 #endif
 
+// The lowest n bits, or all.
+AT2FF_INLINE Mask first_bits(int n) { return n < 64 ? (Mask(1) << n) - 1 : ~Mask(0); }
+
 // Appends first + i for each bit i that is set, and returns the new end. It writes eight at a time,
 // up to eight past that end, since a loop that stops on the last bit is mispredicted every time.
 AT2FF_INLINE int* append_positions(int* list, Mask m, int first) {

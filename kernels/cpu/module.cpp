@@ -18,7 +18,7 @@ using Target = nb::ndarray<nb::ndim<2>, nb::device::cpu>;
 
 struct Path {
     const char* name;
-    FindKernel* find;
+    FindKernel* find[3];  // for samples of 1, 2 and 4 bytes
 };
 
 // The code paths that this processor can run, the fastest first.
@@ -29,10 +29,10 @@ std::vector<Path> usable_paths() {
                       __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
     if (avx2 && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl") &&
         __builtin_cpu_supports("avx512dq"))
-        paths.push_back({"avx512", find_avx512});
-    if (avx2) paths.push_back({"avx2", find_avx2});
+        paths.push_back({"avx512", {find_avx512_u8, find_avx512_u16, find_avx512_float}});
+    if (avx2) paths.push_back({"avx2", {find_avx2_u8, find_avx2_u16, find_avx2_float}});
 #endif
-    paths.push_back({"portable", find_portable});
+    paths.push_back({"portable", {find_portable_u8, find_portable_u16, find_portable_float}});
     return paths;
 }
 
@@ -49,15 +49,15 @@ template <class Array> Plane plane_of(const Array& array, int bytes, size_t heig
     return {static_cast<char*>(const_cast<void*>(array.data())), array.stride(0) * bytes};
 }
 
-void run(const std::string& simd, const char* step, int sample_bytes, const std::vector<float>& params,
-         const std::vector<Source>& inputs, const Target& out, int threads) {
+void run(const std::string& simd, const char* step, const std::vector<float>& params, const std::vector<Source>& inputs,
+         const Target& out, int threads) {
     const auto path = std::find_if(kPaths.begin(), kPaths.end(), [&](Path p) { return simd == p.name; });
     require(path != kPaths.end(), "this processor lacks that instruction set");
-    const Kernel kernel = path->find(step, sample_bytes);
+    require(!inputs.empty() && inputs[0].itemsize() <= 4, "a plane has the wrong sample type for this step");
+    const Kernel kernel = path->find[inputs[0].itemsize() / 2](step);
     require(kernel.run != nullptr, "there is no such step");
     require(int(params.size()) == kernel.params, "wrong number of parameters for this step");
-    const auto taken = std::count_if(kernel.sample_bytes, kernel.sample_bytes + 3, [](int n) { return n > 0; });
-    require(inputs.size() == size_t(taken), "wrong number of inputs for this step");
+    require(inputs.size() == size_t(kernel.inputs), "wrong number of inputs for this step");
 
     const size_t height = inputs[0].shape(0), width = inputs[0].shape(1);
     require(height > 0 && width > 0 && std::max(height, width) < (1 << 30), "a plane is empty or too large");
@@ -66,13 +66,12 @@ void run(const std::string& simd, const char* step, int sample_bytes, const std:
     job.width = int(width);
     job.height = int(height);
     std::copy(params.begin(), params.end(), job.params);
-    Plane* planes[] = {&job.a, &job.b, &job.c};
     for (size_t i = 0; i < inputs.size(); ++i) {
         const bool coarse = kernel.coarse[i];
-        *planes[i] = plane_of(inputs[i], kernel.sample_bytes[i], coarse ? rows : height, coarse ? columns : width);
+        job.inputs[i] = plane_of(inputs[i], kernel.input_bytes[i], coarse ? rows : height, coarse ? columns : width);
     }
     job.out = kernel.counters ? plane_of(out, 4, rows, columns * kernel.counters)
-                              : plane_of(out, kernel.sample_bytes[3], height, width);
+                              : plane_of(out, kernel.out_bytes, height, width);
     nb::gil_scoped_release unlocked;
     run_bands(kernel, job, threads);
 }
@@ -80,8 +79,8 @@ void run(const std::string& simd, const char* step, int sample_bytes, const std:
 }  // namespace
 
 NB_MODULE(_native, m) {
-    m.def("run", &run, nb::arg("simd"), nb::arg("step"), nb::arg("sample_bytes"), nb::arg("params"),
-          nb::arg("inputs").noconvert(), nb::arg("out").noconvert(), nb::arg("threads"));
+    m.def("run", &run, nb::arg("simd"), nb::arg("step"), nb::arg("params"), nb::arg("inputs").noconvert(),
+          nb::arg("out").noconvert(), nb::arg("threads"));
     m.def("instruction_sets", [] {
         std::vector<std::string> names;
         for (const Path& path : kPaths) names.push_back(path.name);

@@ -8,7 +8,8 @@ namespace {
 
 template <class Step> class SparseBand {
     using Out = typename Step::Out;
-    using B = typename Step::B;
+    using Second = typename Step::In::Second;
+    using Mark = typename Second::Stored;
     static constexpr int kSpan = 8 * kTileWidth;  // columns scanned at a time; they stay in L2
     static constexpr int kMasksPerTile = kTileWidth / kBlock;
 
@@ -37,27 +38,41 @@ template <class Step> class SparseBand {
     }
 
   private:
-    AT2FF_INLINE const typename B::Stored* marks_of(int x, int y, int n, typename B::Stored* buffer) const {
-        if constexpr (B::coarse) read_run(Image<B>{job.b, job.width, job.height}, x, y, n, buffer);
-        return B::used && !B::coarse ? row_of<typename B::Stored>(job.b, y) + x : buffer;
+    AT2FF_INLINE const Mark* marks_of(int x, int y, int n, Mark* buffer) const {
+        const auto image = second_image<Step>(job);
+        if constexpr (Second::coarse) spread_cells(image, x, y, n, buffer);
+        return Second::coarse ? buffer : row_of<Mark>(image.plane, y) + x;
     }
 
-    void copy_and_mark(int y) {
-        alignas(64) u8 wanted[kSpan];
-        alignas(64) typename B::Stored buffer[kSpan];
-        const int n = span;
-        const auto* from = row_of<Out>(job.a, top + y) + start;
-        const auto* marks = marks_of(start, top + y, n, buffer);
+    AT2FF_APART void copy_and_mark(int y) {
+        alignas(64) Mark buffer[kSpan];
+        const int n = span, whole = n / kBlock;
+        const Out* from = row_of<Out>(job.inputs[0], top + y) + start;
+        const Mark* marks = marks_of(start, top + y, n, buffer);
+        Out* to = row_of<Out>(job.out, top + y) + start;
+        const long long ahead[] = {2 * job.inputs[0].stride, 2 * job.out.stride, 2 * job.inputs[1].stride};
         const auto p = params;
-        memcpy(row_of<Out>(job.out, top + y) + start, from, n * sizeof(Out));
-        AT2FF_VECTORISE
-        for (int x = 0; x < n; ++x) wanted[x] = Step::wanted(p, from[x], B::used ? marks[x] : 0);
-        memset(wanted + n, 0, whole_blocks(n) - n);
+        const auto block = [&](int pixels) AT2FF_LAMBDA {
+            alignas(64) u8 wanted[kBlock];
+            if (pixels < kBlock) memset(wanted, 0, kBlock);
+            AT2FF_VECTORISE
+            for (int i = 0; i < pixels; ++i) {
+                const Out own = to[i] = from[i];
+                wanted[i] = Step::wanted(p, own, Step::In::count > 1 ? marks[i] : Mark(own));
+            }
+            return mask_of(wanted);
+        };
+        Mask* row = masks[y];
         Mask any = 0;
-        for (int i = whole_blocks(n) / kBlock - 1; i >= 0; --i) {
-            masks[y][i] = mask_of(wanted + i * kBlock);
-            any = 2 * any + (masks[y][i] != 0);
+        for (int i = 0; i < whole; ++i, from += kBlock, to += kBlock, marks += kBlock) {
+            // A later row is asked for meanwhile: the copy is otherwise bound by memory's latency.
+            prefetch<kBlock>(from, ahead[0]);
+            prefetch<kBlock>(to, ahead[1]);
+            if constexpr (Step::In::count > 1 && !Second::coarse) prefetch<kBlock>(marks, ahead[2]);
+            const Mask mask = row[i] = block(kBlock);
+            any |= Mask(mask != 0) << i;
         }
+        if (n % kBlock) any |= Mask((row[whole] = block(n % kBlock)) != 0) << whole;
         occupied[y] = any;
     }
 
@@ -70,7 +85,7 @@ template <class Step> class SparseBand {
         return count * 100 > area * Step::dense_above;
     }
 
-    void run_whole_tile(int offset) {
+    AT2FF_APART void run_whole_tile(int offset) {
         const int left = start + offset, width = lesser(kTileWidth, span - offset);
         Tiles<Step> tiles;
         Block<Step> block;
@@ -79,7 +94,7 @@ template <class Step> class SparseBand {
             for (int x = 0; x < width; x += kBlock) {
                 const Mask wanted = masks[y][(offset + x) / kBlock];
                 if (!wanted) continue;
-                block.compute(params, tiles.a.row(y, x), tiles.b.row(y, x), tiles.c.row(y, x));
+                tiles.around(x, y, [&](auto... windows) { block.compute(params, block.results, windows...); });
                 if (x + kBlock <= width) store_wanted(block.results, left + x, top + y, kBlock);
                 else store_wanted(block.results, left + x, top + y, width - x);
                 if constexpr (Step::searches) settle_open(block, wanted, left + x, top + y);
@@ -97,14 +112,14 @@ template <class Step> class SparseBand {
     }
 
     AT2FF_INLINE void store_wanted(const Out* results, int x, int y, int n) {
-        alignas(64) typename B::Stored buffer[kBlock];
+        alignas(64) Mark buffer[kBlock];
         const auto* marks = marks_of(x, y, n, buffer);
         const auto p = params;
         Out* to = row_of<Out>(job.out, y) + x;
         AT2FF_VECTORISE
         for (int i = 0; i < n; ++i) {
             const Out kept = to[i], repaired = results[i];
-            to[i] = Step::wanted(p, kept, B::used ? marks[i] : 0) ? repaired : kept;
+            to[i] = Step::wanted(p, kept, marks[i]) ? repaired : kept;
         }
     }
 

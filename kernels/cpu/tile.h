@@ -1,6 +1,8 @@
 // Staging: a tile of an input with its halo, mirrored at the plane's edge and converted to the
 // step's working type. The fixed row length is what lets the compiler vectorise a step's windows.
 #pragma once
+#include <string.h>
+
 #include "../step.h"
 
 #if defined(__clang__)
@@ -12,8 +14,10 @@
 #endif
 #if defined(__GNUC__)
 #define AT2FF_APART __attribute__((noinline))
+#define AT2FF_ROLLED _Pragma("GCC unroll 1")
 #else
 #define AT2FF_APART __declspec(noinline)
+#define AT2FF_ROLLED
 #endif
 
 namespace {
@@ -24,69 +28,97 @@ constexpr int kBlock = 64;  // pixels computed at a time: the widest vector, in 
 AT2FF_INLINE int whole_blocks(int n) { return (n + kBlock - 1) / kBlock * kBlock; }
 
 template <class To, class From> AT2FF_INLINE void convert(To* to, const From* from, int n) {
-    AT2FF_VECTORISE
-    for (int i = 0; i < n; ++i) to[i] = To(from[i]);
-}
-
-// Reads n samples of row y from x on, all inside the plane.
-template <class In, class To> AT2FF_INLINE void read_run(const Image<In>& image, int x, int y, int n, To* to) {
-    if constexpr (In::coarse) {
-        for (int i = 0; i < n; i += kCell) {
-            const To value = To(image(x + i, y));
-            for (int j = 0; j < kCell; ++j) to[i + j] = value;
-        }
-    } else if (n == kTileWidth) {
-        convert(to, row_of<typename In::Stored>(image.plane, y) + x, kTileWidth);
+    if constexpr (sizeof(To) == sizeof(From)) {
+        memcpy(to, from, n * sizeof(To));
     } else {
-        convert(to, row_of<typename In::Stored>(image.plane, y) + x, n);
+        AT2FF_VECTORISE
+        for (int i = 0; i < n; ++i) to[i] = To(from[i]);
     }
 }
 
-template <class In, int Halo> struct Tile {
+// Spreads a coarse input over n pixels of row y, from the start of a cell and up to the end of one.
+template <class In, class To> AT2FF_INLINE void spread_cells(const Image<In>& image, int x, int y, int n, To* to) {
+    for (int i = 0; i < n; i += kCell) {
+        const To value = x + i < image.width ? To(image(x + i, y)) : 0;
+        for (int j = 0; j < kCell; ++j) to[i + j] = value;
+    }
+}
+
+// Asks for the N samples that lie `bytes` past `near`. The address need not be valid.
+template <int N, class T> AT2FF_INLINE void prefetch([[maybe_unused]] const T* near, [[maybe_unused]] long long bytes) {
+#if defined(__GNUC__)
+    AT2FF_UNROLL
+    for (unsigned line = 0; line < N * sizeof(T); line += 64)
+        __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<unsigned long long>(near) + bytes + line), 0,
+                           2);
+#endif
+}
+
+// From a row of this tile to that row of the next. The processor cannot guess it from 32 short runs.
+template <class T> AT2FF_INLINE long long to_next_tile(const Job& job, const Plane& plane, int left) {
+    const long long sample = sizeof(T);
+    return left + kTileWidth < job.width ? kTileWidth * sample : kCell * plane.stride - left * sample;
+}
+
+template <class In> struct Tile {
     using Work = typename In::Work;
-    static constexpr int margin = 64 / sizeof(Work);  // keeps each row's first pixel aligned
+    static constexpr int halo = In::reach;
+    static constexpr int margin = halo ? 64 / sizeof(Work) : 0;  // keeps each row's first pixel aligned
     static constexpr int pitch = kTileWidth + 2 * margin;
-    static_assert(Halo <= margin, "the halo must fit the margin");
-    alignas(64) Work samples[In::used ? (kCell + 2 * Halo) * pitch : 1];
+    static_assert(halo <= margin, "the halo must fit the margin");
+    alignas(64) Work samples[(In::coarse ? 1 : kCell + 2 * halo) * pitch];
 
     // Columns past `width` are filled up to a whole block, so that no loop needs a remainder.
-    void stage(const Job& job, const Plane& plane, int left, int top, int width, int height) {
-        if constexpr (In::used) {
-            const Image<In> image = {plane, job.width, job.height};
-            const int padded = whole_blocks(width);
-            int before[Halo + 1], after[Halo + 1];
-            for (int i = 0; i < Halo; ++i) {
-                before[i] = mirror(left - 1 - i, job.width);
-                after[i] = mirror(left + width + i, job.width);
+    AT2FF_APART void stage(const Job& job, int number, int left, int top, int width, int height) {
+        const Image<In> image = image_of<In>(job, number);
+        const int padded = whole_blocks(width);
+        int before[halo + 1], after[halo + 1];
+        for (int i = 0; i < halo; ++i) {
+            before[i] = mirror(left - 1 - i, job.width);
+            after[i] = mirror(left + width + i, job.width);
+        }
+        const long long next = to_next_tile<typename In::Stored>(job, image.plane, left);
+        const bool inner_left = left >= halo, inner_right = left + width + halo <= image.width;
+        if constexpr (In::coarse) {
+            spread_cells(image, left, top, padded, samples);
+            return;
+        }
+        for (int y = -halo; y < height + halo; ++y) {
+            Work* row = samples + (y + halo) * pitch + margin;
+            const int from = unsigned(top + y) < unsigned(image.height) ? top + y : mirror(top + y, image.height);
+            const auto* start = row_of<typename In::Stored>(image.plane, from);
+            prefetch<kTileWidth>(start + left, next);
+            if (width == kTileWidth) {
+                convert(row, start + left, kTileWidth);
+            } else {
+                convert(row, start + left, width);
+                memset(row + width, 0, (padded + halo - width) * sizeof(Work));
             }
-            for (int y = -Halo; y < height + Halo; ++y) {
-                Work* row = samples + (y + Halo) * pitch + margin;
-                const int from = mirror(top + y, job.height);
-                read_run(image, left, from, width, row);
-                for (int x = width + Halo; x < padded + Halo; ++x) row[x] = 0;
-                for (int i = 0; i < Halo; ++i) {
-                    row[-1 - i] = Work(image(before[i], from));
-                    row[width + i] = Work(image(after[i], from));
-                }
-            }
+            if (inner_left) convert(row - halo, start + left - halo, halo);
+            else
+                for (int i = 0; i < halo; ++i) row[-1 - i] = Work(start[before[i]]);
+            if (inner_right) convert(row + width, start + left + width, halo);
+            else
+                for (int i = 0; i < halo; ++i) row[width + i] = Work(start[after[i]]);
         }
     }
 
-    AT2FF_INLINE Window<Work, pitch> row(int y, int x = 0) const {
-        return {samples + (In::used ? (y + Halo) * pitch + margin + x : 0)};
+    AT2FF_INLINE Window<Work, pitch> around(int x, int y) const {
+        return {samples + (In::coarse ? 0 : y + halo) * pitch + margin + x};
     }
 };
 
 // All of a step's inputs over one tile.
 template <class Step> struct Tiles {
-    Tile<typename Step::A, Step::halo> a;
-    Tile<typename Step::B, Step::halo> b;
-    Tile<typename Step::C, Step::halo> c;
+    typename Step::In::template Each<Tile> all;
 
     void stage(const Job& job, int left, int top, int width, int height) {
-        a.stage(job, job.a, left, top, width, height);
-        b.stage(job, job.b, left, top, width, height);
-        c.stage(job, job.c, left, top, width, height);
+        all.each([&](auto& tile, int number) { tile.stage(job, number, left, top, width, height); });
+    }
+
+    // Calls f(windows...) for the pixel at (x, y) of the tile.
+    template <class F> AT2FF_INLINE void around(int x, int y, F f) const {
+        all.call([&](const auto& tile) AT2FF_LAMBDA { return tile.around(x, y); }, f);
     }
 };
 
@@ -96,20 +128,23 @@ template <class Step> struct Block {
     alignas(64) u8 open[kBlock], grow[kBlock];
 
     // Kept out of line: there is one copy of the arithmetic to compile, with no remainder loop.
-    template <class WA, class WB, class WC>
-    AT2FF_APART void compute(const typename Step::Params params, WA a, WB b, WC c) {
+    template <class... W>
+    AT2FF_APART void compute(const typename Step::Params params, typename Step::Out* to, W... windows) {
         // Narrowing has its own loop: bytes among the floats would quadruple the live registers.
-        alignas(64) decltype(Step::at(params, a, b, c)) wide[kBlock];
+        alignas(64) decltype(Step::at(params, windows...)) wide[kBlock];
         AT2FF_VECTORISE
-        for (int x = 0; x < kBlock; ++x)
-            wide[x] = Step::at(params, WA{a.centre + x * Step::A::used}, WB{b.centre + x * Step::B::used},
-                               WC{c.centre + x * Step::C::used});
+        for (int x = 0; x < kBlock; ++x) wide[x] = Step::at(params, windows.next(x)...);
+        AT2FF_VECTORISE
         for (int x = 0; x < kBlock; ++x) {
-            results[x] = narrow<typename Step::Out>(wide[x]);
+            to[x] = narrow<typename Step::Out>(wide[x]);
             if constexpr (Step::searches) open[x] = wide[x] <= kUndecided;
             if constexpr (Step::grows) grow[x] = wide[x] == kGrow;
         }
     }
 };
+
+template <class Step> AT2FF_APART void search(const Job& job, const typename Step::Params& params, int x, int y) {
+    row_of<typename Step::Out>(job.out, y)[x] = search_at<Step>(job, params, x, y);
+}
 
 }  // namespace

@@ -19,39 +19,34 @@ template <class Visit> AT2FF_INLINE void each_own_pixel(const Job& job, Visit vi
 }
 
 // One input over the cell and its halo, in shared memory.
-template <class In, int Halo> struct SharedTile {
-    static constexpr int side = kCell + 2 * Halo;
-    typename In::Work samples[In::used ? side * side : 1];
+template <class In> struct SharedTile {
+    static constexpr int halo = In::reach, side = kCell + 2 * halo;
+    typename In::Work samples[side * side];
 
-    AT2FF_INLINE void stage(const Job& job, const Plane& plane) {
-        if constexpr (In::used) {
-            const Image<In> image = {plane, job.width, job.height};
-            for (int i = thread_number(); i < side * side; i += kThreads) {
-                const int x = cell_left() + i % side - Halo, y = cell_top() + i / side - Halo;
-                if (x < job.width + Halo && y < job.height + Halo) samples[i] = image.mirrored(x, y);
-            }
+    AT2FF_INLINE void stage(const Job& job, int number) {
+        const Image<In> image = image_of<In>(job, number);
+        for (int i = thread_number(); i < side * side; i += kThreads) {
+            const int x = cell_left() + i % side - halo, y = cell_top() + i / side - halo;
+            if (x < job.width + halo && y < job.height + halo) samples[i] = image.mirrored(x, y);
         }
     }
 
     AT2FF_INLINE Window<typename In::Work, side> around(int x, int y) const {
-        return {samples + (In::used ? (y + Halo) * side + x + Halo : 0)};
+        return {samples + (y + halo) * side + x + halo};
     }
 };
 
 template <class Step> struct SharedTiles {
-    SharedTile<typename Step::A, Step::halo> a;
-    SharedTile<typename Step::B, Step::halo> b;
-    SharedTile<typename Step::C, Step::halo> c;
+    typename Step::In::template Each<SharedTile> all;
 
     AT2FF_INLINE void stage(const Job& job) {
-        a.stage(job, job.a);
-        b.stage(job, job.b);
-        c.stage(job, job.c);
+        all.each([&](auto& tile, int number) { tile.stage(job, number); });
         __syncthreads();  // tiles are staged
     }
 
-    AT2FF_INLINE auto compute(const typename Step::Params& params, int x, int y) const {
-        return Step::at(params, a.around(x, y), b.around(x, y), c.around(x, y));
+    // Returns f(windows...) for the pixel at (x, y) of the cell.
+    template <class F> AT2FF_INLINE auto around(int x, int y, F f) const {
+        return all.call([&](const auto& tile) { return tile.around(x, y); }, f);
     }
 };
 
@@ -73,38 +68,36 @@ template <class Step, class Value> AT2FF_INLINE void store(const Job& job, int x
     row_of<Out>(job.out, cell_top() + y)[cell_left() + x] = narrow<Out>(value);
 }
 
-template <class Step> AT2FF_INLINE void run_dense(const Job& job) {
+template <class Step> AT2FF_INLINE void run_step(const Job& job) {
     __shared__ SharedTiles<Step> tiles;
+    __shared__ SharedQueue wanted, undecided;  // the compiler drops a queue that a step does not use
     const auto params = params_of<Step>(job);
-    tiles.stage(job);
-    each_own_pixel(job, [&](int x, int y) { store<Step>(job, x, y, tiles.compute(params, x, y)); });
-}
-
-template <class Step> AT2FF_INLINE void run_sparse(const Job& job) {
-    __shared__ SharedTiles<Step> tiles;
-    __shared__ SharedQueue wanted, undecided;
-    const auto params = params_of<Step>(job);
-    if (thread_number() == 0) wanted.count = undecided.count = 0;
-    __syncthreads();  // queues are empty
-
-    const Image<typename Step::A> a = {job.a, job.width, job.height};
-    const Image<typename Step::B> b = {job.b, job.width, job.height};
-    each_own_pixel(job, [&](int x, int y) {
-        const auto own = a(cell_left() + x, cell_top() + y);
-        if (Step::wanted(params, own, b(cell_left() + x, cell_top() + y))) wanted.push(x, y);
-        else store<Step>(job, x, y, own);
-    });
-    __syncthreads();  // wanted pixels are queued
-    if (wanted.count == 0) return;
-
-    tiles.stage(job);
-    wanted.share_out([&](int x, int y) {
-        const auto result = tiles.compute(params, x, y);
+    const auto compute = [&](int x, int y) {
+        const auto result = tiles.around(x, y, [&](auto... windows) { return Step::at(params, windows...); });
         if constexpr (Step::searches)
             if (result <= kUndecided || at_clipped_edge<Step>(job, cell_left() + x, cell_top() + y))
                 return undecided.push(x, y);
         store<Step>(job, x, y, result);
-    });
+    };
+
+    if constexpr (Step::searches)
+        if (thread_number() == 0) undecided.count = 0;
+    if constexpr (Step::kind == Kind::Sparse) {
+        if (thread_number() == 0) wanted.count = 0;
+        __syncthreads();  // queues are empty
+        each_own_pixel(job, [&](int x, int y) {
+            const auto own = first_image<Step>(job)(cell_left() + x, cell_top() + y);
+            if (Step::wanted(params, own, second_image<Step>(job)(cell_left() + x, cell_top() + y))) wanted.push(x, y);
+            else store<Step>(job, x, y, own);
+        });
+        __syncthreads();  // wanted pixels are queued
+        if (wanted.count == 0) return;
+        tiles.stage(job);
+        wanted.share_out(compute);
+    } else {
+        tiles.stage(job);
+        each_own_pixel(job, compute);
+    }
     if constexpr (Step::searches) {
         __syncthreads();  // undecided pixels are queued
         undecided.share_out([&](int x, int y) {
@@ -124,7 +117,7 @@ template <class Step> AT2FF_INLINE void run_tally(const Job& job) {
     int sums[counters] = {};
     each_own_pixel(job, [&](int x, int y) {
         u8 hits[counters];
-        Step::count(params, tiles.a.around(x, y), hits);
+        tiles.around(x, y, [&](auto... windows) { Step::count(params, hits, windows...); });
         AT2FF_UNROLL
         for (int k = 0; k < counters; ++k) sums[k] += hits[k];
     });
@@ -137,9 +130,8 @@ template <class Step> AT2FF_INLINE void run_tally(const Job& job) {
 }
 
 template <class Step> AT2FF_INLINE void run(const Job& job) {
-    if constexpr (Step::kind == Kind::Dense) run_dense<Step>(job);
-    else if constexpr (Step::kind == Kind::Sparse) run_sparse<Step>(job);
-    else run_tally<Step>(job);
+    if constexpr (Step::kind == Kind::Tally) run_tally<Step>(job);
+    else run_step<Step>(job);
 }
 
 }  // namespace

@@ -2,6 +2,8 @@
 #include "cuda/drivers.cuh"
 #include "steps.h"
 
-#define AT2FF_KERNEL(Step) \
-    extern "C" __global__ void __launch_bounds__(kThreads, 2) at2ff_##Step(const Job job) { run<Step<AT2FF_SAMPLE>>(job); }
+#define AT2FF_KERNEL(Step)                                                                  \
+    extern "C" __global__ void __launch_bounds__(kThreads, 2) at2ff_##Step(const Job job) { \
+        run<Step<AT2FF_SAMPLE>>(job);                                                       \
+    }
 AT2FF_STEPS(AT2FF_KERNEL)

@@ -12,7 +12,7 @@ from at2ff_stream.backends import cuda
 from at2ff_stream.backends.cuda import program
 from at2ff_stream.diagnosis import diagnose
 from at2ff_stream.filter.frame import FrameFilter
-from at2ff_stream.filter.layout import Layout
+from at2ff_stream.filter.layout import Layout, full_range
 from tests.backends import needs_compiler
 from tests.media import arrays, at2ff, noisy_clip, salted, smooth
 from tests.test_conformance import check_paper
@@ -21,7 +21,9 @@ COLOUR = salted(np.dstack([smooth(37, 70, shift) for shift in (0, 9, 20, 31)]), 
 
 
 def close(got, expected):
-    return got.dtype == expected.dtype and np.abs(got.astype(float) - expected).max() <= 1
+    """Within an 8-bit level, but for the rare samples that test_conformance.py allows."""
+    level = np.ptp(expected.astype(float)) / 100
+    return got.dtype == expected.dtype and np.mean(np.abs(got.astype(float) - expected) > level) < 0.005
 
 
 def test_auto_picks_the_gpu(cupy):
@@ -29,10 +31,11 @@ def test_auto_picks_the_gpu(cupy):
     assert diagnose()["Backends"]["cuda"].startswith("ready")
 
 
-@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.int16, np.float32, np.float64])
 @pytest.mark.parametrize("part", [np.s_[...], np.s_[::-1, 1::2, 2]], ids=["rgba", "strided"])
 def test_a_device_array_stays_on_the_device(cupy, dtype, part):
-    image = COLOUR.astype(dtype) * (np.iinfo(dtype).max // 255)
+    low, high = full_range(np.dtype(dtype))
+    image = (low + COLOUR.astype(float) * (high - low) / 255).astype(dtype)
     for source, expected in (cupy.asarray(image)[part], image[part]), (cupy.asarray(image[..., 0]), image[..., 0]):
         cleaned = denoise(source)
         assert isinstance(cleaned, cupy.ndarray)
@@ -74,7 +77,7 @@ def test_a_file(cupy):
 @needs_compiler
 def test_a_running_stream_compiles_and_allocates_nothing(emulated):
     denoiser = Denoiser(backend="cuda")
-    for _ in range(2):
+    for _ in range(3):
         denoiser(COLOUR)
     emulated.calls.clear()
     for _ in range(3):

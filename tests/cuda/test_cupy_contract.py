@@ -22,7 +22,11 @@ def test_every_kernel_compiles_without_spills(architecture, dtype):
     expected = {"load", "store"}
     if WORK_TYPES[dtype] is dtype:
         usage |= compile_for(architecture, "steps", dtype)
-        expected |= {name for name, kind in vars(steps).items() if dataclasses.is_dataclass(kind)} - {"Step", "Tally"}
+        expected |= {name for name, kind in vars(steps).items() if dataclasses.is_dataclass(kind)} - {
+            "Step",
+            "Tally",
+            "Improvement",
+        }
     assert set(usage) == expected
     assert all(use.registers > 0 and use.shared <= 48 << 10 for use in usage.values())
     assert {name: use.spilled for name, use in usage.items() if use.spilled} == {}

@@ -109,7 +109,22 @@ class CudaLane:
         self.run(step, plane, out=device)
         return self._fetch(device, host).reshape(rows, columns, step.counters)
 
-    def _mirror(self, name: str, shape: tuple[int, int], dtype: DTypeLike) -> tuple[Plane, Array]:
+    def copy(self, view: Plane, out: Plane) -> None:
+        self._transfer("load", view.dtype, out, view)
+
+    def upload(self, name: str, array: Array) -> Plane:
+        device, host = self._mirror(name, array.shape, array.dtype)
+        self._compute.synchronize()  # an earlier upload may still be reading the pinned buffer
+        np.copyto(host, array)
+        device.set(host, self._compute)
+        return device
+
+    def peek(self, view: Plane) -> Array:
+        device, host = self._mirror("peek", view.shape, view.dtype)
+        self.copy(view, device)
+        return self._fetch(device, host)
+
+    def _mirror(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> tuple[Plane, Array]:
         """A small device buffer and its pinned twin."""
         key = name, shape, np.dtype(dtype)
         if key not in self._mirrors:

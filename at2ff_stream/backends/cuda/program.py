@@ -18,7 +18,7 @@ BLOCK = (CELL, 8)  # kThreadRows in drivers.cuh
 _C_TYPES = {"uint8": "u8", "uint16": "u16", "int16": "short", "float32": "float", "float64": "double"}
 # The structs Job of job.h and Strided of transfer.cu. CuPy passes a one-element array by value.
 _PLANE = np.dtype([("data", "u8"), ("stride", "i8")])
-_JOB = np.dtype([("inputs", _PLANE, 3), ("out", _PLANE), ("width", "i4"), ("height", "i4"), ("params", "f4", 16)])
+_JOB = np.dtype([("inputs", _PLANE, 5), ("out", _PLANE), ("width", "i4"), ("height", "i4"), ("params", "f4", 16)])
 _STRIDED = np.dtype([("data", "u8"), ("down", "i8"), ("across", "i8")])
 
 
@@ -34,7 +34,7 @@ def recipe(name: str, dtype: DTypeLike) -> dict[str, Any]:
 
 
 def job(step: Step, inputs: Sequence[Plane], out: Plane) -> Array:
-    planes = [(plane.data.ptr, plane.strides[0]) for plane in inputs] + [(0, 0)] * (3 - len(inputs))
+    planes = [(plane.data.ptr, plane.strides[0]) for plane in inputs] + [(0, 0)] * (5 - len(inputs))
     height, width = inputs[0].shape
     params = step.params + [0.0] * (16 - len(step.params))
     return np.array([(planes, (out.data.ptr, out.strides[0]), width, height, params)], _JOB)

@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 
 from at2ff_stream.backends import steps
 from at2ff_stream.backends.host import HostLane
-from at2ff_stream.backends.numpy import paper
+from at2ff_stream.backends.numpy import dering, detect, fill, paper, refine, sensor, survey
 from at2ff_stream.backends.numpy.windows import narrow, sum_cells
 from at2ff_stream.backends.samples import Array
 
@@ -16,6 +16,28 @@ _FUNCTIONS: dict[type[steps.Step], Callable[..., Any]] = {
     steps.Extremes: paper.extremes,
     steps.Paper3: paper.paper,
     steps.Paper5: paper.paper,
+    steps.Glance: survey.glance,
+    steps.Spikes: survey.spikes,
+    steps.Levels: survey.levels,
+    steps.Ringing: survey.ringing,
+    steps.Impulses: detect.impulses,
+    steps.Outliers: detect.outliers,
+    steps.Seed: fill.fill,
+    steps.Fill3: fill.fill,
+    steps.Fill5: fill.fill,
+    steps.Lone: fill.lone,
+    steps.Widen: refine.widen,
+    steps.Narrow: refine.narrow,
+    steps.Refine: refine.refine,
+    steps.Regress4: refine.regress,
+    steps.Regress6: refine.regress,
+    steps.Recall: refine.recall,
+    steps.Energy: dering.energy,
+    steps.Dering: dering.dering,
+    steps.Known: sensor.known,
+    steps.Deviants: sensor.deviants,
+    steps.Spots: sensor.spots,
+    steps.Pick: sensor.pick,
 }
 
 

@@ -1,6 +1,7 @@
 """Array helpers of the reference steps."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -53,3 +54,60 @@ def steps_to(good: Array) -> Array:
         rows = padded[:-2] | padded[1:-1] | padded[2:]
         good = rows[:, :-2] | rows[:, 1:-1] | rows[:, 2:]
     return distance
+
+
+# The first four are the directions, and the last four their opposites, in reverse.
+NEIGHBOURS = [(dx, dy) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dx or dy]
+Window = Callable[[int, int], Array]
+
+
+def square(half: int) -> list[tuple[int, int]]:
+    return [(dx, dy) for dy in range(-half, half + 1) for dx in range(-half, half + 1)]
+
+
+def around(plane: Array, reach: int, where: Array | None = None) -> Window:
+    """w(dx, dy) is the sample at that offset from every pixel, or from the marked ones, as floats.
+
+    The plane is mirrored at its edge.
+    """
+    padded = np.pad(plane, reach, "reflect").astype(np.float32 if where is None else np.float64)
+    height, width = plane.shape
+    if where is None:
+        return lambda dx, dy: padded[reach + dy : reach + dy + height, reach + dx : reach + dx + width]
+    pitch = padded.shape[1]
+    ys, xs = np.nonzero(where)
+    centres = (ys + reach) * pitch + xs + reach
+    return lambda dx, dy: padded.ravel()[centres + dy * pitch + dx]
+
+
+def replaced(plane: Array, where: Array, values: Array) -> Array:
+    out = plane.copy()
+    out[where != 0] = narrow(values, plane.dtype)
+    return out
+
+
+def per_pixel(coarse: Array, shape: tuple[int, ...]) -> Array:
+    return coarse.repeat(CELL, axis=0).repeat(CELL, axis=1)[: shape[0], : shape[1]]
+
+
+def sample(value: float, plane: Array) -> Any:
+    """A parameter as the kernels see it beside this plane's samples: cut to a whole number, if they are."""
+    return np.float32(value if plane.dtype.kind == "f" else int(np.float32(value)))
+
+
+def midway(a: Array, b: Array, plane: Array) -> Array:
+    return (a + b) / 2 if plane.dtype.kind == "f" else np.asarray(np.ceil((a + b) / 2))
+
+
+def outside(own: Array, low: Array, high: Array, bright: float = 1, dark: float = 1) -> Array:
+    """How far a sample lies beyond a span, on the sides that count."""
+    return np.asarray(np.maximum(np.maximum(bright * (own - high), dark * (low - own)), 0))
+
+
+def ranked_neighbours(w: Window) -> Array:
+    return np.sort(np.stack([w(*offset) for offset in NEIGHBOURS]), axis=0)
+
+
+def span_of(w: Window, offsets: list[tuple[int, int]]) -> tuple[Array, Array]:
+    samples = [w(*offset) for offset in offsets]
+    return functools.reduce(np.minimum, samples), functools.reduce(np.maximum, samples)

@@ -1,0 +1,34 @@
+"""The steps that calm the ringing that compression leaves around impulses."""
+
+import numpy as np
+
+from at2ff_stream.backends.numpy.windows import NEIGHBOURS, around, square
+from at2ff_stream.backends.samples import Array
+from at2ff_stream.backends.steps import Dering, Energy
+
+
+def energy(step: Energy, plane: Array, filled: Array, before: Array) -> Array:
+    removed = around(abs(plane.astype(np.float32) - filled), 2)
+    now = step.scale * sum(removed(*offset) for offset in square(2))
+    return np.asarray(now + step.keep * np.maximum(before - now, 0))
+
+
+def dering(step: Dering, plane: Array, energies: Array, previous: Array) -> Array:
+    w, near, before = around(plane, 2), around(energies, 3), around(previous, 2)
+    total = step.base + 4 * near(0, 0) + sum(near(3 * dx, 3 * dy) for dx, dy in NEIGHBOURS)
+    variance = (step.sigma * np.maximum(total, 1) / (total + step.half_energy)) ** 2
+    own = w(0, 0)
+    centre = own + step.soften * ((w(-1, 0) + w(1, 0) + w(0, -1) + w(0, 1)) / 4 - own)
+
+    # The previous frame counts as far as it is like this one around the pixel.
+    unlike = sum((w(x, y) - before(x, y)) ** 2 for x, y in square(2) if x * x + y * y < 8)
+    drift = sum(w(*offset) - before(*offset) for offset in square(1)) / 9
+    past = step.past / (1 + (step.unlike * unlike + step.drift * drift**2) / variance) ** 2
+    weights, sums = 1 + past, own + past * (before(0, 0) + step.follow * drift)
+
+    nearness = {1: step.side, 2: step.corner, 4: step.far}
+    for x, y in square(2):
+        if x * x + y * y in nearness:
+            weight = nearness[x * x + y * y] * np.maximum(1 - (w(x, y) - centre) ** 2 / (9 * variance), 0) ** 2
+            weights, sums = weights + weight, sums + weight * w(x, y)
+    return np.where(total > 0, np.minimum(sums / weights, step.high), own)

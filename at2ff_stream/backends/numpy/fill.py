@@ -1,0 +1,79 @@
+"""The steps that replace flagged pixels from good ones."""
+
+import numpy as np
+
+from at2ff_stream.backends.numpy.paper import fuzzy_mean
+from at2ff_stream.backends.numpy.windows import (
+    LARGEST_HALF,
+    NEIGHBOURS,
+    around,
+    clipped_windows,
+    outside,
+    per_pixel,
+    replaced,
+    sample,
+    span_of,
+    square,
+    steps_to,
+)
+from at2ff_stream.backends.samples import Array
+from at2ff_stream.backends.steps import Fill3, Lone, Seed
+
+_VOTING_HALF = 15
+_APART = 3
+
+
+def fill(step: Fill3, plane: Array, flags: Array) -> Array:
+    goodness = 1 - flags / 255
+    usable = np.where(flags < 255, plane, 0).astype(np.float64)  # a lost sample may be NaN
+    estimate = np.full(plane.shape, step.fallback, np.float64)
+
+    # The first window is mirrored at the plane's edge, and leaves the pixel itself out.
+    offsets = [offset for offset in square(step.half) if offset != (0, 0)]
+    nearness = np.array([step.corner if dx * dx + dy * dy == 2 else 1 / (dx * dx + dy * dy) for dx, dy in offsets])
+    everywhere = around(flags, step.half)
+    served = (flags > 0) & np.any([everywhere(*offset) < 255 for offset in offsets], axis=0)
+    if served.any():
+        w, good = around(usable, step.half, served), around(goodness, step.half, served)
+        samples, weights = (np.stack([of(*offset) for offset in offsets], axis=1) for of in (w, good))
+        estimate[served] = fuzzy_mean(samples, weights * nearness, 1e9 if isinstance(step, Seed) else step.epsilon)
+
+    # A larger one is clipped there, and stops growing at the first ring with a good sample.
+    pending, nearest = (flags > 0) & ~served, steps_to(flags < 255)
+    for half in range(step.half + 1, min(int(step.reach), LARGEST_HALF) + 1):
+        due = pending & (nearest <= half)
+        if not due.any():
+            continue
+        nearness = np.array([1 / (dx * dx + dy * dy or np.inf) for dx, dy in square(half)])
+        batches = zip(clipped_windows(usable, due, half), clipped_windows(goodness, due, half), strict=True)
+        for (y, x, samples), (_, _, weights) in batches:
+            weights = np.nan_to_num(weights) * nearness
+            if (found := weights.any(axis=1)).any():
+                estimate[y[found], x[found]] = fuzzy_mean(samples[found], weights[found], step.epsilon)
+                pending[y[found], x[found]] = False
+
+    if step.vote and pending.any():
+        # So wide a region with no good sample is truly black or white: the commoner level tells which.
+        votes = 1.0 * (plane == sample(step.salt, plane)) - (plane == sample(step.pepper, plane))
+        for y, x, windows in clipped_windows(votes, pending, _VOTING_HALF):
+            lead = np.nansum(windows, axis=1)
+            estimate[y, x] = np.select([lead > 0, lead < 0], [step.salt, step.pepper], plane[y, x].astype(np.float64))
+    blend = np.where(pending, estimate, estimate + goodness * (usable - estimate))
+    return replaced(plane, flags, blend[flags > 0])
+
+
+def lone(step: Lone, plane: Array, gate: Array) -> Array:
+    w = around(plane, 1)
+    low, high = span_of(w, NEIGHBOURS)
+    spike = outside(w(0, 0), low, high, step.bright, step.dark) - sample(step.floor, plane) > 2 * (high - low)
+    spike &= per_pixel(gate, plane.shape) > 0
+
+    # A dot with a like mark close by belongs to lettering or a pattern.
+    farther = np.array([max(abs(dx), abs(dy)) > 1 for dx, dy in square(_APART)])
+    for y, x, windows in clipped_windows(w(0, 0), spike, _APART):
+        own, beside = w(0, 0)[y, x, None], w(-1, -1)[y, x, None]
+        spike[y, x] = ~np.any(np.sign(own - beside) * (windows[:, farther] - (own + beside) / 2) > 0, axis=1)
+    if not spike.any():
+        return plane
+    samples = np.stack([w(*offset)[spike] for offset in NEIGHBOURS], axis=1).astype(np.float64)
+    return replaced(plane, spike, fuzzy_mean(samples, np.ones_like(samples), step.epsilon))

@@ -1,0 +1,24 @@
+"""Writing what was changed: white where any sample of a pixel was, and black elsewhere."""
+
+import dataclasses
+
+import numpy as np
+
+from at2ff_stream.media.picture import Picture
+from at2ff_stream.media.sink import Cleaned, Sink
+
+
+class MaskSink(Sink):
+    def __init__(self, inner: Sink) -> None:
+        self._inner = inner
+
+    def write(self, frame: Cleaned) -> None:
+        mask = Picture.from_array(frame.changes().view(np.uint8) * np.uint8(255))
+        mask.pts, mask.time_base = frame.picture.pts, frame.picture.time_base
+        self._inner.write(dataclasses.replace(frame, picture=mask))
+
+    def finish(self, whole: bool) -> None:
+        self._inner.finish(whole)
+
+    def abandon(self) -> None:
+        self._inner.abandon()

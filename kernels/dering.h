@@ -1,0 +1,65 @@
+// The steps that calm the ringing that compression leaves around impulses. Twin: backends/numpy/dering.py.
+#pragma once
+#include "neighbours.h"
+#include "step.h"
+
+namespace {
+
+// How much impulse was removed around each pixel, lately: an encoder's errors outlast their cause.
+template <class T> struct Energy : StepDefaults {
+    static constexpr Kind kind = Kind::Dense;
+    using In = Inputs<Input<T, T, 2>, Input<T, T, 2>, Input<u8, u8, 0>>;
+    using Out = u8;
+    struct Params {
+        float scale, keep;
+    };
+
+    template <class W, class E> static AT2FF_INLINE float at(const Params& p, W source, W filled, E before) {
+        typename Either<sizeof(T) == 1, u16, float>::Type sum = 0;
+        repeat<25>(25, [&](int i) AT2FF_LAMBDA {
+            sum += distance(source(i % 5 - 2, i / 5 - 2), filled(i % 5 - 2, i / 5 - 2));
+        });
+        const float now = sum * p.scale;
+        return now + p.keep * greater(before(0, 0) - now, 0.f);
+    }
+};
+
+// A weighted mean over space and time whose memberships widen with the energy. With none, the
+// pixel is kept.
+template <class T> struct Dering : StepDefaults {
+    static constexpr Kind kind = Kind::Dense;
+    using In = Inputs<Input<T, float, 2>, Input<u8, float, 3>, Input<T, float, 2>>;
+    using Out = T;
+    struct Params {
+        float sigma, base, half_energy, soften, side, corner, far, past, unlike, drift, follow, high;
+    };
+
+    template <class W, class E> static AT2FF_INLINE float at(const Params& p, W w, E energies, W previous) {
+        float energy = p.base + 4.f * energies(0, 0);
+        repeat<8>(8, [&](int i) AT2FF_LAMBDA { energy += energies(3 * neighbour_dx(i), 3 * neighbour_dy(i)); });
+        const float per_sigma = (energy + p.half_energy) / (p.sigma * greater(energy, 1.f));
+        const float own = w(0, 0), per_variance = squared(per_sigma), width = per_variance * (1.f / 9);
+        const float centre = own + p.soften * (0.25f * (w(-1, 0) + w(1, 0) + w(0, -1) + w(0, 1)) - own);
+
+        float weights[3] = {}, pulls[3] = {}, drift = 0, unlike = 0;
+        repeat<25>(25, [&](int place) AT2FF_LAMBDA {
+            const int dx = place % 5 - 2, dy = place / 5 - 2, r2 = dx * dx + dy * dy;
+            if (r2 == 8) return;
+            const float change = w(dx, dy) - previous(dx, dy);
+            unlike += squared(change);
+            if (r2 <= 2) drift += change;
+            if (r2 == 0 || r2 == 5) return;
+            const float offset = w(dx, dy) - centre, weight = squared(greater(1.f - squared(offset) * width, 0.f));
+            weights[r2 / 2] += weight;
+            pulls[r2 / 2] += weight * offset;
+        });
+        drift *= 1.f / 9;
+        const float past = p.past / squared(1.f + (p.unlike * unlike + p.drift * squared(drift)) * per_variance);
+        const float total = 1.f + past + p.side * weights[0] + p.corner * weights[1] + p.far * weights[2];
+        const float pull = (own - centre) + past * (previous(0, 0) + p.follow * drift - centre) + p.side * pulls[0] +
+                           p.corner * pulls[1] + p.far * pulls[2];
+        return energy > 0 ? lesser(centre + pull / total, p.high) : own;
+    }
+};
+
+}  // namespace

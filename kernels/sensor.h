@@ -1,0 +1,132 @@
+// The steps for a sensor's defects, which lie anywhere in the range. Twin: backends/numpy/sensor.py.
+#pragma once
+#include "detect.h"
+#include "fuzzy_mean.h"
+
+namespace {
+
+// Whether a sample lies beyond the span from low to high by the floor plus one and a half spans.
+template <class T> AT2FF_INLINE bool stands_out(T own, T low, T high, T floor, float bright, float dark) {
+    const T span = T(high - low), out = greater(only_if(excess(own, high), bright), only_if(excess(low, own), dark));
+    return excess(excess(out, floor), span) > midway(span, T(0));
+}
+
+// Flags what is known to be no measurement: mapped defects, the invalid value, NaN and infinity.
+template <class T> struct Known : Flags {
+    using In = Inputs<Input<T, T, 0>, Input<u8, u8, 0>>;
+    struct Params {
+        float mapped, has_invalid, invalid;
+    };
+
+    template <class W, class M> static AT2FF_INLINE u8 at(const Params& p, W w, M map) {
+        u8 lost = only_if(map(0, 0), p.mapped) | (w(0, 0) == T(p.invalid) ? only_if<u8>(255, p.has_invalid) : 0);
+        if constexpr (kIsFloat<T>) {
+            Bits bits;
+            bits.real = w(0, 0);
+            lost |= (bits.whole & 0x7fffffffu) >= 0x79800000u ? 255 : 0;  // 2^116 and up, where sums would overflow
+        }
+        return lost;
+    }
+};
+
+// Flags samples that stand out from all but one of their neighbours, or two where defects are crowded.
+template <class T> struct Deviants : Flags {
+    using In = Inputs<Input<T, T, 1>>;
+    struct Params {
+        float floor, crowded, bright, dark;
+    };
+
+    template <class W> static AT2FF_INLINE u8 at(const Params& p, W w) {
+        Neighbours<T> n(w);
+        sort(n.v);
+        const T low = p.crowded > 0 ? n.v[2] : n.v[1], high = p.crowded > 0 ? n.v[5] : n.v[6];
+        return stands_out(w(0, 0), low, high, T(p.floor), p.bright, p.dark) ? 255 : 0;
+    }
+};
+
+// Adds to the flags the spots up to `size` wide that stand out from the whole ring at that distance.
+template <class T> struct Spots : Flags {
+    static constexpr int kLargest = 12;
+    static constexpr bool searches = true;
+    using In = Inputs<Input<T, T, kLargest>, Input<u8, u8, 0>>;
+    struct Params {
+        float size, floor, bright, dark;
+    };
+
+    // Eight samples of the ring settle nearly every pixel. One of them may be a defect itself.
+    template <class W, class F> static AT2FF_INLINE float at(const Params& p, W w, F flags) {
+        const int r = lesser(int(p.size), kLargest);
+        Neighbours<T> ring([&](int dx, int dy) AT2FF_LAMBDA { return w(r * dx, r * dy); });
+        sort(ring.v);
+        const u8 suspect = stands_out(w(0, 0), ring.v[1], ring.v[6], T(p.floor), p.bright, p.dark);
+        const float answer = u8(flags(0, 0) | suspect);
+        return answer == 1.f ? kUndecided : answer;
+    }
+
+    template <class A, class B> static AT2FF_INLINE float search(const Params& p, int x, int y, A a, B flags) {
+        const int r = lesser(int(p.size), kLargest);
+        const T own = a(x, y);
+        T low = own, high = own;
+        int seen = 0;
+        each_on_ring(x, y, r, a.width, a.height, [&](int u, int v) AT2FF_LAMBDA {
+            if (flags(u, v)) return;
+            low = seen ? lesser(low, a(u, v)) : a(u, v);
+            high = seen++ ? greater(high, a(u, v)) : a(u, v);
+        });
+        if (!stands_out(own, low, high, T(p.floor), p.bright, p.dark)) return 0;
+        // The ring also clears the middle of a thing up to twice the size, so measure it at half height.
+        const float half = 0.5f * (float(own) + float(own > high ? high : low));
+        const auto run = [&](int dx, int dy) AT2FF_LAMBDA {
+            int n = 0;
+            for (int u = x + dx, v = y + dy; n < r && u >= 0 && v >= 0 && u < a.width && v < a.height;
+                 u += dx, v += dy, ++n)
+                if (own > high ? a(u, v) <= half : a(u, v) >= half) break;
+            return n;
+        };
+        return run(-1, 0) + run(1, 0) < r && run(0, -1) + run(0, 1) < r ? 255 : 0;
+    }
+};
+
+// Fills a depth map with one of its own samples, the median of the nearest good ones, so that no
+// distance between two surfaces is invented. Holes wider than `size` stay.
+template <class T> struct Pick : OnMarked {
+    static constexpr int dense_above = 100;
+    static constexpr bool searches = true;
+    using In = Inputs<Input<T, T, 0>, Input<u8, u8, 0>>;
+    using Out = T;
+    struct Params {
+        float invalid, size, reach;
+    };
+
+    template <class W, class F> static AT2FF_INLINE float at(const Params&, W, F) { return kUndecided; }
+
+    // Whether a square of side size + 1, wholly flagged, covers the pixel.
+    template <class B> static AT2FF_INLINE bool in_wide_hole(int size, int x, int y, B flags) {
+        for (int top = greater(y - size, 0); top <= lesser(y, flags.height - 1 - size); ++top) {
+            int left = greater(x - size, 0), right = lesser(x + size, flags.width - 1), v = top;
+            for (; v <= top + size && flags(x, v) && right - left >= size; ++v) {
+                for (int u = x - 1; u >= left; --u)
+                    if (!flags(u, v)) left = u + 1;
+                for (int u = x + 1; u <= right; ++u)
+                    if (!flags(u, v)) right = u - 1;
+            }
+            if (v > top + size && right - left >= size) return true;
+        }
+        return false;
+    }
+
+    template <class A, class B> static AT2FF_INLINE float search(const Params& p, int x, int y, A a, B flags) {
+        if (in_wide_hole(int(p.size), x, y, flags)) return p.invalid;
+        T found[8 * kLargestHalf];
+        int goods = 0;
+        for (int ring = 1; ring <= lesser(int(p.reach), kLargestHalf) && !goods; ++ring)
+            each_on_ring(x, y, ring, a.width, a.height, [&](int u, int v) AT2FF_LAMBDA {
+                if (flags(u, v) || a(u, v) == T(p.invalid)) return;
+                found[goods] = a(u, v);
+                for (int j = goods++; j > 0; --j) order(found[j - 1], found[j]);
+            });
+        return goods ? found[(goods - 1) / 2] : p.invalid;
+    }
+};
+
+}  // namespace
