@@ -1,5 +1,6 @@
 """What this installation can do, for `at2ff doctor`."""
 
+import importlib.util
 import platform
 from typing import get_args
 
@@ -10,6 +11,8 @@ from at2ff_stream.backends import open_backend
 from at2ff_stream.filter.config import profiles
 from at2ff_stream.filter.settings import BackendName
 from at2ff_stream.media import inventory
+
+_EXTRAS = {"web": "aiohttp", "cluster": "distributed"}
 
 
 def diagnose() -> dict[str, dict[str, str]]:
@@ -22,6 +25,8 @@ def diagnose() -> dict[str, dict[str, str]]:
         },
         "Backends": {name: _backend_state(name) for name in get_args(BackendName)},
         "Encoders": {name: f"missing: {fault}" if fault else "ready" for name, fault in inventory.encoders().items()},
+        "Cameras": inventory.cameras() or {"none": "found"},
+        "Extras": {name: _extra_state(name, module) for name, module in _EXTRAS.items()},
         "Profiles": {name: path.read_text().splitlines()[0].lstrip("# ") for name, path in profiles().items()},
     }
 
@@ -32,3 +37,7 @@ def _backend_state(name: str) -> str:
     except At2ffError as error:
         return f"missing: {error}"
     return f"picks {backend.name}" if name == "auto" else f"ready: {backend.detail}"
+
+
+def _extra_state(name: str, module: str) -> str:
+    return "ready" if importlib.util.find_spec(module) else f"missing: install at2ff-stream with the extra {name}"

@@ -17,16 +17,16 @@ class Notices:
         """Something was done in another way than the user might assume."""
         self._say(self.notes, logging.INFO, message)
 
-    def warn(self, message: str) -> None:
-        """Something is missing from the result."""
-        self._say(self.warnings, logging.WARNING, message)
+    def warn(self, message: str, repeat: bool = False) -> None:
+        """Something is missing from the result. With `repeat`, it is news each time."""
+        self._say(self.warnings, logging.WARNING, message, repeat)
 
     @staticmethod
-    def _say(kept: list[str], level: int, message: str) -> None:
-        if message not in kept:
+    def _say(kept: list[str], level: int, message: str, repeat: bool = False) -> None:
+        if repeat or message not in kept:
             log.log(level, "%s", message)
-            if len(kept) < _MOST_KEPT:
-                kept.append(message)
+        if message not in kept and len(kept) < _MOST_KEPT:
+            kept.append(message)
 
 
 class Unsaid(Notices):

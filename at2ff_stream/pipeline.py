@@ -2,9 +2,11 @@
 
 import collections
 import contextlib
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,13 +28,14 @@ class Pipeline:
 
     def __init__(self, source: Source, cleaner: FrameFilter, sinks: Sequence[Sink], notices: Notices) -> None:
         self.source, self.cleaner, self._sinks, self._notices = source, cleaner, sinks, notices
-        self._decoded: Channel[Item] = Channel(_QUEUED_FRAMES)
-        self._outlets: list[Channel[Any]] = []
+        # A file never drops a frame; a live source never builds a backlog.
+        self._decoded: Channel[Item] = Channel(2 if source.live else _QUEUED_FRAMES, newest_wins=source.live)
+        self._outlets: list[Channel[Any]] = [Channel(sink.backlog, source.live or sink.may_drop) for sink in sinks]
         self._workers: list[tuple[threading.Thread, threading.Event]] = []
         self._stop, self._over = threading.Event(), threading.Event()
         self._errors: list[BaseException] = []
         self._reached_end = False
-        self._frames = self._samples = self._repaired = 0
+        self._connection = self._frames = self._samples = self._repaired = 0
         self._noise: collections.Counter[str] = collections.Counter()
         self._started = time.monotonic()
 
@@ -50,11 +53,11 @@ class Pipeline:
 
     def frames(self) -> Iterator[Cleaned]:
         """Yields the cleaned frames in the caller's thread."""
-        outlet: Channel[Any] = Channel(_QUEUED_FRAMES)
+        outlet: Channel[Any] = Channel(1 if self.source.live else _QUEUED_FRAMES, self.source.live)
         self._outlets.append(outlet)
         with self._running():
             try:
-                yield from (item for item in outlet if isinstance(item, Cleaned))
+                yield from (replace(item, dropped=self._dropped()) for item in outlet if isinstance(item, Cleaned))
             finally:
                 outlet.close(discard=True)
 
@@ -66,12 +69,14 @@ class Pipeline:
     def report(self) -> Report:
         return Report(
             source=self.source.name,
-            output=self._sinks[0].written if self._sinks else None,
+            output=next((sink.written for sink in self._sinks if sink.written), None),
             complete=self._over.is_set() and self._reached_end,
             preset=self.cleaner.settings.preset,
             backend=self.cleaner.backend.name,
             frames=self._frames,
             expected_frames=self._expected_frames(),
+            dropped=self._dropped(),
+            reconnects=self.source.reconnects,
             samples=self._samples,
             repaired=self._repaired,
             noise=dict(self._noise),
@@ -79,6 +84,10 @@ class Pipeline:
             notes=tuple(self._notices.notes),
             warnings=tuple(self._notices.warnings),
         )
+
+    def _dropped(self) -> int:
+        """What the first output, which is the main one, did not get."""
+        return self.source.skipped + self._decoded.dropped + sum(outlet.dropped for outlet in self._outlets[:1])
 
     def _expected_frames(self) -> int | None:
         duration = self.cleaner.settings.duration
@@ -88,12 +97,10 @@ class Pipeline:
     @contextlib.contextmanager
     def _running(self) -> Iterator[None]:
         reader = threading.Thread(target=self._read, name="at2ff-read", daemon=True)
-        outlets: list[Channel[Any]] = [Channel(_QUEUED_FRAMES) for _ in self._sinks]
-        self._outlets += outlets
         try:
             reader.start()
             self._spawn("filter", self._filter)
-            for sink, outlet in zip(self._sinks, outlets, strict=True):
+            for sink, outlet in zip(self._sinks, self._outlets, strict=False):
                 self._spawn("write", self._write, sink, outlet)
             yield
         except Exception as error:
@@ -130,16 +137,21 @@ class Pipeline:
             outlet.close(discard=True)
 
     def _read(self) -> None:
-        duration, end = self.cleaner.settings.duration, None
+        duration = self.cleaner.settings.duration or math.inf
+        paced = not self.source.live and any(sink.real_time for sink in self._sinks)
+        first: tuple[float, float] | None = None  # the first picture's time, and the clock's then
         try:
-            with contextlib.closing(self.source.read(self._stop)) as items:  # type: ignore[type-var]
+            with contextlib.closing(self.source.read(self._stop)) as items:
                 for item in items:
+                    if isinstance(item, Picture):
+                        first = first or (item.time, time.monotonic())
+                        if item.time - first[0] >= duration - 1e-6:
+                            break
+                        if paced:
+                            self._stop.wait(item.time - first[0] - (time.monotonic() - first[1]))
+                        item.arrived = item.arrived or time.monotonic()
                     if self._stop.is_set():
                         break
-                    if duration and isinstance(item, Picture):
-                        end = item.time + duration - 1e-6 if end is None else end
-                        if item.time >= end:
-                            break
                     self._decoded.put(item, isinstance(item, Picture))
         except BaseException as error:
             if not self._stop.is_set():
@@ -172,20 +184,32 @@ class Pipeline:
                 outlet.close()
 
     def _submit(self, picture: Picture) -> Callable[[], None]:
+        """Starts on a picture. The result waits for it and hands it to the sinks."""
+        if picture.connection != self._connection:
+            self._connection = picture.connection
+            self.cleaner.reset()
         original = picture.copy()
         wait = self.cleaner.submit(original.planes, picture.planes, picture.layout)
-        if self.cleaner.noise:
-            self._noise[self.cleaner.noise] += 1
-        return lambda: self._deliver(wait, picture, original)
+        noise = self.cleaner.noise
 
-    def _deliver(self, wait: Callable[[], None], picture: Picture, original: Picture) -> None:
-        wait()
-        for before, after in list(zip(original.planes, picture.planes, strict=True))[: len(picture.layout.levels)]:
-            self._samples += before.size
-            self._repaired += int(np.count_nonzero(before != after))
-        for outlet in self._outlets:
-            outlet.put(Cleaned(picture, original, self._frames))
-        self._frames += 1
+        def deliver() -> None:
+            wait()
+            pairs = list(zip(original.planes, picture.planes, strict=True))[: len(picture.layout.levels)]
+            samples, repaired = (
+                sum(plane.size for plane, _ in pairs),
+                sum(int(np.count_nonzero(a != b)) for a, b in pairs),
+            )
+            frame = Cleaned(picture, original, self._frames, noise, repaired / samples)
+            self._frames, self._samples, self._repaired = (
+                self._frames + 1,
+                self._samples + samples,
+                self._repaired + repaired,
+            )
+            self._noise.update([noise] if noise else [])
+            for outlet in self._outlets:
+                outlet.put(frame)
+
+        return deliver
 
     def _write(self, sink: Sink, outlet: Channel[Any]) -> None:
         with contextlib.ExitStack() as on_failure:

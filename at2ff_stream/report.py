@@ -17,6 +17,8 @@ class Report:
     backend: str
     frames: int
     expected_frames: int | None  # the source's own count or an estimate
+    dropped: int  # frames of a live source that were passed over to keep up
+    reconnects: int
     samples: int
     repaired: int  # samples whose value changed
     noise: Mapping[str, int]  # frames by the kind of noise found in them; empty if the preset does not look

@@ -1,7 +1,7 @@
 """Cleaning video: the public `clean` and `frames`."""
 
 import contextlib
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.filter.settings import PathLike, Settings
 from at2ff_stream.media.endpoints import open_mask_sink, open_sink, open_source
 from at2ff_stream.media.picture import Picture
+from at2ff_stream.media.sink import Sink
 from at2ff_stream.media.source import Source
 from at2ff_stream.notices import Notices
 from at2ff_stream.outputs import check_output, write_whole
@@ -27,6 +28,7 @@ class Frame:
 
     index: int
     time: float  # seconds
+    dropped: int  # frames of a live source passed over so far, to keep up
     pixel_format: str
     planes: tuple[NDArray[Any], ...]  # grey, or Y, U, V, or R, G, B; then alpha if there is one
     _picture: Picture = field(repr=False)
@@ -37,7 +39,7 @@ class Frame:
 
 
 def clean(
-    source: PathLike,
+    source: PathLike | int,
     output: PathLike,
     settings: Settings | None = None,
     *,
@@ -46,7 +48,10 @@ def clean(
 ) -> Report:
     """Cleans `source` into `output`. `progress` is given the report so far, several times a second."""
     settings = resolve(settings, options)
-    pipeline = assemble(source, output, settings)
+    return run_to_the_end(assemble(source, [output], settings), settings, progress)
+
+
+def run_to_the_end(pipeline: Pipeline, settings: Settings, progress: Callable[[Report], None] | None) -> Report:
     try:
         report = pipeline.run(progress)
     except Interrupted as interruption:
@@ -56,31 +61,41 @@ def clean(
     return report
 
 
-def frames(source: PathLike, settings: Settings | None = None, **options: Any) -> Generator[Frame, None, None]:
+def frames(source: PathLike | int, settings: Settings | None = None, **options: Any) -> Generator[Frame, None, None]:
     """Yields the cleaned frames of `source`, which is opened when the first is asked for."""
     return _frames(source, resolve(settings, options))
 
 
-def _frames(source: PathLike, settings: Settings) -> Generator[Frame, None, None]:
-    with contextlib.closing(assemble(source, None, settings).frames()) as cleaned:  # type: ignore[type-var]
+def _frames(source: PathLike | int, settings: Settings) -> Generator[Frame, None, None]:
+    with contextlib.closing(assemble(source, [], settings).frames()) as cleaned:  # type: ignore[type-var]
         for frame in cleaned:
             picture = frame.picture
-            yield Frame(frame.index, picture.time, picture.format.name, tuple(picture.planes), picture)
+            yield Frame(frame.index, picture.time, frame.dropped, picture.format.name, tuple(picture.planes), picture)
 
 
-def assemble(name: PathLike, output: PathLike | None, settings: Settings) -> Pipeline:
+def assemble(
+    name: PathLike | int,
+    outputs: Sequence[PathLike],
+    settings: Settings,
+    open_viewers: Callable[[Source], Iterable[Sink]] | None = None,
+) -> Pipeline:
     """Opens everything, so that whatever is wrong shows before any work is done."""
     notices, cleaner = Notices(), FrameFilter(settings)
+    source = open_source(name, settings, notices)
+
+    def open_sinks() -> Iterable[Sink]:
+        if outputs or open_viewers:
+            _check_names(source, settings, *outputs, settings.mask, settings.stats)
+            yield from (open_sink(output, source, settings, notices) for output in outputs)
+            yield from open_viewers(source) if open_viewers else ()
+            yield from [open_mask_sink(settings.mask, source, settings)] if settings.mask else ()
+
+    sinks = []
     with contextlib.ExitStack() as on_failure:
-        source = open_source(name, settings, notices)
         on_failure.callback(source.close)
-        sinks = []
-        if output is not None:
-            _check_names(source, settings, output, settings.mask, settings.stats)
-            sinks.append(open_sink(output, source, settings, notices))
-            on_failure.callback(sinks[0].abandon)
-            if settings.mask:
-                sinks.append(open_mask_sink(settings.mask, source, settings))
+        for sink in open_sinks():
+            on_failure.callback(sink.abandon)
+            sinks.append(sink)
         on_failure.pop_all()
     return Pipeline(source, cleaner, sinks, notices)
 
@@ -89,7 +104,7 @@ def _check_names(source: Source, settings: Settings, *outputs: PathLike | None) 
     """Adds the defect map to the inputs, which no output may replace."""
     if settings.defects:
         source.files.append(Path(settings.defects))
-    paths = [Path(name).resolve() for name in outputs if name]
+    paths = [Path(name).resolve() for name in outputs if name and "://" not in str(name)]
     if twice := next((path for path in paths if paths.count(path) > 1), None):
         raise SettingsError(f"{twice} is named for two outputs.")
     if settings.stats:

@@ -1,6 +1,7 @@
 """Makes and reads the tests' pictures and clips, without the code under test."""
 
 import json
+import os
 import subprocess
 import sys
 from fractions import Fraction
@@ -95,3 +96,8 @@ def packets(path, kind, number=0):
 
 def files_here():
     return sorted(path.name for path in Path().iterdir())
+
+
+def keep_screenshot(image, name):
+    if folder := os.environ.get("AT2FF_SCREENSHOTS"):
+        image.save(Path(folder, f"{name}.png"))

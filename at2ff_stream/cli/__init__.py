@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from at2ff_stream import At2ffError, SettingsError, __version__
-from at2ff_stream.cli import clean, demo, doctor, terminal
+from at2ff_stream.cli import clean, demo, doctor, preview, terminal
+from at2ff_stream.media.address import hide
 
 app = typer.Typer(
     help="Remove salt and pepper, hot pixels and sparkles from video, and leave good pixels alone.",
@@ -17,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (clean.clean, demo.demo, doctor.doctor):
+for _command in (clean.clean, preview.preview, demo.demo, doctor.doctor):
     app.command()(_command)
 
 
@@ -40,7 +41,7 @@ def main() -> None:
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, signal.default_int_handler)
     try:
-        app()
+        app([hide(argument) for argument in sys.argv[1:]], prog_name="at2ff")  # usage errors quote arguments
     except KeyboardInterrupt:
         sys.exit(130)
     except Exception as error:

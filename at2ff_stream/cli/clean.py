@@ -9,8 +9,12 @@ from at2ff_stream.filter.settings import FILTER, INPUT, OUTPUT, REPORT, SENSOR, 
 
 @with_settings(FILTER, SENSOR, SPEED, INPUT, OUTPUT, REPORT)
 def clean(
-    source: Annotated[str, typer.Argument(help="A video, a picture, or a sequence such as in_%04d.png.")],
-    output: Annotated[str, typer.Argument(help="A video, a picture, or a sequence such as out_%04d.png.")],
+    source: Annotated[
+        str, typer.Argument(help="A video, picture, sequence such as in_%04d.png, camera, URL, or - for stdin.")
+    ],
+    output: Annotated[
+        str, typer.Argument(help="A video, picture, sequence such as out_%04d.png, URL, or - for stdout.")
+    ],
     settings: Settings,
 ) -> None:
     """Clean SOURCE and write the result to OUTPUT."""

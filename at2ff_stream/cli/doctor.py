@@ -1,5 +1,5 @@
 def doctor() -> None:
-    """Show versions, backends and encoders, and why any is missing."""
+    """Show versions, backends, encoders and cameras, and why any is missing."""
     from at2ff_stream.diagnosis import diagnose
 
     for heading, rows in diagnose().items():

@@ -1,6 +1,7 @@
 """Everything that the commands say on stderr."""
 
 import contextlib
+import datetime
 import logging
 import traceback
 from collections.abc import Callable, Iterator
@@ -45,6 +46,13 @@ def show_error(error: Exception, expected: bool) -> None:
     say(message, "error: ", "bold red")
 
 
+class _TimeColumn(bars.TimeRemainingColumn):
+    def render(self, task: bars.Task) -> Text:
+        if task.total is None:
+            return Text(str(datetime.timedelta(seconds=int(task.elapsed or 0))), "progress.elapsed")
+        return super().render(task).append(" left")
+
+
 @contextlib.contextmanager
 def progress_bar(quiet: bool, unit: str = "frames") -> Iterator[Callable[[float, float | None, str], None]]:
     """Yields a function that takes how much is done, of how much, and a remark."""
@@ -52,8 +60,7 @@ def progress_bar(quiet: bool, unit: str = "frames") -> Iterator[Callable[[float,
         bars.BarColumn(),
         bars.MofNCompleteColumn(),
         bars.TextColumn(unit + "  {task.description}", markup=False),
-        bars.TimeRemainingColumn(),
-        bars.TextColumn("left"),
+        _TimeColumn(),
     )
     with bars.Progress(
         *columns, console=console, transient=True, redirect_stdout=False, disable=quiet or not console.is_terminal
@@ -91,3 +98,5 @@ def _summarise(report: Report) -> None:
         found = [f"{_NOISE[kind]} in {count} frame{'s' * (count != 1)}" for kind, count in kinds if kind != "clean"]
         say(f"Found {', '.join(found) or 'no impulse noise'}.")
     say(f"Repaired {report.repaired_share:.3%} of samples ({report.repaired:,}); the rest are untouched.")
+    if report.dropped or report.reconnects:
+        say(f"Frames dropped to keep up: {report.dropped}. Reconnections: {report.reconnects}.")

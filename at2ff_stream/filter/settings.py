@@ -15,6 +15,7 @@ Detect = Literal["auto", "exact", "outliers", "sensor", "off"]
 Polarity = Literal["both", "bright", "dark"]
 BackendName = Literal["auto", "cuda", "native", "numpy"]
 Simd = Literal["auto", "avx512", "avx2", "portable"]
+Transport = Literal["tcp", "udp"]
 PathLike = str | os.PathLike[str]
 
 T = TypeVar("T")
@@ -53,7 +54,11 @@ class Settings:
     threads: int | None = _setting(None, v.integer(1, 1024), SPEED, "The native backend's threads.")
     simd: Simd = _setting("auto", v.choice(Simd), SPEED, "Force the native backend's vector instructions.")
 
-    rate: float | None = _setting(None, v.RATE, INPUT, "Frames a second, for input with no timestamps.")
+    size: tuple[int, int] | None = _setting(None, v.SIZE, INPUT, "The picture size to ask a camera for.")
+    rate: float | None = _setting(None, v.RATE, INPUT, "Frames a second, of a camera or of untimed input.")
+    camera_format: str | None = _setting(None, v.text("NAME"), INPUT, "Such as mjpeg or yuyv422.")
+    transport: Transport = _setting("tcp", v.choice(Transport), INPUT, "How RTSP is carried.")
+    timeout: float = _setting(5.0, v.number(0.1, 600, "SECONDS"), INPUT, "How long a live source may be silent.")
     duration: float | None = _setting(None, v.number(0.001, 1e9, "SECONDS"), INPUT, "Stop after this long.")
 
     codec: str | None = _setting(None, v.text("NAME"), OUTPUT, "An FFmpeg video encoder, such as libx265.")
@@ -61,6 +66,7 @@ class Settings:
     encoder_option: Mapping[str, str] | None = _setting(None, v.PAIRS, OUTPUT, "Pass to the encoder; repeatable.")
     pixel_format: str | None = _setting(None, v.text("NAME"), OUTPUT, "Encode in this FFmpeg pixel format.")
     lossless: bool = _setting(False, v.SWITCH, OUTPUT, "Store the cleaned samples exactly.")
+    segment: float | None = _setting(None, v.number(1, 1e9, "SECONDS"), OUTPUT, "Record a camera in files this long.")
     overwrite: bool = _setting(False, v.SWITCH, OUTPUT, "Replace outputs that exist.")
 
     mask: PathLike | None = _setting(None, v.path("FILE"), REPORT, "Write a video of what was changed.")

@@ -34,15 +34,14 @@ class Finding:
     roughness: float = 0.0  # around them, in 8-bit levels
 
 
-def pooled(counts: Array) -> Array:
-    """Sums each cell with its eight neighbours."""
-    rows = counts.copy()
-    rows[1:] += counts[:-1]
-    rows[:-1] += counts[1:]
-    total = rows.copy()
-    total[:, 1:] += rows[:, :-1]
-    total[:, :-1] += rows[:, 1:]
-    return total
+def pooled(counts: Array, combine: np.ufunc = np.add) -> Array:
+    """Combines each cell with its eight neighbours."""
+    for _ in range(2):
+        total = counts.copy()
+        combine(total[1:], counts[:-1], out=total[1:])
+        combine(total[:-1], counts[1:], out=total[:-1])
+        counts = total.T
+    return counts
 
 
 class Survey:
@@ -102,7 +101,8 @@ class Survey:
             active[...] = True  # gaps this small are chance, or texture that hides spikes
         elif last:
             active |= (near > 0) & (last.gate > 0)
-        rate = spikes / (size * float(active.mean()))
+        crowding = float(np.square(counts[..., 0], dtype=np.float64).sum()) / max(spikes, 1) - 1  # in a spike's cell
+        rate = max(spikes / (size * float(active.mean())), crowding / CELL**2)
         has_strays = exact and not forced and strays >= max(6, 2 * _NOISY_ALONE * size)
         return Finding("exact" if exact else "outliers", active.astype(np.uint8) * 255, rate, has_strays)
 
@@ -140,19 +140,26 @@ class Survey:
             finding.kind = "compressed"
 
     def densities(self, plane: Plane, finding: Finding, scale: Scale) -> tuple[Array, tuple[float, float]]:
-        """The density of the commoner level in each cell, and of pepper and salt over the noisy part."""
+        """The density of the commoner level in each cell, and of pepper and salt where they lie."""
         step = steps.Levels(scale.threshold(6 * scale.noise), *self.levels)
         counts = self._lane.tally(step, plane)
         if not finding.gate.all():
             counts = counts * (finding.gate > 0)[..., None]
         peppers, salts, pepper_chances, salt_chances = _totals(counts)
         pepper, salt = peppers / max(pepper_chances, 1), salts / max(salt_chances, 1)
-        near = pooled(counts)
         # Lettering raises one level's count, and noise of both levels raises both.
-        both = min(pepper, salt) > 0.5 * max(pepper, salt)
-        local = (np.minimum if both else np.maximum)(*(near[..., i] / np.maximum(near[..., i + 2], 64) for i in (0, 1)))
-        overall = max(pepper, salt)
-        return np.where(local > 1.5 * overall + 0.01, local, overall), (pepper, salt)
+        overall, both = max(pepper, salt), min(pepper, salt) > 0.5 * max(pepper, salt)
+        own = (np.minimum if both else np.maximum)(
+            *(counts[..., i] / np.maximum(counts[..., i + 2], 64) for i in (0, 1))
+        )
+        # A cell at the rim of a noisy patch is as dense as its neighbours, in the part that is noisy.
+        local = pooled(own, np.maximum)
+        denser = local > 1.5 * overall + 0.015
+        if denser.any():
+            impulses = counts[..., 0] + counts[..., 1]
+            boost = max(1.0, float(np.vdot(own, impulses)) / max(peppers + salts, 1) / overall)
+            pepper, salt = pepper * boost, salt * boost
+        return np.where(denser, local, overall), (pepper, salt)
 
 
 def _totals(counts: Array) -> list[int]:

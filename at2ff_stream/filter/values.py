@@ -86,6 +86,12 @@ def _levels(value: Any) -> tuple[float, float]:
     return pepper, salt
 
 
+def _size(value: Any) -> tuple[int, int]:
+    width, height = map(_whole, _items(value))
+    _require(min(width, height) > 0)
+    return width, height
+
+
 def _region(value: Any) -> tuple[int, int, int, int]:
     numbers = [_whole(item) for item in _items(value)]
     left, top, width, height = [0, 0, *numbers] if len(numbers) == 2 else numbers
@@ -102,6 +108,7 @@ def _pairs(value: Any) -> dict[str, str]:
 
 SWITCH = Kind("", "true or false", _switch)
 LEVELS = Kind("PEPPER,SALT", "two rising numbers, such as 16,235", _levels)
+SIZE = Kind("WxH", "a size such as 1280x720", _size)
 REGION = Kind("[X,Y,]WxH", "a size such as 160x120, or a corner and a size such as 8,4,160x120", _region)
 PAIRS = Kind("KEY=VALUE", "KEY=VALUE pairs", _pairs)
 RATE = Kind(

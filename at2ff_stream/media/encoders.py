@@ -36,8 +36,14 @@ _EXACT = {
     "libvpx-vp9": {"lossless": "1", "cpu-used": "4", "row-mt": "1"},
     "libwebp": {"lossless": "1"},
 }
+_LOW_LATENCY = {
+    "libx264": {"preset": "superfast", "tune": "zerolatency"},
+    "libx265": {"preset": "ultrafast", "tune": "zerolatency"},
+    "libvpx-vp9": {"deadline": "realtime", "cpu-used": "8", "lag-in-frames": "0"},
+    "nvenc": {"tune": "ll", "zerolatency": "1", "delay": "0", "bf": "0"},
+}
 _ARCHIVES = ("matroska", "nut", "avi")  # where players expect FFV1
-_H264_HOMES = (*_ARCHIVES, "mp4", "mov", "ipod", "3gp", "mpegts", "flv", "h264", "rtsp")
+_H264_HOMES = (*_ARCHIVES, "mp4", "mov", "ipod", "3gp", "mpegts", "flv", "h264")
 _MOST_THREADS = 8  # each of x264's threads holds about 30 MB at 1080p
 
 
@@ -47,10 +53,17 @@ class Encoding:
     format: PixelFormat
     options: dict[str, str]
 
+    def for_live(self, rate: Fraction, settings: Settings) -> "Encoding":
+        """Fast enough to keep up, with no frame held back, and a key frame each second to join or cut at."""
+        quick = {"g": str(max(1, round(rate))), **_LOW_LATENCY.get(self.codec.split("_")[-1], {})}
+        if self.codec == "libx264" and not settings.lossless and settings.crf is None:
+            quick["crf"] = "20"
+        return Encoding(self.codec, self.format, self.options | quick | dict(settings.encoder_option or {}))
+
     def configure(self, context: av.VideoCodecContext, picture: Picture) -> None:
         context.width, context.height, context.pix_fmt = picture.width, picture.height, self.format.name
         context.options = dict(self.options)
-        context.thread_type = "AUTO"
+        context.thread_type = "SLICE" if self.options.get("tune") == "zerolatency" else "AUTO"
         context.thread_count = min(usable_cores() * 3 // 2, _MOST_THREADS)
         if picture.layout.interlaced and self.codec in ("libx264", "mpeg2video", "mpeg4", "prores_ks", "dnxhd"):
             context.flags |= av.codec.context.Flags.interlaced_dct | av.codec.context.Flags.interlaced_me
@@ -99,6 +112,8 @@ def codecs_for(container: str, picture: Picture, origin: av.VideoStream | None, 
     """The encoders to consider, the favourite first."""
     if settings.codec:
         return [settings.codec]
+    if container == "rtsp":
+        return ["libx264"]
     if container == "webm":
         return ["libvpx-vp9"]
     with av.open(io.BytesIO(), "w", format=container) as trial:

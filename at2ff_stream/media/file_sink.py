@@ -13,7 +13,7 @@ from at2ff_stream.filter.settings import Settings
 from at2ff_stream.media.encoders import check_request
 from at2ff_stream.media.muxer import Muxer
 from at2ff_stream.media.sink import Cleaned, Sink
-from at2ff_stream.media.source import Origin
+from at2ff_stream.media.source import Aside, Origin
 from at2ff_stream.notices import Notices
 from at2ff_stream.outputs import PendingFile, cannot_write, check_output
 
@@ -75,7 +75,8 @@ class FileSink(Sink):
                 flags += "+use_metadata_tags"
         return {"movflags": flags}
 
-    def carry(self, packet: "av.Packet[Any]") -> None:
+    def carry(self, packet: Aside) -> None:
+        assert isinstance(packet, av.Packet)
         if self._muxer is None:
             self._early.append(packet)
             return

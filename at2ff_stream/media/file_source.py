@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import threading
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -75,10 +75,9 @@ class FileSource(Source):
     stream: av.VideoStream
     container: av.container.InputContainer
 
-    def __init__(self, path: Path, settings: Settings, notices: Notices) -> None:
-        super().__init__(str(path))
-        self.files, self._notices = [path], notices
-        self.container = open_container(path)
+    def __init__(self, name: str, container: av.container.InputContainer, settings: Settings, notices: Notices) -> None:
+        super().__init__(name)
+        self.container, self._notices = container, notices
         try:
             self.stream = main_video(self.container, self.name)
         except At2ffError:
@@ -99,7 +98,8 @@ class FileSource(Source):
         self._timeline = Timeline(Fraction(self.container.start_time or 0, av.time_base) if floating else Fraction(0))
         self._pictures = self._packets = self._faults = 0
 
-    def read(self, stop: threading.Event) -> Iterator[Item]:
+    def read(self, stop: threading.Event) -> Generator[Item, None, None]:
+        failure = None
         with contextlib.closing(self.container.demux()) as packets:  # type: ignore[type-var]
             try:
                 for packet in packets:
@@ -111,10 +111,12 @@ class FileSource(Source):
                         yield self._retimed(packet)
             except OSError as error:
                 if error.errno != 5 or not self._pictures:  # FFmpeg reports some truncations as EIO
-                    raise At2ffError(f"cannot read {self.name}: {error.strerror}.") from error
+                    failure = At2ffError(f"cannot read {self.name}: {error.strerror}.")
                 self._faults += 1
             except av.FFmpegError:
                 self._faults += 1
+        if failure:
+            raise failure  # out here: FFmpeg's error holds any password in a URL
         yield from self._decode(None)
         if not self._pictures:
             raise At2ffError(

@@ -1,9 +1,14 @@
 """What the installed FFmpeg can do."""
 
+import sys
 from fractions import Fraction
+from pathlib import Path
 
 import av
 
+from at2ff_stream.media.names import natural
+
+VIDEO_DEVICES = "/sys/class/video4linux"
 _ENCODERS = ("libx264", "libx265", "libvpx-vp9", "libsvtav1", "ffv1", "mjpeg", "png", "h264_nvenc", "hevc_nvenc")
 
 
@@ -29,3 +34,15 @@ def _fault(name: str) -> str | None:
     except av.FFmpegError:
         return "needs an NVIDIA GPU and driver"
     return None
+
+
+def cameras() -> dict[str, str]:
+    """Each camera's name, by what to give as the source."""
+    if sys.platform == "linux":
+        names = sorted(Path(VIDEO_DEVICES).glob("video*/name"), key=natural)
+        return {path.parent.name.removeprefix("video"): path.read_text(errors="replace").strip() for path in names}
+    try:
+        found = av.enumerate_input_devices("avfoundation" if sys.platform == "darwin" else "dshow")
+    except (av.FFmpegError, ValueError):
+        return {}
+    return {str(n): device.description for n, device in enumerate(d for d in found if "video" in d.media_types)}

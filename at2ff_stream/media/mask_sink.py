@@ -10,7 +10,7 @@ from at2ff_stream.media.sink import Cleaned, Sink
 
 class MaskSink(Sink):
     def __init__(self, inner: Sink) -> None:
-        self._inner = inner
+        self._inner, self.backlog = inner, inner.backlog
 
     def write(self, frame: Cleaned) -> None:
         mask = Picture.from_array(frame.changes().view(np.uint8) * np.uint8(255))

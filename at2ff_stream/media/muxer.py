@@ -25,15 +25,24 @@ _CONTAINER_TAGS = {"encoder", "major_brand", "minor_version", "compatible_brands
 
 
 class Muxer:
+    low_latency = False
+    _start = Fraction(0)  # the source's time that becomes zero
+
     def __init__(
-        self, url: str, kind: str, options: dict[str, str], source: Origin, settings: Settings, notices: Notices
+        self,
+        url: str,
+        kind: str,
+        options: dict[str, str],
+        source: Origin,
+        settings: Settings,
+        notices: Notices,
+        via: str | None = None,
     ) -> None:
+        """`via` names a muxer of FFmpeg's that stands in front of the one for `kind`."""
         self._kind, self._source, self._settings, self._notices = kind, source, settings, notices
-        if needs_detour(source.container, kind):
-            escaped = re.sub(r"(\W)", r"\\\1", url)
-            self._output = av.open(f"[f={kind}]{escaped}", "w", format="tee")
-        else:
-            self._output = av.open(url, "w", format=kind, container_options=options)
+        if not self.low_latency and needs_detour(source.container, kind):
+            url, via, options = f"[f={kind}]" + re.sub(r"(\W)", r"\\\1", url), "tee", {}
+        self._output = av.open(url, "w", format=via or kind, container_options=options)
         self._carriers: dict[int, Carrier | None] = {}
         self._last_pts: int | None = None
 
@@ -57,16 +66,18 @@ class Muxer:
         kind, origin = self._kind, self._source.stream
         decoder = origin.codec_context if origin else None
         codecs = encoders.codecs_for(kind, first, origin, self._settings)
-        from_camera = decoder is not None and decoder.name == "mjpeg"
+        from_camera = self.low_latency or (decoder is not None and decoder.name == "mjpeg")
         as_came = not from_camera and len({place.plane for place in first.format.places}) > 1
         encoding = encoders.choose(codecs, first, self._settings, self._notices, as_came)
+        if self.low_latency:
+            encoding = encoding.for_live(self._source.rate, self._settings)
 
         self._time_base = 1 / self._source.rate if {kind, encoding.codec} & _COUNTING else first.time_base
         stream = self._output.add_stream(encoding.codec, rate=self._source.rate, time_base=self._time_base)
         assert isinstance(stream, av.VideoStream)
         self._stream, context = stream, stream.codec_context
         encoding.configure(context, first)
-        if self._output.format.name == "tee":
+        if self._output.format.name != kind != "mpegts":
             context.flags |= av.codec.context.Flags.global_header
         self._conform = Conformer(first, encoding.format, self._notices, full_range=encoding.codec == "mjpeg")
         self._conform.tag(context, first)
@@ -85,7 +96,7 @@ class Muxer:
 
     def write(self, picture: Picture) -> None:
         frame = self._conform(picture)
-        pts = round(picture.pts * picture.time_base / self._time_base)
+        pts = round((picture.pts * picture.time_base - self._start) / self._time_base)
         self._last_pts = pts if self._last_pts is None else max(pts, self._last_pts + 1)
         frame.pts, frame.time_base, frame.pict_type = self._last_pts, self._time_base, PictureType.NONE
         self._encode(self._with_aspect(frame))

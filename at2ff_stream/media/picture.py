@@ -32,6 +32,8 @@ class Picture:
     matrix: int = UNSPECIFIED
     pts: int = 0
     time_base: Fraction = Fraction(1, 25)
+    arrived: float = 0.0  # when it was decoded, or was due, on the monotonic clock
+    connection: int = 0  # rises when a live source reconnects
     video: av.VideoFrame | None = None  # the frame that `planes` are views of
 
     @classmethod

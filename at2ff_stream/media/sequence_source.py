@@ -1,7 +1,7 @@
 """Reading a sequence of picture files."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 
 import av
@@ -22,7 +22,7 @@ class SequenceSource(Source):
         self._paths, self.files, self.first_number, self._notices = files, list(files), first, notices
         self.rate, self.total = chosen_rate(settings.rate), len(files)
 
-    def read(self, stop: threading.Event) -> Iterator[Picture]:
+    def read(self, stop: threading.Event) -> Generator[Picture, None, None]:
         count = 0
         for path in self._paths:
             try:

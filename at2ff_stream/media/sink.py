@@ -2,13 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
-import av
 import numpy as np
 from numpy.typing import NDArray
 
 from at2ff_stream.media.picture import Picture
+from at2ff_stream.media.source import Aside
 
 
 @dataclass(frozen=True)
@@ -16,6 +15,9 @@ class Cleaned:
     picture: Picture
     original: Picture
     index: int
+    noise: str | None = None
+    repaired_share: float = 0.0
+    dropped: int = 0  # before this frame, in all
 
     def changes(self) -> NDArray[np.bool_]:
         """The pixels with any sample that differs from the original's."""
@@ -30,12 +32,15 @@ class Cleaned:
 class Sink(ABC):
     """Its methods are called by one thread: `write` and `carry`, then `finish` or `abandon`."""
 
+    backlog = 3  # frames that may wait for it
+    may_drop = False  # whether it would rather lose frames than hold even a file up
+    real_time = False  # whether a file must come at its own speed
     written: str | None = None  # where the result is, once finished
 
     @abstractmethod
     def write(self, frame: Cleaned) -> None: ...
 
-    def carry(self, packet: "av.Packet[Any]") -> None:  # noqa: B027 (most sinks take only pictures)
+    def carry(self, aside: Aside) -> None:  # noqa: B027 (most sinks take only pictures)
         """Takes a piece of another track."""
 
     def finish(self, whole: bool) -> None:  # noqa: B027

@@ -2,7 +2,8 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Generator
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,8 +14,17 @@ from at2ff_stream.media.picture import Picture
 
 DEFAULT_RATE = Fraction(25)
 
-# Beside pictures, a source passes on what must reach the output untouched.
-Item: TypeAlias = "Picture | av.Packet[Any]"
+
+@dataclass(frozen=True)
+class Sound:
+    """Live audio. It is decoded at the source, since packets of two connections do not join."""
+
+    frame: av.AudioFrame
+    time: float
+
+
+Aside: TypeAlias = "Sound | av.Packet[Any]"  # what a source passes on beside its pictures
+Item: TypeAlias = "Picture | Aside"
 
 
 def fraction(value: Any) -> Fraction | None:
@@ -31,12 +41,15 @@ def chosen_rate(setting: float | None, found: Fraction | None = None) -> Fractio
 class Origin:
     """What a sink needs to know of where its pictures come from."""
 
+    live = False  # it does not wait for us, so frames may be dropped
+
     def __init__(self, name: str) -> None:
         self.name = name  # safe to show
         self.files: list[Path] = []
         self.rate = DEFAULT_RATE
         self.total: int | None = None  # frames, where that can be told or guessed
         self.first_number = 1  # of a numbered sequence
+        self.sound: tuple[int, int] | None = None  # a live source's sample rate and channels
         self.container: av.container.InputContainer | None = None  # holds the other tracks and tags
         self.stream: av.VideoStream | None = None
 
@@ -44,8 +57,11 @@ class Origin:
 class Source(Origin, ABC):
     """Pictures with rising timestamps."""
 
+    skipped = 0  # frames passed over to catch up
+    reconnects = 0
+
     @abstractmethod
-    def read(self, stop: threading.Event) -> Iterator[Item]:
+    def read(self, stop: threading.Event) -> Generator[Item, None, None]:
         """Yields everything, once. A source that waits gives up when `stop` is set."""
 
     def close(self) -> None:

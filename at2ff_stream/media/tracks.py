@@ -65,7 +65,7 @@ def add_track(
     if stream.type == "audio" and (kind == "matroska" or output.default_audio_codec != "none"):
         if stream.codec_context is None:
             raise At2ffError(f"the {label} can be neither copied into {kind} nor decoded.")
-        encoder = AudioEncoder(output, kind, stream.codec_context)  # type: ignore[arg-type]
+        encoder = AudioEncoder(output, kind, stream.codec_context.sample_rate, stream.codec_context.layout.nb_channels)  # type: ignore[attr-defined]
         copy_tags(stream, encoder.stream)
         notices.note(f"The {kind} format cannot hold the {label}, so it is converted to {encoder.codec}.")
         return lambda packet: encoder.recode(stream, packet, notices)
@@ -116,11 +116,10 @@ def _addressed(packets: "list[av.Packet[Any]]", stream: Stream) -> "list[av.Pack
 class AudioEncoder:
     """A new audio track, in the codec that suits the output."""
 
-    def __init__(self, output: OutputContainer, kind: str, like: av.AudioCodecContext) -> None:
+    def __init__(self, output: OutputContainer, kind: str, sample_rate: int, channels: int) -> None:
         self.codec = _AUDIO_CODECS.get(kind, "aac")
-        rates = av.Codec(self.codec, "w").audio_rates or [like.sample_rate]
-        rate = min((rate for rate in rates if rate >= like.sample_rate), default=max(rates))
-        channels = like.layout.nb_channels
+        rates = av.Codec(self.codec, "w").audio_rates or [sample_rate]
+        rate = min((rate for rate in rates if rate >= sample_rate), default=max(rates))
         layout = {1: "mono", 2: "stereo", 6: "5.1", 8: "7.1"}.get(channels, f"{channels}c")
         stream = output.add_stream(self.codec, rate=rate, layout=layout)
         assert isinstance(stream, av.AudioStream)

@@ -1,0 +1,71 @@
+"""URLs, and keeping their secrets out of everything that is shown."""
+
+import os
+import re
+from dataclasses import dataclass, field
+from urllib.parse import quote, unquote
+
+from at2ff_stream.errors import SettingsError
+
+_URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://(.*)", re.DOTALL)
+_HOST = re.compile(r"(\[[0-9A-Za-z:.%]+\]|[^:@/?#\[\]]*)(?::(\d*))?")
+_SECRET_VALUE = re.compile(r"(?i)((?:pass|pwd|token|key|secret|auth|sig|streamid)\w*=)[^&]*")
+_HIDDEN: dict[str, str] = {}
+
+
+@dataclass(frozen=True)
+class Address:
+    scheme: str
+    host: str
+    port: int | None
+    shown: str
+    full: str = field(repr=False)  # for FFmpeg alone
+
+    @classmethod
+    def parse(cls, text: object, password_variable: str = "AT2FF_PASSWORD") -> "Address | None":
+        """None for anything but a URL. A password may be written as it is, or percent-encoded."""
+        if not isinstance(text, str) or not (match := _URL.fullmatch(_HIDDEN.get(text, text))):
+            return None
+        scheme, (login, rest) = match[1].lower(), _split_login(match[2])
+        user, _, password = login.partition(":")
+        password = unquote(password) or (os.environ.get(password_variable, "") if user else "")
+        place = _HOST.fullmatch(re.split("[/?]", rest)[0])
+        if place is None or int(place[2] or 0) > 65535:
+            raise SettingsError(f"the {scheme} URL is not of the form {scheme}://[user:password@]host[:port]/path.")
+        credentials = quote(unquote(user), safe="") + (f":{quote(password, safe='')}" if password else "")
+        shown = _SECRET_VALUE.sub(r"\1***", rest)
+        if scheme.startswith("rtmp"):  # the path ends in the stream's key
+            shown = re.sub(r"(/[^/]+/).+", r"\1***", shown)
+        return cls(
+            scheme,
+            place[1].strip("[]"),
+            int(place[2]) if place[2] else None,
+            f"{scheme}://{user and user + '@'}{shown}",
+            f"{scheme}://{credentials and credentials + '@'}{rest}",
+        )
+
+
+def _split_login(text: str) -> tuple[str, str]:
+    """The login ends at the last @ before the path. If what is there is no host, the password holds a slash."""
+    authority = text.split("/")[0]
+    end = authority.rfind("@")
+    if not _HOST.fullmatch(authority[end + 1 :].split("?")[0]) or (
+        end < 0 and ":" in authority and re.search("@[^/]+/", text[end + 1 :])
+    ):
+        end = text.rfind("@")
+    return text[: max(end, 0)], text[end + 1 :]
+
+
+def hide(argument: str) -> str:
+    """A stand-in for a command-line argument that `Address.parse` understands and anything may print."""
+    prefix, url = re.fullmatch(r"(--[\w-]+=)?(.*)", argument, re.DOTALL).groups("")  # type: ignore[union-attr]
+    if not (match := _URL.fullmatch(url)):
+        return argument
+    try:
+        address = Address.parse(url)
+    except SettingsError:
+        address = None
+    stand_in = address.shown if address else f"{match[1]}://***"
+    while _HIDDEN.setdefault(stand_in, url) != url:
+        stand_in += " "
+    return prefix + stand_in

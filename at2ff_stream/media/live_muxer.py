@@ -1,0 +1,62 @@
+"""An output for a live source: quick to encode, starting at zero, with sound held in step."""
+
+from fractions import Fraction
+
+import av
+
+from at2ff_stream.media.muxer import Muxer
+from at2ff_stream.media.picture import Picture
+from at2ff_stream.media.source import Sound
+from at2ff_stream.media.tracks import AudioEncoder
+
+_SLACK = 0.1  # seconds that sound may stray before it is cut or padded
+
+
+class LiveMuxer(Muxer):
+    low_latency = True
+    _audio: AudioEncoder | None = None
+    _sound_end = 0.0
+
+    def begin(self, first: Picture, start: float) -> None:
+        """Writes the header. `start` is the source's time that becomes zero."""
+        self._start = Fraction(start)
+        self._add_video(first)
+        if self._source.sound and self._kind not in ("h264", "hevc", "yuv4mpegpipe", "gif", "mjpeg"):
+            self._audio = AudioEncoder(self._output, self._kind, *self._source.sound)
+        self._output.start_encoding()
+
+    def write(self, picture: Picture) -> None:
+        super().write(picture)
+        self._pad_to(picture.time - float(self._start) - 1)  # the muxer holds pictures back for silent tracks
+
+    def hear(self, sound: Sound) -> None:
+        due = sound.time - float(self._start)
+        if due >= self._sound_end - _SLACK:
+            self._pad_to(due)
+            self._add_sound(sound.frame, silent=False)
+
+    def _pad_to(self, due: float) -> None:
+        if self._audio is None or due - self._sound_end <= _SLACK:
+            return
+        context = self._audio.stream.codec_context
+        while (count := min(int((due - self._sound_end) * context.sample_rate), context.sample_rate)) > 0:
+            silence = av.AudioFrame(context.format.name, context.layout.name, count)
+            silence.sample_rate = context.sample_rate
+            self._add_sound(silence, silent=True)
+
+    def _add_sound(self, like: av.AudioFrame, silent: bool) -> None:
+        """Encodes a copy, since other outputs share the frame."""
+        if self._audio is None:
+            return
+        frame = av.AudioFrame(like.format.name, like.layout, like.samples)
+        for ours, theirs in zip(frame.planes, like.planes, strict=True):
+            ours.update((b"" if silent else bytes(theirs)[: ours.buffer_size]).ljust(ours.buffer_size, b"\0"))
+        frame.sample_rate, frame.time_base = like.sample_rate, Fraction(1, like.sample_rate)
+        frame.pts = round(self._sound_end * like.sample_rate)
+        self._sound_end += like.samples / like.sample_rate
+        self._output.mux(self._audio.encode(frame))
+
+    def finish(self) -> None:
+        if self._audio:
+            self._output.mux(self._audio.encode(None))
+        super().finish()

@@ -1,0 +1,50 @@
+"""SRT through the `ffmpeg` program, because PyAV's wheels are built without it."""
+
+import shutil
+import subprocess
+
+from at2ff_stream.errors import At2ffError
+from at2ff_stream.media.address import Address
+
+_COPY = (
+    ["-probesize", "500000", "-analyzeduration", "300000", "-i"],
+    ["-c", "copy", "-flush_packets", "1", "-f", "mpegts"],
+)
+
+
+def _find_ffmpeg() -> str:
+    if (program := shutil.which("ffmpeg")) is None:
+        raise At2ffError("SRT needs the ffmpeg program, as PyAV is built without it. Install FFmpeg.")
+    return program
+
+
+class SrtRelay:
+    """Passes MPEG-TS between an SRT peer and `url`, a pipe that PyAV can open."""
+
+    def __init__(self, address: Address, timeout: float, publishing: bool) -> None:
+        peer = ["-rw_timeout", str(int(timeout * 1e6)), "-connect_timeout", str(int(timeout * 500))]
+        reading, writing = _COPY
+        route = (
+            [*reading, "-", *writing, *peer, address.full]
+            if publishing
+            else [*peer, *reading, address.full, *writing, "-"]
+        )
+        self._process = subprocess.Popen(
+            [_find_ffmpeg(), "-v", "quiet", *route],
+            stdin=subprocess.PIPE if publishing else subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL if publishing else subprocess.PIPE,
+            stderr=subprocess.DEVNULL,  # it would print the passphrase
+            start_new_session=True,  # Ctrl-C is ours to handle
+        )
+        pipe = self._process.stdin or self._process.stdout
+        assert pipe is not None
+        self._pipe, self.url = pipe, f"pipe:{pipe.fileno()}"
+
+    def stop(self) -> None:
+        """Ends the program, so that nothing stays blocked on the pipe."""
+        self._process.kill()
+        self._process.wait()
+
+    def close(self) -> None:
+        self.stop()
+        self._pipe.close()
