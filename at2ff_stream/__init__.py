@@ -8,18 +8,21 @@ from at2ff_stream.filter.settings import Settings
 from at2ff_stream.report import Interrupted, Report
 
 if TYPE_CHECKING:
+    from at2ff_stream.calibration import Calibration, calibrate
     from at2ff_stream.filter.denoiser import Denoiser, denoise
     from at2ff_stream.video import Frame, clean, frames
 
 __version__ = "0.1.0"
 __all__ = [
     "At2ffError",
+    "Calibration",
     "Denoiser",
     "Frame",
     "Interrupted",
     "Report",
     "Settings",
     "SettingsError",
+    "calibrate",
     "clean",
     "denoise",
     "frames",
@@ -27,6 +30,8 @@ __all__ = [
 
 # NumPy and PyAV take most of a second to load, which `at2ff --help` should not wait for.
 _HOMES = {
+    "Calibration": "calibration",
+    "calibrate": "calibration",
     "Denoiser": "filter.denoiser",
     "denoise": "filter.denoiser",
     "Frame": "video",

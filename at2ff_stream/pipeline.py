@@ -5,7 +5,7 @@ import contextlib
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 from at2ff_stream.channel import Channel
 from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.media.picture import Picture
-from at2ff_stream.media.sink import Cleaned, Sink
+from at2ff_stream.media.sink import Cleaned, ReaderLeftError, Sink
 from at2ff_stream.media.source import Item, Source
 from at2ff_stream.notices import Notices
 from at2ff_stream.report import Interrupted, Report
@@ -51,7 +51,7 @@ class Pipeline:
             raise Interrupted(self.report()) from None
         return self.report()
 
-    def frames(self) -> Iterator[Cleaned]:
+    def frames(self) -> Generator[Cleaned, None, None]:
         """Yields the cleaned frames in the caller's thread."""
         outlet: Channel[Any] = Channel(1 if self.source.live else _QUEUED_FRAMES, self.source.live)
         self._outlets.append(outlet)
@@ -212,7 +212,7 @@ class Pipeline:
         return deliver
 
     def _write(self, sink: Sink, outlet: Channel[Any]) -> None:
-        with contextlib.ExitStack() as on_failure:
+        with contextlib.suppress(ReaderLeftError), contextlib.ExitStack() as on_failure:
             on_failure.callback(sink.abandon)
             for item in outlet:
                 if isinstance(item, Cleaned):
@@ -222,3 +222,7 @@ class Pipeline:
             if not self._errors:
                 sink.finish(whole=self._reached_end)
                 on_failure.pop_all()
+                return
+        self._reached_end = False
+        self.stop()
+        outlet.close(discard=True)

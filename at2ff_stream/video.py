@@ -67,7 +67,7 @@ def frames(source: PathLike | int, settings: Settings | None = None, **options: 
 
 
 def _frames(source: PathLike | int, settings: Settings) -> Generator[Frame, None, None]:
-    with contextlib.closing(assemble(source, [], settings).frames()) as cleaned:  # type: ignore[type-var]
+    with contextlib.closing(assemble(source, [], settings).frames()) as cleaned:
         for frame in cleaned:
             picture = frame.picture
             yield Frame(frame.index, picture.time, frame.dropped, picture.format.name, tuple(picture.planes), picture)
@@ -104,7 +104,7 @@ def _check_names(source: Source, settings: Settings, *outputs: PathLike | None) 
     """Adds the defect map to the inputs, which no output may replace."""
     if settings.defects:
         source.files.append(Path(settings.defects))
-    paths = [Path(name).resolve() for name in outputs if name and "://" not in str(name)]
+    paths = [Path(name).resolve() for name in outputs if name and name != "-" and "://" not in str(name)]
     if twice := next((path for path in paths if paths.count(path) > 1), None):
         raise SettingsError(f"{twice} is named for two outputs.")
     if settings.stats:

@@ -5,10 +5,12 @@
 
 namespace {
 
-// Whether a sample lies beyond the span from low to high by the floor plus one and a half spans.
-template <class T> AT2FF_INLINE bool stands_out(T own, T low, T high, T floor, float bright, float dark) {
-    const T span = T(high - low), out = greater(only_if(excess(own, high), bright), only_if(excess(low, own), dark));
-    return excess(excess(out, floor), span) > midway(span, T(0));
+// Whether a sample lies beyond the span from low to high by the floor plus three quarters of that
+// span, or twice as much of it if `wary`.
+template <class T> AT2FF_INLINE bool stands_out(T own, T low, T high, T floor, float wary, float bright, float dark) {
+    const T span = T(high - low), most = midway(span, midway(span, T(0)));
+    const T out = greater(only_if(excess(own, high), bright), only_if(excess(low, own), dark));
+    return excess(excess(out, floor), only_if(most, wary)) > most;
 }
 
 // Flags what is known to be no measurement: mapped defects, the invalid value, NaN and infinity.
@@ -33,14 +35,14 @@ template <class T> struct Known : Flags {
 template <class T> struct Deviants : Flags {
     using In = Inputs<Input<T, T, 1>>;
     struct Params {
-        float floor, crowded, bright, dark;
+        float floor, crowded, wary, bright, dark;
     };
 
     template <class W> static AT2FF_INLINE u8 at(const Params& p, W w) {
         Neighbours<T> n(w);
         sort(n.v);
         const T low = p.crowded > 0 ? n.v[2] : n.v[1], high = p.crowded > 0 ? n.v[5] : n.v[6];
-        return stands_out(w(0, 0), low, high, T(p.floor), p.bright, p.dark) ? 255 : 0;
+        return stands_out(w(0, 0), low, high, T(p.floor), p.wary, p.bright, p.dark) ? 255 : 0;
     }
 };
 
@@ -58,7 +60,7 @@ template <class T> struct Spots : Flags {
         const int r = lesser(int(p.size), kLargest);
         Neighbours<T> ring([&](int dx, int dy) AT2FF_LAMBDA { return w(r * dx, r * dy); });
         sort(ring.v);
-        const u8 suspect = stands_out(w(0, 0), ring.v[1], ring.v[6], T(p.floor), p.bright, p.dark);
+        const u8 suspect = stands_out(w(0, 0), ring.v[1], ring.v[6], T(p.floor), 1, p.bright, p.dark);
         const float answer = u8(flags(0, 0) | suspect);
         return answer == 1.f ? kUndecided : answer;
     }
@@ -73,7 +75,7 @@ template <class T> struct Spots : Flags {
             low = seen ? lesser(low, a(u, v)) : a(u, v);
             high = seen++ ? greater(high, a(u, v)) : a(u, v);
         });
-        if (!stands_out(own, low, high, T(p.floor), p.bright, p.dark)) return 0;
+        if (!stands_out(own, low, high, T(p.floor), 1, p.bright, p.dark)) return 0;
         // The ring also clears the middle of a thing up to twice the size, so measure it at half height.
         const float half = 0.5f * (float(own) + float(own > high ? high : low));
         const auto run = [&](int dx, int dy) AT2FF_LAMBDA {

@@ -258,7 +258,8 @@ class Deviants(Step):
     """A plane to flags: single samples that local noise does not explain."""
 
     floor: float
-    crowded: float
+    crowded: float  # 1 to disregard two neighbours on each side, rather than one
+    wary: float  # 1 to ask for twice the margin where neighbours differ
     bright: float
     dark: float
 
@@ -267,6 +268,7 @@ class Deviants(Step):
 class Spots(Step):
     """(plane, flags) to flags that also cover small spots."""
 
+    wary: ClassVar[float] = 1
     size: float
     floor: float
     bright: float

@@ -75,9 +75,7 @@ class FrameFilter:
 
     def _split(self, sources: Sequence[Plane], layout: Layout, settings: Settings) -> list[list[_Part]]:
         height, width = sources[0].shape
-        left, top, across, down = settings.roi or (0, 0, width, height)
-        if left + across > width or top + down > height:
-            raise At2ffError(f"the region {across}x{down} at {left},{top} does not fit a frame of {width}x{height}.")
+        left, top, across, down = settings.region_in(width, height)
         if self._defects is not None and self._defects.shape != (height, width):
             size = "x".join(map(str, self._defects.shape[::-1]))
             raise At2ffError(f"the defect map {settings.defects} is {size}, but the frames are {width}x{height}.")

@@ -44,8 +44,9 @@ def role_of(layout: Layout, index: int, dtype: np.dtype[Any], settings: Settings
         for value in filter(None, values or ()):
             if not floating and not (value == int(value) and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max):
                 raise SettingsError(f"{name} is {value:g}, which {dtype.name} samples cannot hold.")
-    pepper, salt = (value + shift for value in settings.levels or layout.levels[index])
-    top = 255 if dtype.itemsize == 1 else 2 ** int(layout.levels[index][1] + shift).bit_length() - 1
+    own = (0, 2**settings.bits - 1) if settings.bits and dtype.type is np.uint16 else layout.levels[index]
+    pepper, salt = (value + shift for value in settings.levels or own)
+    top = 255 if dtype.itemsize == 1 else 2 ** int(own[1] + shift).bit_length() - 1
     levels = [(pepper, salt)]
     if floating and not settings.levels:
         levels += [(-1, 1), (0, 255), (0, 65535)]

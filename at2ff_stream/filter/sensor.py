@@ -29,15 +29,15 @@ class SensorRepair:
     def repair_found(self, finding: Finding, scale: Scale, spot_size: int, source: Plane, out: Plane) -> None:
         """Where defects are rare, more of what stands out is the scene, so more evidence is asked for."""
         lane, settings, common = self._lane, self._settings, finding.kind not in ("clean", "isolated")
-        single = (5 if common else 10) * scale.noise
+        single = (4.5 if common else 10) * scale.noise
         spot = 12 * scale.noise if common else max(20 * scale.noise, 100 * scale.level)
         single, spot = (scale.threshold(floor / settings.sensitivity) for floor in (single, spot))
         flags, crowded = lane.scratch("flags", np.uint8), finding.rate > _CROWDED
         if crowded:
-            lane.run(steps.Deviants(single, True, *settings.sides), source, out=flags)
+            lane.run(steps.Deviants(single, True, True, *settings.sides), source, out=flags)
             source, noisier = lane.scratch("first look", source.dtype), source
             self._fill(scale, noisier, flags, spot_size + 2, source)
-        lane.run(steps.Deviants(single, False, *settings.sides), source, out=flags)
+        lane.run(steps.Deviants(single, False, not common, *settings.sides), source, out=flags)
         if spot_size > 1:
             flags, singles = lane.scratch("spot flags", np.uint8), flags
             lane.run(steps.Spots(spot_size, spot, *settings.sides), source, singles, out=flags)

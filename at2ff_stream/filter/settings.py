@@ -45,6 +45,7 @@ class Settings:
 
     roi: tuple[int, int, int, int] | None = _setting(None, v.REGION, SENSOR, "Clean only this region.")
     defects: PathLike | None = _setting(None, v.path("MAP"), SENSOR, "Always repair the pixels that this marks.")
+    bits: int | None = _setting(None, v.integer(8, 16), SENSOR, "How many low bits of 16 the sensor uses.")
     bayer: bool = _setting(False, v.SWITCH, SENSOR, "Grey frames are a Bayer mosaic, of any pattern.")
     spot_size: int | None = _setting(None, v.integer(1, 12), SENSOR, "The widest spot to remove, in pixels.")
     invalid: float | None = _setting(None, v.number(-1e30, 1e30), SENSOR, "The value of a depth map's holes.")
@@ -54,6 +55,8 @@ class Settings:
     threads: int | None = _setting(None, v.integer(1, 1024), SPEED, "The native backend's threads.")
     simd: Simd = _setting("auto", v.choice(Simd), SPEED, "Force the native backend's vector instructions.")
 
+    raw: str | None = _setting(None, v.RAW, INPUT, "The source has no header, and these frames.")
+    stride: int | None = _setting(None, v.integer(1, 1 << 20, "BYTES"), INPUT, "From one raw row to the next.")
     size: tuple[int, int] | None = _setting(None, v.SIZE, INPUT, "The picture size to ask a camera for.")
     rate: float | None = _setting(None, v.RATE, INPUT, "Frames a second, of a camera or of untimed input.")
     camera_format: str | None = _setting(None, v.text("NAME"), INPUT, "Such as mjpeg or yuyv422.")
@@ -85,6 +88,8 @@ class Settings:
                 raise SettingsError(f"{field.name} must be {kind.expected}, not {value!r}.") from None
         if self.lossless and self.crf is not None:
             raise SettingsError("crf and lossless contradict each other. Drop one.")
+        if self.stride and not self.raw:
+            raise SettingsError("stride describes a raw stream, so it needs raw too.")
         if self.simd != "auto" and self.backend not in ("auto", "native"):
             raise SettingsError(f"simd applies to the native backend, not to {self.backend}.")
 
@@ -92,6 +97,13 @@ class Settings:
     def sides(self) -> tuple[bool, bool]:
         """Whether to look for bright impulses, and for dark ones."""
         return self.polarity != "dark", self.polarity != "bright"
+
+    def region_in(self, width: int, height: int) -> tuple[int, int, int, int]:
+        """The left, top, width and height of what to clean in a frame of this size."""
+        left, top, across, down = region = self.roi or (0, 0, width, height)
+        if left + across > width or top + down > height:
+            raise SettingsError(f"the region {across}x{down} at {left},{top} does not fit a frame of {width}x{height}.")
+        return region
 
     def replace(self, **changes: Any) -> "Settings":
         """A copy with some settings changed."""

@@ -86,6 +86,15 @@ def _levels(value: Any) -> tuple[float, float]:
     return pepper, salt
 
 
+def _raw(value: Any) -> str:
+    match = re.fullmatch(r"([0-9]+x[0-9]+):\w+(?:@(.+))?", _text(value))
+    if match is None:
+        raise ValueError
+    _size(match[1])
+    RATE.parse(match[2] or 1)
+    return str(value)
+
+
 def _size(value: Any) -> tuple[int, int]:
     width, height = map(_whole, _items(value))
     _require(min(width, height) > 0)
@@ -108,6 +117,7 @@ def _pairs(value: Any) -> dict[str, str]:
 
 SWITCH = Kind("", "true or false", _switch)
 LEVELS = Kind("PEPPER,SALT", "two rising numbers, such as 16,235", _levels)
+RAW = Kind("WxH:PIXFMT[@FPS]", "of the form WxH:PIXFMT[@FPS], such as 640x512:gray16le@30", _raw)
 SIZE = Kind("WxH", "a size such as 1280x720", _size)
 REGION = Kind("[X,Y,]WxH", "a size such as 160x120, or a corner and a size such as 8,4,160x120", _region)
 PAIRS = Kind("KEY=VALUE", "KEY=VALUE pairs", _pairs)

@@ -42,6 +42,12 @@ _LOW_LATENCY = {
     "libvpx-vp9": {"deadline": "realtime", "cpu-used": "8", "lag-in-frames": "0"},
     "nvenc": {"tune": "ll", "zerolatency": "1", "delay": "0", "bf": "0"},
 }
+Y4M = "wrapped_avframe"  # FFmpeg's name for the frames of a Y4M stream
+_Y4M_FORMATS = [
+    *("gray", "yuv420p", "yuv422p", "yuv444p", "yuv411p", "yuva444p"),
+    *(f"{kind}{bits}le" for kind in ("gray", "yuv420p", "yuv422p", "yuv444p") for bits in (9, 10, 12, 16)),
+    *(f"yuv{chroma}p14le" for chroma in (420, 422, 444)),
+]
 _ARCHIVES = ("matroska", "nut", "avi")  # where players expect FFV1
 _H264_HOMES = (*_ARCHIVES, "mp4", "mov", "ipod", "3gp", "mpegts", "flv", "h264")
 _MOST_THREADS = 8  # each of x264's threads holds about 30 MB at 1080p
@@ -138,7 +144,10 @@ def choose(codecs: list[str], picture: Picture, settings: Settings, notices: Not
 
     Unless colour is wanted `as_came`, H.264 and its kin get the 4:2:0 that all players decode.
     """
+    picture.format.require_video()
     own = pixel_format(picture.format.workable()) if picture.format.is_mosaic else picture.format
+    if own.floating and not settings.pixel_format:  # converting clips them to 0..1, and measurements lie anywhere
+        raise At2ffError("video files cannot hold floats. Write to .tif, .npy or .raw, or convert with --pixel-format.")
     offers = [offer for codec in codecs if (offer := _best_offer(codec, own, picture, settings, as_came))]
     if settings.lossless:
         offers = [offer for offer in offers if offer.format.content == own.content and _is_exact(offer.codec)]
@@ -146,7 +155,7 @@ def choose(codecs: list[str], picture: Picture, settings: Settings, notices: Not
         wanted = f"{own.name} exactly" if settings.lossless else settings.pixel_format or own.name
         raise At2ffError(
             f"{' and '.join(codecs[:2])} cannot store {picture.width}x{picture.height} {wanted} in this kind of "
-            f"file. Write to {'.tif or .npy' if own.floating else 'a .mkv file, with no --codec'}."
+            "file. Write to a .mkv file, with no --codec."
         )
     keeps = [offer for offer in offers if offer.format.bits >= own.bits and offer.format.alpha >= own.alpha]
     encoding = (keeps or offers)[0]
@@ -155,6 +164,8 @@ def choose(codecs: list[str], picture: Picture, settings: Settings, notices: Not
         notices.warn(f"The {own.bits}-bit samples are stored with {stored.bits} bits. Use --lossless to keep all.")
     if stored.alpha < own.alpha:
         notices.warn(f"{encoding.codec} cannot store the alpha channel. Write to a .mkv file to keep it.")
+    if picture.format.is_mosaic:
+        notices.note("The mosaic is stored as grey. Clean it again only with --bayer.")
     if stored.content != own.content or encoding.codec != codecs[0]:
         size = f"{picture.width}x{picture.height}"
         notices.note(f"The {size} {own.name} frames are stored as {stored.name}, by {encoding.codec}.")
@@ -172,6 +183,8 @@ def _is_exact_codec(codec: av.Codec) -> bool:
 def _best_offer(codec: str, own: PixelFormat, picture: Picture, settings: Settings, as_came: bool) -> Encoding | None:
     codec = av.Codec(codec, "w").name
     names = [form.name for form in av.Codec(codec, "w").video_formats or ()] or [settings.pixel_format or own.name]
+    if codec == Y4M:
+        names = _Y4M_FORMATS
     if settings.pixel_format:
         names = [name for name in names if name == pixel_format(settings.pixel_format).name]
     for_players = "crf" in _VISUALLY_LOSSLESS.get(codec, ()) or codec.endswith("nvenc")

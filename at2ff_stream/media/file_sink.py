@@ -12,7 +12,7 @@ from at2ff_stream.errors import SettingsError
 from at2ff_stream.filter.settings import Settings
 from at2ff_stream.media.encoders import check_request
 from at2ff_stream.media.muxer import Muxer
-from at2ff_stream.media.sink import Cleaned, Sink
+from at2ff_stream.media.sink import Cleaned, ReaderLeftError, Sink
 from at2ff_stream.media.source import Aside, Origin
 from at2ff_stream.notices import Notices
 from at2ff_stream.outputs import PendingFile, cannot_write, check_output
@@ -41,6 +41,8 @@ def container_for(path: Path) -> str:
 def writing(name: object) -> Iterator[None]:
     try:
         yield
+    except BrokenPipeError as error:
+        raise ReaderLeftError from error
     except (OSError, av.FFmpegError) as error:
         raise cannot_write(name, error) from error
 

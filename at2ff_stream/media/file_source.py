@@ -14,6 +14,7 @@ from av.stream import Disposition
 from at2ff_stream.errors import At2ffError
 from at2ff_stream.filter.settings import Settings
 from at2ff_stream.media.picture import LARGEST_SIDE, Picture, check_size
+from at2ff_stream.media.pipes import Inlet, short_frame
 from at2ff_stream.media.source import Item, Source, chosen_rate, fraction
 from at2ff_stream.media.timeline import Timeline
 from at2ff_stream.notices import Notices
@@ -40,21 +41,30 @@ def check_input(path: Path) -> None:
         raise At2ffError(f"cannot read {path}: {error.strerror}.") from error
 
 
-def open_container(path: Path) -> av.container.InputContainer:
-    check_input(path)
+def open_container(source: Path | Inlet) -> av.container.InputContainer:
     options = {"protocol_whitelist": "file", "format_whitelist": safe_formats(), "pattern_type": "none"}
+    if isinstance(source, Path):
+        check_input(source)
+    else:
+        options["fpsprobesize"] = "0"  # frames that wait for a pipe's rate to be measured are late
+    name = str(source) if isinstance(source, Path) else source.name
     try:
         # Opening decodes a frame to learn its format. Past 8K the header alone has to do, so that a
         # false size costs no memory.
         return av.open(
-            f"file:{path}", container_options=options, options={"max_pixels": str(1 << 26)}, metadata_errors="replace"
+            f"file:{source}" if isinstance(source, Path) else source,
+            "r",
+            container_options=options,
+            options={"max_pixels": str(1 << 26)},
+            metadata_errors="replace",
+            buffer_size=1 << 20,
         )
-    except OSError as error:
-        raise At2ffError(f"cannot read {path}: {error.strerror}.") from error
+    except (PermissionError, FileNotFoundError) as error:
+        raise At2ffError(f"cannot read {name}: {error.strerror}.") from error
     except (av.FFmpegError, ValueError) as error:
         raise At2ffError(
-            f"{path} is not a video or picture, or its header is damaged or missing. "
-            "Playlists and lists of files are not followed."
+            f"{name} is not a video or picture, or its header is damaged, missing or claims frames past the limit "
+            f"of {LARGEST_SIDE} a side. Playlists are not followed. For a stream with no header, give --raw."
         ) from error
 
 
@@ -62,7 +72,7 @@ def main_video(container: av.container.InputContainer, name: str) -> av.VideoStr
     """The video stream to clean, ready to decode."""
     videos = [stream for stream in container.streams.video if not stream.disposition & Disposition.attached_pic]
     if not videos:
-        raise At2ffError(f"{name} holds no video.")
+        raise At2ffError(f"{name} holds no video. For a stream with no header, give --raw.")
     stream = next((video for video in videos if video.disposition & Disposition.default), videos[0])
     if stream.codec_context is None:
         raise At2ffError(f"{name} holds video in a codec that this FFmpeg cannot decode.")
@@ -74,6 +84,7 @@ def main_video(container: av.container.InputContainer, name: str) -> av.VideoStr
 class FileSource(Source):
     stream: av.VideoStream
     container: av.container.InputContainer
+    inlet: Inlet | None = None  # if it comes through a pipe
 
     def __init__(self, name: str, container: av.container.InputContainer, settings: Settings, notices: Notices) -> None:
         super().__init__(name)
@@ -106,6 +117,7 @@ class FileSource(Source):
                     self._faults += packet.is_corrupt
                     if packet.size and packet.stream.index == self.stream.index:
                         self._packets += 1
+                        self._last_packet = packet.pos or 0, packet.size
                         yield from self._decode(packet)
                     elif packet.size:
                         yield self._retimed(packet)
@@ -123,10 +135,21 @@ class FileSource(Source):
                 f"no frame of {self.name} could be decoded: it is damaged, or its frames are over "
                 f"the limit of {LARGEST_SIDE} on each side."
             )
+        if self.container.format.name == "yuv4mpegpipe":
+            start, size = self._last_packet
+            if extra := (self.inlet.count if self.inlet else self.container.size or 0) - start - size:
+                self._notices.warn(
+                    f"{short_frame(self.name, max(extra - len('FRAME '), 0), size)} The input is truncated."
+                )
         if self._faults or self._ended_early():
             self._notices.warn(
                 f"{self.name} is damaged or truncated. The {self._pictures} frames that decode were cleaned."
             )
+
+    def close(self) -> None:
+        super().close()
+        if self.inlet:
+            self.inlet.close()
 
     def _decode(self, packet: "av.Packet[Any] | None") -> Iterator[Picture]:
         try:

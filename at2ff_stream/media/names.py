@@ -54,7 +54,7 @@ def natural(path: Path) -> list[str | int]:
 def sequence_of(path: Path) -> tuple[list[Path], int] | None:
     """The pictures that a folder, a numbered name or a wildcard stands for, and the first's number."""
     if path.is_dir():
-        files = [file for file in path.iterdir() if file.suffix.lower() in PICTURE_CODECS]
+        files = [file for file in path.iterdir() if file.suffix.lower() in (*PICTURE_CODECS, ".npy")]
     elif path.exists():
         return None
     elif numbered := Numbered.parse(path):

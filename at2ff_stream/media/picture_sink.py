@@ -14,11 +14,14 @@ from at2ff_stream.media.names import PICTURE_CODECS, Numbered
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sink import Cleaned, Sink
 from at2ff_stream.media.source import Origin
+from at2ff_stream.media.stack_sink import encode_tiff
 from at2ff_stream.notices import Notices
 from at2ff_stream.outputs import check_output, write_whole
 
 
 def encode_picture(picture: Picture, codec: str, settings: Settings, notices: Notices) -> bytes:
+    if codec == "tiff":
+        return encode_tiff(picture, settings, notices)
     encoding = encoders.choose([codec], picture, settings, notices, as_came=True)
     context = av.CodecContext.create(encoding.codec, "w")
     assert isinstance(context, av.VideoCodecContext)

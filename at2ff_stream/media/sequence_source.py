@@ -1,4 +1,4 @@
-"""Reading a sequence of picture files."""
+"""Reading a sequence of picture files, or a stack of pictures in one file."""
 
 import threading
 from collections.abc import Generator, Iterator
@@ -8,6 +8,7 @@ import av
 
 from at2ff_stream.errors import At2ffError
 from at2ff_stream.filter.settings import Settings
+from at2ff_stream.media import stack_files
 from at2ff_stream.media.file_source import main_video, open_container
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.source import Source, chosen_rate
@@ -21,6 +22,8 @@ class SequenceSource(Source):
             raise At2ffError(f"no picture matches {name}.")
         self._paths, self.files, self.first_number, self._notices = files, list(files), first, notices
         self.rate, self.total = chosen_rate(settings.rate), len(files)
+        if len(files) == 1:
+            self.total, self.is_picture = stack_files.extent(files[0])
 
     def read(self, stop: threading.Event) -> Generator[Picture, None, None]:
         count = 0
@@ -31,13 +34,20 @@ class SequenceSource(Source):
                     count += 1
                     yield picture
             except At2ffError as error:
-                if len(self._paths) == 1:
+                if len(self._paths) == 1 and not count:
                     raise
-                self._notices.warn(f"Left out a damaged picture: {error}")
+                self._notices.warn(f"Damaged pictures are left out: {error}")
         if not count:
             raise At2ffError(f"no picture of {self.name} could be read.")
 
     def _pictures_in(self, path: Path) -> Iterator[Picture]:
+        if path.suffix.lower() in stack_files.STACK_SUFFIXES:
+            try:
+                yield from map(Picture.from_array, stack_files.frames_of(path))
+                return
+            except stack_files.NeedsFfmpegError:
+                if stack_files.extent(path)[0] != 1:
+                    raise
         with open_container(path) as container:
             try:
                 frame = next(container.decode(main_video(container, str(path))))

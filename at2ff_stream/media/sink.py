@@ -29,6 +29,10 @@ class Cleaned:
         return changed
 
 
+class ReaderLeftError(Exception):
+    """The other end of an output pipe has closed, which is how a reader says that it has enough."""
+
+
 class Sink(ABC):
     """Its methods are called by one thread: `write` and `carry`, then `finish` or `abandon`."""
 

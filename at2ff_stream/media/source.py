@@ -48,6 +48,7 @@ class Origin:
         self.files: list[Path] = []
         self.rate = DEFAULT_RATE
         self.total: int | None = None  # frames, where that can be told or guessed
+        self.is_picture = False  # an array with no axis for time
         self.first_number = 1  # of a numbered sequence
         self.sound: tuple[int, int] | None = None  # a live source's sample rate and channels
         self.container: av.container.InputContainer | None = None  # holds the other tracks and tags

@@ -28,7 +28,8 @@ def known(step: Known, plane: Array, mapped: Array) -> Array:
 
 def _stands_out(step: Deviants | Spots, plane: Array, own: Array, low: Array, high: Array) -> Array:
     beyond = outside(own, low, high, step.bright, step.dark) - sample(step.floor, plane)
-    return np.asarray(beyond - (high - low) > midway(high - low, 0 * low, plane))
+    three_quarters = midway(high - low, midway(high - low, 0 * low, plane), plane)
+    return np.asarray(beyond > (1 + step.wary) * three_quarters)
 
 
 def deviants(step: Deviants, plane: Array) -> Array:

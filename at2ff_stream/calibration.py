@@ -1,0 +1,93 @@
+"""`calibrate`: from a recording to a defect map."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from at2ff_stream.errors import At2ffError, SettingsError
+from at2ff_stream.filter.calibration import Exposure
+from at2ff_stream.filter.config import resolve
+from at2ff_stream.filter.defects import encode_map
+from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.layout import role_of
+from at2ff_stream.filter.scale import picture_scale
+from at2ff_stream.filter.settings import PathLike, Settings
+from at2ff_stream.media.endpoints import open_source
+from at2ff_stream.media.picture import Picture
+from at2ff_stream.notices import Notices
+from at2ff_stream.outputs import check_output, write_whole
+from at2ff_stream.pipeline import Pipeline
+
+_LIVE_SECONDS = 10
+_MOST_FRAMES = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibration:
+    defects: int  # pixels marked in the map
+    frames: int
+    scene: Literal["flat", "moving"]
+
+
+def calibrate(
+    source: PathLike | int,
+    output: PathLike,
+    settings: Settings | None = None,
+    *,
+    progress: Callable[[int, int | None], None] | None = None,
+    **options: Any,
+) -> Calibration:
+    """Writes a PNG in which a sensor's fixed defects are white. `progress` gets the frames read, and of how many."""
+    settings, path, notices = resolve(settings, options), Path(output), Notices()
+    if path.suffix.lower() != ".png":
+        raise SettingsError(f"the defect map must be a .png file, not {path}.")
+    with contextlib.ExitStack() as on_failure:
+        opened = open_source(source, settings, notices)
+        on_failure.callback(opened.close)
+        check_output(path, settings.overwrite, opened.files)
+        on_failure.pop_all()
+    duration = settings.duration or (_LIVE_SECONDS if opened.live else None)
+    unchanged = FrameFilter(Settings(detect="off", backend="numpy", duration=duration))
+
+    parts: list[tuple[int, tuple[slice, slice], Exposure]] = []
+    with contextlib.closing(Pipeline(opened, unchanged, [], notices).frames()) as frames:
+        for count, frame in enumerate(frames, 1):
+            if count == 1:
+                first, parts = frame.original, _exposures(frame.original, settings)
+            elif (frame.original.width, frame.original.height, frame.original.format) != (
+                first.width,
+                first.height,
+                first.format,
+            ):
+                raise At2ffError(f"the frames of {opened.name} change size or format, so no one map fits them.")
+            for index, region, exposure in parts:
+                exposure.add(frame.original.planes[index][region])
+            if progress:
+                progress(count, opened.total and min(opened.total, _MOST_FRAMES))
+            if count == _MOST_FRAMES:
+                break
+
+    defects, verdicts = np.zeros((first.height, first.width), bool), [exposure.verdict() for _, _, exposure in parts]
+    for (_, region, _), verdict in zip(parts, verdicts, strict=True):
+        defects[region] |= verdict.defects
+    write_whole(path, encode_map(defects), settings.overwrite)
+    scene: Literal["flat", "moving"] = "flat" if all(verdict.is_flat for verdict in verdicts) else "moving"
+    return Calibration(defects=int(defects.sum()), frames=count, scene=scene)
+
+
+def _exposures(picture: Picture, settings: Settings) -> list[tuple[int, tuple[slice, slice], Exposure]]:
+    """Luma, or each of R, G and B, or each site of a mosaic; within the region of interest."""
+    left, top, width, height = settings.region_in(picture.width, picture.height)
+    step, parts = 2 if picture.layout.mosaic or settings.bayer else 1, []
+    for index in range(3 if picture.layout.model == "rgb" else 1):
+        role = role_of(picture.layout, index, picture.planes[index].dtype, settings)
+        for y in range(top, top + min(step, height)):
+            for x in range(left, left + min(step, width)):
+                region = slice(y, top + height, step), slice(x, left + width, step)
+                level = None if role.measured else picture_scale(role.top).level
+                parts.append((index, region, Exposure(picture.planes[index][region], level)))
+    return parts

@@ -1,0 +1,56 @@
+"""Standard input and output, and named pipes, used without Python's buffers."""
+
+import contextlib
+import io
+import sys
+from pathlib import Path
+
+from at2ff_stream.errors import At2ffError, SettingsError
+
+STANDARD = "-"
+
+
+class Inlet:
+    """Hands over whatever has arrived, so that no frame waits for the next, and counts it."""
+
+    def __init__(self, name: str | Path) -> None:
+        self.name = "stdin" if name == STANDARD else str(name)
+        try:
+            self._file = io.FileIO(0, closefd=False) if name == STANDARD else io.FileIO(name)
+        except OSError as error:
+            raise At2ffError(f"cannot read {self.name}: {error.strerror}.") from error
+        if name == STANDARD and self._file.isatty():
+            raise SettingsError("stdin is a terminal. Pipe a stream into the command, or name a file.")
+        widen(self._file)
+        self.count = 0
+
+    def read(self, size: int) -> bytes:
+        data = self._file.read(size) or b""
+        self.count += len(data)
+        return data
+
+    def fill(self, buffer: bytearray) -> int:
+        """Returns how much was filled, which is less than all only at the end."""
+        view, filled = memoryview(buffer), 0
+        try:
+            while filled < len(buffer) and (arrived := self._file.readinto(view[filled:])):
+                filled += arrived
+        except OSError as error:
+            raise At2ffError(f"cannot read {self.name}: {error.strerror}.") from error
+        return filled
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def widen(pipe: io.FileIO) -> None:
+    """A pipe that holds a whole frame wakes its reader once for each, rather than ten times."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
+
+
+def short_frame(name: str, got: int, wanted: int) -> str:
+    return f"The last frame of {name} has {got:,} of its {wanted:,} bytes, and is left out."

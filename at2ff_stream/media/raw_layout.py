@@ -1,0 +1,107 @@
+"""How the frames of a headerless stream lie in its bytes."""
+
+import dataclasses
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from at2ff_stream.errors import SettingsError
+from at2ff_stream.filter.layout import Layout, full_range
+from at2ff_stream.filter.settings import Settings
+from at2ff_stream.media.formats import PixelFormat, array_format, pixel_format
+from at2ff_stream.media.picture import Picture, check_size
+
+# Types that FFmpeg has no name for.
+_OTHER_TYPES = {"int16le": "<i2", "int16be": ">i2", "float64le": "<f8", "float64be": ">f8"}
+# MIPI CSI-2 packs a group of samples as their top bytes, then one byte of all their low bits.
+_MIPI_GROUPS = {"mipi10": 4, "mipi12": 2}
+
+
+@dataclass(frozen=True)
+class RawLayout:
+    width: int
+    height: int
+    format: PixelFormat
+    stride: int | None = None  # bytes from row to row of the first plane
+    group: int = 0  # samples in a MIPI group
+    rate: Fraction | None = None
+
+    @classmethod
+    def parse(cls, settings: Settings) -> "RawLayout":
+        width, height, name, *rate = re.split("[:@]", str(settings.raw).replace("x", ":", 1))
+        check_size("the raw stream", int(width), int(height))
+        group = _MIPI_GROUPS.get(name, 0)
+        try:
+            if name in _OTHER_TYPES:
+                form = array_format(np.dtype(_OTHER_TYPES[name]), 1)
+            elif not (form := pixel_format(f"gray{8 + 8 // group}le" if group else name)).places:
+                raise ValueError
+        except ValueError:
+            raise SettingsError(
+                f"raw streams cannot be {name!r}. Use an FFmpeg pixel format of whole bytes, such as gray16le, "
+                f"grayf32le, bayer_rggb16le or yuv420p, or one of {', '.join([*_MIPI_GROUPS, *_OTHER_TYPES])}."
+            ) from None
+        layout = cls(int(width), int(height), form, None, group, Fraction(rate[0]) if rate else None)
+        if settings.stride and settings.stride < layout._rows()[0][1]:
+            raise SettingsError(
+                f"stride is {settings.stride}, but a row of {width} {name} takes {layout._rows()[0][1]} bytes."
+            )
+        return dataclasses.replace(layout, stride=settings.stride)
+
+    def _rows(self) -> list[tuple[int, int]]:
+        """Each plane's height and stride. Padding grows all planes in proportion, as V4L2 has it."""
+        if self.group:
+            return [(self.height, self.stride or -(-self.width // self.group) * (self.group + 1))]
+        size, rows = self.format.dtype.itemsize, {0: (self.height, self.width * self.format.dtype.itemsize)}
+        for place, (height, width) in zip(self.format.places, self.format.shapes(self.width, self.height), strict=True):
+            rows[place.plane] = height, max(rows.get(place.plane, (0, 0))[1], width * place.step * size)
+        return [(rows[n][0], -(-rows[n][1] * (self.stride or rows[0][1]) // rows[0][1])) for n in sorted(rows)]
+
+    @property
+    def frame_bytes(self) -> int:
+        return sum(height * stride for height, stride in self._rows())
+
+    def picture(self, data: bytearray) -> Picture:
+        """Its planes are views of `data`, unless they are packed."""
+        form, rows = self.format, self._rows()
+        size = form.dtype.itemsize
+        if self.group:
+            groups, low = self._groups(data), 8 // self.group
+            shifts = np.arange(self.group, dtype=np.uint8) * low
+            samples = groups[..., :-1].astype(np.uint16) << low | (groups[..., -1:] >> shifts & 2**low - 1)
+            planes = [samples.reshape(self.height, -1)[:, : self.width]]
+        elif not form.places:
+            planes = [np.ndarray((self.height, self.width), form.dtype, data, 0, (rows[0][1], size))]
+        else:
+            starts = np.cumsum([0, *(height * stride for height, stride in rows)]).tolist()
+            planes = [
+                np.ndarray(
+                    shape, form.dtype, data, starts[at.plane] + at.offset * size, (rows[at.plane][1], at.step * size)
+                )
+                for at, shape in zip(form.places, form.shapes(self.width, self.height), strict=True)
+            ]
+        limited = form.model == "yuv" and not form.name.startswith("yuvj")
+        layout = form.layout(limited) if form.places else Layout("grey", (full_range(form.dtype),))
+        return Picture(planes, form, layout, limited, raw=(self, data))
+
+    def bytes_of(self, picture: Picture) -> bytearray:
+        """The picture in this layout. One that came in it keeps its padding too."""
+        own = picture.raw is not None and picture.raw[0] == self
+        data = picture.raw[1] if picture.raw and own else bytearray(self.frame_bytes)
+        if self.group:
+            groups, low = self._groups(data), 8 // self.group
+            for i in range(self.group):
+                samples = picture.planes[0][:, i :: self.group]
+                part = groups[:, : samples.shape[1]]
+                part[..., i] = samples >> low
+                part[..., -1] = part[..., -1] & (255 ^ (2**low - 1) << i * low) | (samples & 2**low - 1) << i * low
+        elif not own:
+            for view, plane in zip(self.picture(data).planes, picture.planes, strict=True):
+                view[...] = plane
+        return data
+
+    def _groups(self, data: bytearray) -> "np.ndarray[tuple[int, ...], np.dtype[np.uint8]]":
+        shape = self.height, -(-self.width // self.group), self.group + 1
+        return np.ndarray(shape, np.uint8, data, 0, (self._rows()[0][1], self.group + 1, 1))

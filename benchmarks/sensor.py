@@ -1,0 +1,116 @@
+"""Sensor data: real radiographs, calibration, and the speed of a 16-bit plane and of a raw pipe."""
+
+import shlex
+import subprocess
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import cv2
+import numpy as np
+import tifffile
+from PIL import Image
+
+from at2ff_stream import At2ffError, calibrate, denoise
+from benchmarks.command import AT2FF
+from benchmarks.common import Array, luma, main, table
+from benchmarks.quality import CLIPS
+from benchmarks.speed import against_median, footage
+
+
+def thresholded_median(frame: Array, threshold: float) -> Array:
+    median = cv2.medianBlur(frame, 3)
+    return np.where(np.abs(frame.astype(np.float32) - median) > threshold, median, frame)
+
+
+def judge(frame: Array, result: Array) -> tuple[float, float, float]:
+    """The share of spikes gone, the share of samples changed, and the edge's slope as a share of what it was."""
+    median = cv2.medianBlur(frame, 3).astype(np.float32)
+    spikes = frame - median > 2000
+    slope = np.hypot(*np.gradient(cv2.GaussianBlur(median, (5, 5), 0)))
+    edge = (slope > 0.5 * slope.max()) & ~cv2.dilate(spikes.view(np.uint8), np.ones((3, 3))).view(bool)
+    before, after = (np.hypot(*np.gradient(plane.astype(np.float32)))[edge].mean() for plane in (frame, result))
+    return float(np.mean((result - median)[spikes] <= 2000)), float(np.mean(result != frame)), float(after / before)
+
+
+def with_outliers(frames: Sequence[Array]) -> tuple[list[Array], list[Array]]:
+    """Footage as a 16-bit sensor would give it, then with 0.5% of samples at any value."""
+    random = np.random.default_rng(0)
+    good = [(2000 + 40.0 * frame + random.normal(0, 20, frame.shape)).astype(np.uint16) for frame in frames]
+    return good, [
+        np.where(random.random(f.shape) < 0.005, random.integers(0, 65536, f.shape, np.uint16), f) for f in good
+    ]
+
+
+def with_stuck_pixels(frames: Sequence[Array]) -> tuple[Array, Array]:
+    """200 pixels stuck at black, at white or anywhere between; and where they are."""
+    random, clip = np.random.default_rng(0), np.array(frames)
+    planted = np.zeros(clip.shape[1:], bool)
+    planted.flat[random.choice(planted.size, 200, replace=False)] = True
+    clip[:, planted] = random.integers(-128, 384, 200).clip(0, 255)
+    return clip, planted
+
+
+def found_and_false(marked: Array, planted: Array) -> tuple[int, int]:
+    return int(np.sum(marked & planted)), int(np.sum(marked & ~planted))
+
+
+def quality(data: Path) -> None:
+    cleaners = {"at2ff, no flags": denoise} | {
+        f"3x3 median where {limit} off": lambda frame, limit=limit: thresholded_median(frame, limit)
+        for limit in (500, 2000)
+    }
+    radiographs = [tifffile.imread(path) for path in sorted((data / "neutron").glob("edge*"))]
+    (good,), (damaged,) = with_outliers(footage(data)[:1])
+    rows = []
+    for name, cleaner in cleaners.items():
+        gone, changed, sharpness = np.mean([judge(frame, cleaner(frame)) for frame in radiographs], axis=0)
+        result = cleaner(damaged)
+        error, harmed = np.sqrt(np.mean((result - good.astype(float)) ** 2)), np.mean((result != good)[damaged == good])
+        rows.append([name, f"{gone:.1%}", f"{changed:.2%}", f"{sharpness:.1%}", f"{error:.1f}", f"{harmed:.3%}"])
+    header = [
+        "Filter",
+        "Spikes gone",
+        "Changed",
+        "Edge slope kept",
+        "Street: RMS error",
+        "Street: good samples changed",
+    ]
+    table("Neutron radiographs, and 16-bit street footage with 0.5% outliers", header, rows)
+
+
+def calibration(data: Path) -> None:
+    rows: list[list[object]] = []
+    for name, (file, start) in (CLIPS | {"street": ("street_1080p.264", 0)}).items():
+        clip, planted = with_stuck_pixels(luma(data / "video" / file, 100, start))
+        with tempfile.TemporaryDirectory() as folder:
+            np.save(Path(folder, "clip.npy"), clip)
+            try:
+                calibrate(Path(folder, "clip.npy"), Path(folder, "map.png"))
+                rows.append(
+                    [name, len(clip), *found_and_false(np.asarray(Image.open(Path(folder, "map.png"))) > 0, planted)]
+                )
+            except At2ffError:
+                rows.append([name, len(clip), "cannot tell", ""])
+    table("`calibrate` with 200 stuck pixels planted", ["Clip", "Frames", "Found", "False"], rows)
+
+
+def speed(data: Path) -> None:
+    _, frames = with_outliers(footage(data))
+    against_median("A 16-bit plane", [("0.5% outliers", "balanced", frames, 5, 3.0)])
+    with tempfile.TemporaryDirectory() as folder:
+        path, count = Path(folder, "frames.raw"), 5000
+        np.array([frame[300:812, 600:1240] for frame in frames] * 25).tofile(path)
+        seconds = []
+        for middle in "cat", shlex.join([*AT2FF, "clean", "-", "-", "--raw", "640x512:gray16le", "--quiet"]):
+            start = time.perf_counter()
+            line = f"cat {f'{shlex.quote(str(path))} ' * (count // 100)} | {middle} | wc -c"
+            assert int(subprocess.check_output(line, shell=True)) == count * 640 * 512 * 2
+            seconds.append(time.perf_counter() - start)
+    print(f"\nA 640x512 16-bit pipe, start-up included: {count / seconds[1]:.0f} frames a second, ", end="")
+    print(f"in {seconds[1] / seconds[0]:.1f} x the time of `cat` in its place")
+
+
+if __name__ == "__main__":
+    main(__doc__, {"quality": quality, "calibration": calibration, "speed": speed})
