@@ -3,7 +3,7 @@ DATA ?= ../shared/data
 BIN := .venv/bin
 BUILT_FROM := pyproject.toml CMakeLists.txt $(wildcard kernels/*.h kernels/cpu/*)
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test lint bench sanitize
 
 install: .venv/installed
 
@@ -30,6 +30,10 @@ lint: install .venv/installed-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
+sanitize: install .venv/installed-dev
+	sh tests/debian-packages.sh g++-aarch64-linux-gnu qemu-user
+	bash tests/replay/run.sh
+
 bench: install .venv/installed-dev
 	sh tests/debian-packages.sh
-	for name in quality speed command cuda; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
+	for name in quality speed command sensor live scale cuda plots; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done

@@ -2,12 +2,12 @@
 
 import logging
 
-log = logging.getLogger("at2ff_stream")
+log = logging.getLogger("at2ff_stream.notices")
 _MOST_KEPT = 100  # a camera can complain for days
 
 
 class Notices:
-    """Says each thing once, through the `at2ff_stream` logger, and keeps it for the report."""
+    """Says each thing once, through logging, and keeps it for the report."""
 
     def __init__(self) -> None:
         self.notes: list[str] = []

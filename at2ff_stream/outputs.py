@@ -1,6 +1,7 @@
 """Files that appear under their name only when whole, and never in place of something wanted."""
 
 import contextlib
+import glob
 import itertools
 import os
 import secrets
@@ -88,6 +89,12 @@ class PendingFile:
             self.discard()
             raise cannot_write(self.path, error) from error
         return True
+
+
+def remove_leftovers(path: Path) -> None:
+    """Deletes the temporary files that killed runs left for this output."""
+    for leftover in path.parent.glob(f"{glob.escape(_short(path.name))}.{'[0-9a-f]' * 8}.at2ff-tmp"):
+        leftover.unlink(missing_ok=True)
 
 
 def write_whole(path: Path, data: bytes, overwrite: bool) -> None:

@@ -199,13 +199,15 @@ class Pipeline:
                 sum(plane.size for plane, _ in pairs),
                 sum(int(np.count_nonzero(a != b)) for a, b in pairs),
             )
-            frame = Cleaned(picture, original, self._frames, noise, repaired / samples)
+            # Whether a quiet frame had a defect shows only in the result.
+            found = ("isolated" if repaired else "clean") if noise in ("clean", "isolated") else noise
+            frame = Cleaned(picture, original, self._frames, found, repaired / samples)
             self._frames, self._samples, self._repaired = (
                 self._frames + 1,
                 self._samples + samples,
                 self._repaired + repaired,
             )
-            self._noise.update([noise] if noise else [])
+            self._noise.update([found] if found else [])
             for outlet in self._outlets:
                 outlet.put(frame)
 

@@ -5,7 +5,7 @@ wanted="g++ ffmpeg libgl1 libglib2.0-0 xvfb xdotool chromium chromium-driver
     python3-gi gir1.2-gst-rtsp-server-1.0 gstreamer1.0-plugins-base gstreamer1.0-plugins-good gstreamer1.0-rtsp"
 
 missing=""
-for package in $wanted; do
+for package in $wanted "$@"; do
     dpkg-query --show --showformat '${Status}' "$package" 2>/dev/null | grep -q "ok installed" ||
         missing="$missing $package"
 done

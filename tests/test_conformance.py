@@ -1,5 +1,6 @@
 """Every backend against the NumPy reference, on seeded random frames."""
 
+import contextlib
 import functools
 
 import numpy as np
@@ -15,6 +16,7 @@ from benchmarks.situations import cleaned
 from tests.media import salted, textured
 
 SHAPES = [(1, 1), (1, 2), (2, 1), (1, 70), (70, 1), (2, 2), (3, 3), (5, 8), (33, 65), (37, 263), (3, 2111)]
+STEP_SHAPES = [(1, 1), (1, 41), (39, 2), (5, 7), (45, 71), (9, 301)]
 
 
 def strided(image, seed):
@@ -99,37 +101,47 @@ def run_stream(settings, clip, **options):
     return out
 
 
-@functools.cache
-def recorded_steps(dtype, shape):
-    """Every step that the reference ran on those streams, with its inputs and its result."""
+@contextlib.contextmanager
+def recording():
+    """Collects every step that the reference runs, with its inputs and its result."""
     calls, real = [], reference._run
 
-    def recording(step, inputs, out):
+    def run(step, inputs, out):
         real(step, inputs, out)
         calls.append((step, [plane.copy() for plane in inputs], out.copy()))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(reference, "_run", recording)
+        patch.setattr(reference, "_run", run)
+        yield calls
+
+
+@functools.cache
+def recorded_steps(dtype, shape):
+    with recording() as calls:
         for settings, clip in streams(dtype, shape):
             run_stream(settings, clip, backend="numpy")
     return calls
 
 
-@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
-@pytest.mark.parametrize("shape", [(1, 1), (1, 41), (39, 2), (5, 7), (45, 71), (9, 301)], ids=str)
-def test_each_extended_step_agrees_on_the_same_input(options, dtype, shape):
+def allowed_difference(step, result):
     """Counts and all-or-nothing flags are equal. Samples are within one level, or 1e-4 for floats."""
+    if isinstance(step, steps.Regress4) and step.per_level == 1 / 256:
+        return 16  # a sixteenth of a level: the fit is solved in single precision
+    return 0 if isinstance(step, steps.Tally) else 1e-4 if result.dtype.kind == "f" else 1
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+@pytest.mark.parametrize("shape", STEP_SHAPES, ids=str)
+def test_each_extended_step_agrees_on_the_same_input(options, dtype, shape):
     lane = open_backend(options["backend"], simd=options.get("simd", "auto")).lane(shape, dtype)
     for step, inputs, expected in recorded_steps(dtype, shape):
         planes = [lane.upload(f"input {n}", plane) for n, plane in enumerate(inputs)]
         if isinstance(step, steps.Tally):
-            got, allowed = lane.tally(step, *planes).reshape(expected.shape), 0
+            got = lane.tally(step, *planes).reshape(expected.shape)
         else:
             lane.run(step, *planes, out=(out := lane.scratch("out", expected.dtype)))
-            got, allowed = lane.peek(out), 1e-4 if expected.dtype.kind == "f" else 1
-            if isinstance(step, steps.Regress4) and step.per_level == 1 / 256:
-                allowed = 16  # a sixteenth of a level: the fit is solved in single precision
-        assert np.abs(got.astype(float) - expected).max() <= allowed, step
+            got = lane.peek(out)
+        assert np.abs(got.astype(float) - expected).max() <= allowed_difference(step, expected), step
 
 
 def test_those_streams_reach_every_extended_step():

@@ -133,7 +133,7 @@ def test_noise_in_one_corner_leaves_the_rest_alone(damage):
         frame[70:150, :80] = corner
     for frame, result in zip(clip, cleaned(clip), strict=True):
         alone = denoise(frame[70:150, :80])
-        assert psnr(result[70:150, :80], truth[70:150, :80]) > psnr(alone, truth[70:150, :80]) - 1 > 28
+        assert psnr(result[70:150, :80], truth[70:150, :80]) > psnr(alone, truth[70:150, :80]) - 3 > 35
         assert np.array_equal(result[240:], truth[240:])
         assert np.array_equal(result[:, 180:], truth[:, 180:])
 

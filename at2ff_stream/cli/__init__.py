@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from at2ff_stream import At2ffError, SettingsError, __version__
-from at2ff_stream.cli import calibrate, clean, demo, doctor, preview, terminal
+from at2ff_stream.cli import batch, calibrate, clean, demo, doctor, preview, terminal
 from at2ff_stream.media.address import hide
 
 app = typer.Typer(
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (clean.clean, preview.preview, calibrate.calibrate, demo.demo, doctor.doctor):
+for _command in (clean.clean, preview.preview, calibrate.calibrate, batch.batch, demo.demo, doctor.doctor):
     app.command()(_command)
 
 

@@ -16,7 +16,7 @@ from at2ff_stream import Interrupted, Report
 console = Console(stderr=True, highlight=False, soft_wrap=True, markup=False, emoji=False)
 show_tracebacks = False
 _NOISE = {
-    "isolated": "a few isolated spikes",
+    "isolated": "a few isolated defects",
     "exact": "salt and pepper",
     "outliers": "outliers of any value",
     "compressed": "compressed impulses with ringing",
@@ -94,7 +94,7 @@ def _summarise(report: Report) -> None:
         f"({report.fps:.1f} fps), preset {report.preset}, backend {report.backend}."
     )
     if report.noise:
-        kinds = sorted(report.noise.items(), key=lambda item: -item[1]) if report.repaired else []
+        kinds = sorted(report.noise.items(), key=lambda item: -item[1])
         found = [f"{_NOISE[kind]} in {count} frame{'s' * (count != 1)}" for kind, count in kinds if kind != "clean"]
         say(f"Found {', '.join(found) or 'no impulse noise'}.")
     say(f"Repaired {report.repaired_share:.3%} of samples ({report.repaired:,}); the rest are untouched.")

@@ -64,8 +64,6 @@ class DemuxedFeed:
         )
         self.comes_in_bursts = kind in ("hls", "dash")
         self.skipping, self.skipped, self.waited = False, 0, True
-        self._is_new = True
-        self._held: av.Packet[Any] | None = None
 
     def read(self) -> Iterator[av.VideoFrame | av.AudioFrame | None]:
         last_heard = asked = time.monotonic()
@@ -88,24 +86,12 @@ class DemuxedFeed:
                     self.skipped += 1
                     self.skipping = not packet.is_keyframe
                 else:
-                    yield from (frame for whole in self._mended(packet) for frame in self._decoded(whole))
+                    yield from self._decoded(packet)
             elif self.audio and packet.stream is self._sound:
                 yield from self._decoded(packet)
             yield None
             asked = time.monotonic()
         raise TimeoutError
-
-    def _mended(self, packet: "av.Packet[Any]") -> "list[av.Packet[Any]]":
-        """RTSP's first picture has no timestamp, and FFmpeg then splits it after its first slice."""
-        held, self._held, first, self._is_new = self._held, None, self._is_new, False
-        if first and packet.pts is None and self.container.format.name == "rtsp" and packet.is_keyframe:
-            self._held = packet
-            return []
-        if held is None or not packet.is_keyframe or self._video.codec_context.name not in ("h264", "hevc"):
-            return [packet] if held is None else [held, packet]
-        whole: av.Packet[Any] = av.Packet(bytes(held) + bytes(packet))
-        whole.stream, whole.pts, whole.dts, whole.time_base = packet.stream, packet.pts, packet.dts, packet.time_base
-        return [whole]
 
     def _decoded(self, packet: "av.Packet[Any]") -> Iterator[Any]:
         with contextlib.suppress(av.FFmpegError):  # a lost packet costs a frame, not the connection

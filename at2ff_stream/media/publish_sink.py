@@ -67,7 +67,7 @@ class PublishSink(Sink):
         inner = {
             "rtsp": f"rtsp_transport={self._settings.transport}:timeout={timeout}",
             "flv": f"rw_timeout={timeout}:flvflags=no_duration_filesize",
-            "mpegts": f"rw_timeout={timeout}:pkt_size=1316:flush_packets=1",
+            "mpegts": "flush_packets=1" + ":pkt_size=1316" * (self._address.scheme == "udp"),
         }[self._kind]
         options = {"fifo_format": self._kind, "format_opts": inner, "drop_pkts_on_overflow": "1"}
         options |= {"restart_with_keyframe": "1", "max_interleave_delta": "100000"}

@@ -33,7 +33,9 @@ def _as_array(picture: Picture, settings: Settings, notices: Notices) -> NDArray
 
 def _add_page(writer: tifffile.TiffWriter, array: NDArray[Any]) -> None:
     colour = array.ndim == 3 and array.shape[2] > 2
-    writer.write(array, photometric="rgb" if colour else "minisblack", planarconfig="contig", metadata=None)
+    kind = {"photometric": "rgb" if colour else "minisblack", "planarconfig": "contig"}
+    # As bytes, because NumPy's own writing does not say why it failed.
+    writer.write(iter([array.tobytes()]), shape=array.shape, dtype=array.dtype, metadata=None, **kind)  # type: ignore[arg-type]
 
 
 def encode_tiff(picture: Picture, settings: Settings, notices: Notices) -> bytes:
@@ -48,13 +50,15 @@ class TiffSink(ByteSink):
         with writing(self._name):
             if self._first is None:
                 large = (self._source.total or math.inf) * array.nbytes > _CLASSIC_TIFF_LIMIT
-                self._first, self._writer = frame.picture, tifffile.TiffWriter(self._file, bigtiff=large)
+                self._first, self._buffer = frame.picture, io.BufferedWriter(self._file)  # retries short writes
+                self._writer = tifffile.TiffWriter(self._buffer, bigtiff=large)
             _add_page(self._writer, array)
 
     def finish(self, whole: bool) -> None:
         if self._first:
             with writing(self._name):
                 self._writer.close()
+                self._buffer.flush()
         super().finish(whole)
 
 

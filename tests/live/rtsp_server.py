@@ -20,7 +20,7 @@ Gst.init(None)
 server = GstRtspServer.RTSPServer(address="127.0.0.1", service=str(config["port"]))
 VIDEO = (
     "appsrc name=video format=time caps=video/x-h264,stream-format=byte-stream,alignment=au "
-    "! rtph264pay name=pay0 pt=96 config-interval=-1"
+    "! rtph264pay name=pay0 pt=96"
 )
 TONE = "audiotestsrc ! audio/x-raw,rate=8000,channels=1 ! alawenc ! rtppcmapay name=pay1"
 RECORDER = "rtph264depay name=depay0 ! video/x-h264,stream-format=byte-stream ! filesink location=published.h264 "

@@ -1,0 +1,80 @@
+"""What a batch remembers of each output: one small JSON file, so that workers never share one."""
+
+import dataclasses
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from at2ff_stream.batch.plan import Task
+from at2ff_stream.errors import At2ffError
+from at2ff_stream.filter.settings import Settings
+from at2ff_stream.outputs import write_whole
+
+VERSION = 1
+_NO_EFFECT = ("backend", "threads", "simd", "overwrite", "quiet", "stats")
+
+
+def _stamp(path: Path) -> list[int]:
+    status = path.stat()
+    return [status.st_size, status.st_mtime_ns]
+
+
+def _recipe(settings: Settings) -> dict[str, Any]:
+    """Only what differs from the defaults, so that a release that adds a setting redoes nothing."""
+    recipe = {
+        field.name: getattr(settings, field.name)
+        for field in dataclasses.fields(settings)
+        if field.name not in _NO_EFFECT and getattr(settings, field.name) != field.default
+    }
+    if settings.defects:
+        recipe["defects"] = hashlib.sha256(Path(settings.defects).read_bytes()).hexdigest()
+    return dict(json.loads(json.dumps(recipe)))
+
+
+class Record:
+    def __init__(self, task: Task, settings: Settings) -> None:
+        self._task, name = task, task.output.relative_to(task.record.parent).as_posix()
+        self._path = task.record / f"{hashlib.sha256(os.fsencode(name)).hexdigest()[:32]}.json"
+        self._wanted = {
+            "version": VERSION,
+            "output": name,
+            "source": str(task.source),
+            "source_stamp": _stamp(task.source),
+            "settings": _recipe(settings),
+        }
+        try:
+            self._stored = dict(json.loads(self._path.read_bytes()))
+        except (FileNotFoundError, ValueError, TypeError):
+            self._stored = {}
+        if self._stored.get("version", VERSION) != VERSION:
+            raise At2ffError(f"{self._path} was written by a later release of at2ff-stream. Upgrade this one.")
+
+    def is_up_to_date(self) -> bool:
+        """A moved archive still is: its files keep their size and time."""
+        same = all(self._stored.get(key) == self._wanted[key] for key in ("source_stamp", "settings"))
+        moved_or_same = self._is_ours() or not Path(self._stored.get("source", "")).exists()
+        exists = self._task.output.is_file()
+        return same and moved_or_same and exists and self._stored.get("output_stamp") == _stamp(self._task.output)
+
+    def _is_ours(self) -> bool:
+        return self._stored.get("source") == self._wanted["source"]
+
+    def claim(self, overwrite: bool) -> None:
+        """Done before the work, so that an output left by a killed worker is known to be ours."""
+        if self._task.output.exists() and not (self._is_ours() or overwrite):
+            origin = (
+                f"was made from {self._stored['source']}" if "source" in self._stored else "was not made by a batch"
+            )
+            raise At2ffError(f"{self._task.output} exists, and {origin}. Pass --overwrite to replace it.")
+        self._task.record.mkdir(parents=True, exist_ok=True)
+        self._task.output.parent.mkdir(parents=True, exist_ok=True)
+        if not self._is_ours():
+            self._write(self._wanted)
+
+    def complete(self) -> None:
+        self._write(self._wanted | {"output_stamp": _stamp(self._task.output)})
+
+    def _write(self, content: dict[str, Any]) -> None:
+        write_whole(self._path, json.dumps(content, indent=2).encode(), overwrite=True)

@@ -1,0 +1,50 @@
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from at2ff_stream.cli.flags import with_settings
+from at2ff_stream.cli.terminal import progress_bar, say
+from at2ff_stream.filter.settings import FILTER, OUTPUT, REPORT, SENSOR, SPEED, Settings
+
+if TYPE_CHECKING:
+    from at2ff_stream.batch.work import Outcome
+
+
+@with_settings(
+    FILTER, SENSOR, SPEED, OUTPUT, REPORT, also=("raw", "stride", "rate", "duration"), without=("segment", "mask")
+)
+def batch(
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Files and folders.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the tree is mirrored.")],
+    settings: Settings,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    jobs: Annotated[int | None, typer.Option(min=1, metavar="N", help="Files at once on this machine.")] = None,
+) -> None:
+    """Clean whole folders. A second run does only what is missing or has changed."""
+    from at2ff_stream.batch.job import Job
+
+    def tell(outcome: "Outcome") -> None:
+        if outcome.error:
+            say(f"{outcome.name}: {outcome.error}", "failed: ", "bold red")
+        for warning in outcome.report.warnings if outcome.report else ():
+            say(f"{outcome.name}: {warning}", "warning: ", "yellow")
+        for note in outcome.report.notes if outcome.report and not settings.quiet else ():
+            say(f"{outcome.name}: {note}", "note: ", "cyan")
+
+    job = Job(inputs, out, settings)
+    logging.getLogger("at2ff_stream.notices").disabled = True  # `tell` says them with the file's name
+    try:
+        with progress_bar(settings.quiet, "files") as show:
+            job.run(scheduler, jobs, show, tell, say)
+    except KeyboardInterrupt:
+        say("Run the same command again to do the rest.", "Interrupted. ", "yellow")
+        raise typer.Exit(130) from None
+    counts = job.counts()
+    if not settings.quiet:
+        others = f" Passed over {job.others} of other kinds." if job.others else ""
+        done = f"Files cleaned: {counts['cleaned']}. Up to date: {counts['up to date']}."
+        say(f"{done} Failed: {counts['failed']}.{others}")
+    if counts["failed"]:
+        raise typer.Exit(1)
