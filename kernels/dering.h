@@ -5,7 +5,7 @@
 
 namespace {
 
-// How much impulse was removed around each pixel, lately: an encoder's errors outlast their cause.
+// The largest impulse that was removed around each pixel, lately: an encoder's errors outlast their cause.
 template <class T> struct Energy : StepDefaults {
     static constexpr Kind kind = Kind::Dense;
     using In = Inputs<Input<T, T, 2>, Input<T, T, 2>, Input<u8, u8, 0>>;
@@ -15,11 +15,11 @@ template <class T> struct Energy : StepDefaults {
     };
 
     template <class W, class E> static AT2FF_INLINE float at(const Params& p, W source, W filled, E before) {
-        typename Either<sizeof(T) == 1, u16, float>::Type sum = 0;
+        T most = 0;
         repeat<25>(25, [&](int i) AT2FF_LAMBDA {
-            sum += distance(source(i % 5 - 2, i / 5 - 2), filled(i % 5 - 2, i / 5 - 2));
+            most = greater(most, distance(source(i % 5 - 2, i / 5 - 2), filled(i % 5 - 2, i / 5 - 2)));
         });
-        const float now = sum * p.scale;
+        const float now = most * p.scale;
         return now + p.keep * greater(before(0, 0) - now, 0.f);
     }
 };
@@ -44,11 +44,11 @@ template <class T> struct Dering : StepDefaults {
         float weights[3] = {}, pulls[3] = {}, drift = 0, unlike = 0;
         repeat<25>(25, [&](int place) AT2FF_LAMBDA {
             const int dx = place % 5 - 2, dy = place / 5 - 2, r2 = dx * dx + dy * dy;
-            if (r2 == 8) return;
+            if (r2 > 4) return;
             const float change = w(dx, dy) - previous(dx, dy);
             unlike += squared(change);
             if (r2 <= 2) drift += change;
-            if (r2 == 0 || r2 == 5) return;
+            if (r2 == 0) return;
             const float offset = w(dx, dy) - centre, weight = squared(greater(1.f - squared(offset) * width, 0.f));
             weights[r2 / 2] += weight;
             pulls[r2 / 2] += weight * offset;

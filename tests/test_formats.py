@@ -107,6 +107,17 @@ def test_single_pictures(suffix, least):
     assert psnr(np.asarray(Image.open(f"out.{suffix}").convert("RGB")), COLOUR) > least
 
 
+@pytest.mark.parametrize("orientation", range(2, 9))
+def test_a_photo_stays_the_right_way_up(orientation):
+    exif = Image.Exif()
+    exif[274] = orientation
+    Image.fromarray(COLOUR).save("in.jpg", exif=exif)
+    for name in "out.jpg", "out.png", "out.tif":
+        assert clean("in.jpg", name).warnings == ()
+        assert Image.open(name).getexif()[274] == orientation
+    assert "rotation" in clean("in.jpg", "out.bmp").warnings[0]
+
+
 @pytest.mark.parametrize("suffix", ["jpg", "gif"])
 def test_lossless_refuses_a_format_that_is_not(suffix):
     Image.fromarray(COLOUR).save("in.png")

@@ -1,6 +1,7 @@
 import itertools
 import threading
 import time
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from at2ff_stream.channel import Channel
 from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.media.file_sink import FileSink
 from at2ff_stream.media.picture import Picture
+from at2ff_stream.media.timeline import Timeline
 from tests.media import arrays, files_here, noisy_clip, psnr, salted, smooth, with_flat_chroma, write_clip
 
 
@@ -77,3 +79,11 @@ def test_a_channel_where_the_newest_wins_drops_only_frames():
         channel.put(item, is_frame=isinstance(item, int))
     channel.close()
     assert (list(channel), channel.dropped) == (["a", 3, "b", 4], 2)
+
+
+def test_jitter_in_one_track_is_not_a_restart():
+    timeline, millisecond = Timeline(), Fraction(1, 1000)
+    timeline.place(0, 5000, 40, millisecond)
+    assert [timeline.place(1, stamp, 1, millisecond) for stamp in (0, 20, 15, 60)] == [0, 20, 21, 60]
+    assert timeline.place(0, 0, 40, millisecond) == 5040
+    assert timeline.place(1, 10, 1, millisecond) == 5050  # it follows the restart, in step

@@ -35,7 +35,7 @@ _DENSE = 0.015  # spikes for each sample
 def for_luma(finding: Finding) -> steps.Dering:
     sigma = 6.3 * math.sqrt(finding.roughness + 0.1)
     weights = {"side": 1, "corner": 0.35, "far": 0.35, "past": 15}
-    return steps.Dering(sigma, 0, 30, 0.15, **weights, unlike=0.03, drift=1.9, follow=0.55, high=0)
+    return steps.Dering(sigma, 0, 30, 0.15, **weights, unlike=0.048, drift=1.9, follow=0.55, high=0)
 
 
 def for_chroma(luma: Finding) -> steps.Dering:
@@ -43,7 +43,7 @@ def for_chroma(luma: Finding) -> steps.Dering:
     sigma, dense = 5.5 * math.sqrt(luma.roughness + 0.1), min(luma.rate / 0.009, 1.3)
     base = 40 * bool(luma.gate.all())
     weights = {"side": 0.45, "corner": 3.2 * dense, "far": 4 * dense, "past": 30 * dense}
-    return steps.Dering(sigma, base, 96, 0.7, **weights, unlike=0.0015, drift=1, follow=0, high=0)
+    return steps.Dering(sigma, base, 96, 0.7, **weights, unlike=0.0024, drift=1, follow=0, high=0)
 
 
 def repair_lone(lane: Lane, settings: Settings, finding: Finding, scale: Scale, source: Plane, out: Plane) -> None:
@@ -77,7 +77,7 @@ def repair_outliers(
 
 
 def measure_energy(lane: Lane, scale: Scale, source: Plane, filled: Plane, before: Plane | None, out: Plane) -> None:
-    step = steps.Energy(scale=0.5 / scale.level, keep=0 if before is None else 0.3)
+    step = steps.Energy(scale=0.7 / scale.level, keep=0 if before is None else 0.3)
     lane.run(step, source, filled, lane.scratch("flags", np.uint8) if before is None else before, out=out)
 
 

@@ -81,7 +81,7 @@ class Survey:
         ease = _STAY if last else 1
         noisy = (
             alone >= ease * max(6, _NOISY_ALONE * size)
-            or spikes >= ease * max(2, _NOISY_SPIKES * size)
+            or spikes >= ease * max(12 if strays else 2, _NOISY_SPIKES * size)
             or (alone >= ease * _NOISY_PATCH and pooled(counts[..., 1]).max() >= ease * _NOISY_PATCH)
         )
         if not (noisy or forced):

@@ -107,6 +107,7 @@ class FileSource(Source):
         # Broadcast streams start at whatever their clock showed.
         floating = av.format.Flags.ts_discont in traits
         self._timeline = Timeline(Fraction(self.container.start_time or 0, av.time_base) if floating else Fraction(0))
+        self._end_of_others = Fraction(0)  # subtitles can outlast the picture
         self._pictures = self._packets = self._faults = 0
 
     def read(self, stop: threading.Event) -> Generator[Item, None, None]:
@@ -164,8 +165,8 @@ class FileSource(Source):
             stamp = None if self._untimed else frame.best_effort_timestamp
             usual = max(1, round(1 / (self.rate * self._time_base)))
             length = usual if self._untimed else frame.duration or usual
-            picture = Picture.from_video(frame)
-            picture.pts = self._timeline.place(self.stream.index, stamp, length, self._time_base)
+            picture, slack = Picture.from_video(frame), min(0.5, float(3 / self.rate))
+            picture.pts = self._timeline.place(self.stream.index, stamp, length, self._time_base, slack)
             picture.time_base = self._time_base
             yield picture
 
@@ -177,7 +178,7 @@ class FileSource(Source):
         elif packet.pts is not None:
             shift = self._timeline.shift(time_base)
             packet.pts, packet.dts = packet.pts + shift, None if packet.dts is None else packet.dts + shift
-            self._timeline.end = max(self._timeline.end, (packet.pts + (packet.duration or 0)) * time_base)
+            self._end_of_others = max(self._end_of_others, (packet.pts + (packet.duration or 0)) * time_base)
         return packet
 
     def _ended_early(self) -> bool:
@@ -187,4 +188,6 @@ class FileSource(Source):
             return False
         if family not in ("mov", "matroska", "avi", "flv"):
             return False
-        return family == "mov" or float(self._timeline.end) < self._seconds - max(0.9 / self.rate, 0.05)
+        return family == "mov" or float(max(self._timeline.end, self._end_of_others)) < self._seconds - max(
+            0.9 / self.rate, 0.05
+        )

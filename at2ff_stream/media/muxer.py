@@ -6,7 +6,6 @@ from fractions import Fraction
 from typing import Any
 
 import av
-import numpy as np
 from av.stream import Disposition
 from av.video.frame import PictureType
 
@@ -87,8 +86,7 @@ class Muxer:
             context.field_order = origin.codec_context.field_order
         if self._aspect:
             context.sample_aspect_ratio = self._aspect
-        if matrix := first.to_video().side_data.get("DISPLAYMATRIX"):
-            stream.set_display_matrix(np.frombuffer(bytes(matrix), np.int32).tolist())
+        stream.set_display_matrix(first.display_matrix)
         if encoding.codec == "libx265" and kind in ("mp4", "mov"):
             context.codec_tag = "hvc1"  # Apple's players want this name
         self._graph: av.filter.Graph | None = None

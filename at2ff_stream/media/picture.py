@@ -19,6 +19,16 @@ if TYPE_CHECKING:
 
 LARGEST_SIDE = 16384
 UNSPECIFIED = 2  # FFmpeg's value for an untagged matrix, transfer or set of primaries
+_ORIENTATIONS = {
+    (-1, 0, 0, 1): 2,
+    (-1, 0, 0, -1): 3,
+    (1, 0, 0, -1): 4,
+    (0, 1, 1, 0): 5,
+    (0, 1, -1, 0): 6,
+    (0, -1, -1, 0): 7,
+    (0, -1, 1, 0): 8,
+}
+ORIENTATION_TAG = 274  # of TIFF and EXIF
 
 
 def check_size(name: str, width: int, height: int) -> None:
@@ -73,6 +83,17 @@ class Picture:
     @property
     def time(self) -> float:
         return float(self.pts * self.time_base)
+
+    @property
+    def display_matrix(self) -> list[int] | None:
+        data = self.video.side_data.get("DISPLAYMATRIX") if self.video else None
+        return list(np.frombuffer(bytes(data), np.int32).tolist()) if data else None
+
+    @property
+    def orientation(self) -> int:
+        """The display matrix as EXIF numbers it; 1 is upright."""
+        a, b, _, c, d, *_ = np.sign(self.display_matrix or [1, 0, 0, 0, 1]).tolist()
+        return _ORIENTATIONS.get((a, b, c, d), 1)
 
     def copy(self) -> "Picture":
         return dataclasses.replace(self, planes=[plane.copy() for plane in self.planes], video=None, raw=None)

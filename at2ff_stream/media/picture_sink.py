@@ -4,6 +4,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
+from PIL import Image
 
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.filter.settings import Settings
@@ -11,7 +12,7 @@ from at2ff_stream.media import encoders
 from at2ff_stream.media.conform import Conformer
 from at2ff_stream.media.file_sink import writing
 from at2ff_stream.media.names import PICTURE_CODECS, Numbered
-from at2ff_stream.media.picture import Picture
+from at2ff_stream.media.picture import ORIENTATION_TAG, Picture
 from at2ff_stream.media.sink import Cleaned, Sink
 from at2ff_stream.media.source import Origin
 from at2ff_stream.media.stack_sink import encode_tiff
@@ -30,7 +31,15 @@ def encode_picture(picture: Picture, codec: str, settings: Settings, notices: No
     conform = Conformer(picture, encoding.format, notices, full_range=codec != "libwebp")
     conform.tag(context, picture)
     encoding.open(context, settings)
-    return b"".join(bytes(packet) for packet in [*context.encode(conform(picture)), *context.encode(None)])
+    data = b"".join(bytes(packet) for packet in [*context.encode(conform(picture)), *context.encode(None)])
+    if picture.orientation != 1 and codec == "mjpeg":
+        exif = Image.Exif()
+        exif[ORIENTATION_TAG] = picture.orientation
+        segment = exif.tobytes()
+        return data[:2] + b"\xff\xe1" + (len(segment) + 2).to_bytes(2) + segment + data[2:]
+    if picture.orientation != 1 and codec != "png":  # FFmpeg writes PNG's itself
+        notices.warn("The picture's rotation is not stored. Write to .jpg, .png or .tif to keep it.")
+    return data
 
 
 class PictureSink(Sink):

@@ -12,7 +12,7 @@ from at2ff_stream.errors import At2ffError
 from at2ff_stream.filter.settings import Settings
 from at2ff_stream.media.byte_sink import ByteSink
 from at2ff_stream.media.file_sink import writing
-from at2ff_stream.media.picture import Picture
+from at2ff_stream.media.picture import ORIENTATION_TAG, Picture
 from at2ff_stream.media.sink import Cleaned
 from at2ff_stream.notices import Notices
 
@@ -31,16 +31,17 @@ def _as_array(picture: Picture, settings: Settings, notices: Notices) -> NDArray
     return picture.to_rgb()
 
 
-def _add_page(writer: tifffile.TiffWriter, array: NDArray[Any]) -> None:
+def _add_page(writer: tifffile.TiffWriter, array: NDArray[Any], orientation: int) -> None:
     colour = array.ndim == 3 and array.shape[2] > 2
     kind = {"photometric": "rgb" if colour else "minisblack", "planarconfig": "contig"}
+    tags = [(ORIENTATION_TAG, "H", 1, orientation, False)] if orientation != 1 else []
     # As bytes, because NumPy's own writing does not say why it failed.
-    writer.write(iter([array.tobytes()]), shape=array.shape, dtype=array.dtype, metadata=None, **kind)  # type: ignore[arg-type]
+    writer.write(iter([array.tobytes()]), shape=array.shape, dtype=array.dtype, metadata=None, extratags=tags, **kind)  # type: ignore[arg-type]
 
 
 def encode_tiff(picture: Picture, settings: Settings, notices: Notices) -> bytes:
     with tifffile.TiffWriter(file := io.BytesIO()) as writer:
-        _add_page(writer, _as_array(picture, settings, notices))
+        _add_page(writer, _as_array(picture, settings, notices), picture.orientation)
     return file.getvalue()
 
 
@@ -52,7 +53,7 @@ class TiffSink(ByteSink):
                 large = (self._source.total or math.inf) * array.nbytes > _CLASSIC_TIFF_LIMIT
                 self._first, self._buffer = frame.picture, io.BufferedWriter(self._file)  # retries short writes
                 self._writer = tifffile.TiffWriter(self._buffer, bigtiff=large)
-            _add_page(self._writer, array)
+            _add_page(self._writer, array, frame.picture.orientation)
 
     def finish(self, whole: bool) -> None:
         if self._first:

@@ -3,26 +3,29 @@
 from collections import defaultdict
 from fractions import Fraction
 
-_RESTART = Fraction(1, 2)  # a step back of more seconds than this is a clock that started again
-
 
 class Timeline:
     """Shared by a file's tracks, so that they stay in step when the clock restarts."""
 
     def __init__(self, start: Fraction = Fraction(0)) -> None:
-        self.end = Fraction(0)  # in seconds, of all tracks
+        self.end = Fraction(0)  # in seconds, of the picture and sound
         self._offsets = [-start]  # one for each run of the clock
         self._run: dict[int, int] = defaultdict(int)
         self._last: dict[int, int] = {}
 
-    def place(self, track: int, stamp: int | None, length: int, time_base: Fraction) -> int:
-        """The output timestamp for a track's next one. `length` is how long the item lasts."""
+    def place(self, track: int, stamp: int | None, length: int, time_base: Fraction, slack: float = 0.5) -> int:
+        """The output timestamp for a track's next item, which lasts for `length`.
+
+        A step back of more than `slack` seconds is a clock that started again; a smaller one is jitter.
+        """
         last = self._last.get(track)
         if stamp is None:
             placed = 0 if last is None else last + length
         else:
             placed = stamp + round(self._offsets[self._run[track]] / time_base)
-            if last is not None and last - placed > min(round(_RESTART / time_base), 2 * length):
+            # Once another track has restarted, any step back is this one's restart too.
+            behind = self._run[track] + 1 < len(self._offsets)
+            if last is not None and (last - placed) * time_base > (0 if behind else slack):
                 self._run[track] += 1
                 if self._run[track] == len(self._offsets):
                     self._offsets.append(self.end - stamp * time_base)

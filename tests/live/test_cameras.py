@@ -4,9 +4,7 @@ import contextlib
 import functools
 import http.server
 import io
-import os
 import signal
-import subprocess
 import sys
 import threading
 import time
@@ -28,13 +26,6 @@ from tests.live.camera import frames_in, wait_until
 from tests.media import at2ff, decoded, noisy_clip, psnr, salted, smooth
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="V4L2 is Linux's")
-
-
-@pytest.fixture
-def webcam():
-    source = Path(__file__).with_name("fake_v4l2.c")
-    subprocess.run(["gcc", "-shared", "-fPIC", source, "-o", "camera.so", "-ldl"], check=True)
-    return {"env": {**os.environ, "LD_PRELOAD": str(Path("camera.so").resolve())}}
 
 
 @on_linux

@@ -13,14 +13,6 @@ from tests.live.camera import PASSWORD, needs_server, wait_until
 from tests.media import at2ff, keep_screenshot, noisy_clip
 
 
-@pytest.fixture
-def display():
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "800x600x24", "-nolisten", "tcp"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
-        yield f":{int(server.stdout.readline())}"
-        server.terminate()
-
-
 @needs_server
 @pytest.mark.needs("Xvfb", "xvfb")
 @pytest.mark.needs("xdotool", "xdotool")

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from at2ff_stream.backends.numpy.windows import NEIGHBOURS, around, square
+from at2ff_stream.backends.numpy.windows import NEIGHBOURS, around, span_of, square
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import Dering, Energy
 
 
 def energy(step: Energy, plane: Array, filled: Array, before: Array) -> Array:
     removed = around(abs(plane.astype(np.float32) - filled), 2)
-    now = step.scale * sum(removed(*offset) for offset in square(2))
+    now = step.scale * span_of(removed, square(2))[1]
     return np.asarray(now + step.keep * np.maximum(before - now, 0))
 
 
@@ -21,7 +21,7 @@ def dering(step: Dering, plane: Array, energies: Array, previous: Array) -> Arra
     centre = own + step.soften * ((w(-1, 0) + w(1, 0) + w(0, -1) + w(0, 1)) / 4 - own)
 
     # The previous frame counts as far as it is like this one around the pixel.
-    unlike = sum((w(x, y) - before(x, y)) ** 2 for x, y in square(2) if x * x + y * y < 8)
+    unlike = sum((w(x, y) - before(x, y)) ** 2 for x, y in square(2) if x * x + y * y <= 4)
     drift = sum(w(*offset) - before(*offset) for offset in square(1)) / 9
     past = step.past / (1 + (step.unlike * unlike + step.drift * drift**2) / variance) ** 2
     weights, sums = 1 + past, own + past * (before(0, 0) + step.follow * drift)

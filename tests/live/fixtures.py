@@ -1,6 +1,10 @@
+"""Fixtures: stand-ins for cameras and a screen, and the command in the background."""
+
+import os
 import queue
 import subprocess
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +16,21 @@ from tests.media import AT2FF
 def camera():
     yield (camera := Camera())
     camera.kill()
+
+
+@pytest.fixture
+def webcam():
+    source = Path(__file__).with_name("fake_v4l2.c")
+    subprocess.run(["gcc", "-shared", "-fPIC", source, "-o", "camera.so", "-ldl"], check=True)
+    return {"env": {**os.environ, "LD_PRELOAD": str(Path("camera.so").resolve())}}
+
+
+@pytest.fixture
+def display():
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "800x600x24", "-nolisten", "tcp"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+        yield f":{int(server.stdout.readline())}"
+        server.terminate()
 
 
 class Running:

@@ -1,0 +1,79 @@
+"""Runs the docs' `sh` and `python` examples. `console` blocks install things, and are left to .ci/installed."""
+
+import dataclasses
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+import at2ff_stream
+from at2ff_stream.filter.settings import NAMES
+from tests.live.camera import PASSWORD, needs_server
+from tests.media import needs_ffmpeg, salted, smooth, with_flat_chroma, write_clip
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page.name: page.read_text() for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+EXAMPLES = {name: re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL) for name, text in PAGES.items()}
+# Live examples run for a second, and any window goes to Xvfb.
+SHELL = """set -euo pipefail
+at2ff() {{ case "$*" in preview*|*rtsp://*) set -- "$@" --duration 1;; esac; {python} -m at2ff_stream "$@"; }}
+"""
+
+
+def make_inputs():
+    Path("archive").mkdir()
+    for name in "in.mp4", "archive/in.mp4":
+        write_clip(name, [with_flat_chroma(salted(smooth(), 0.02, n)) for n in range(5)], "yuv420p", "libx264")
+    stack = np.random.default_rng(0).integers(1000, 1020, (10, 48, 64)).astype(np.uint16)
+    stack[:, 7, 9] = 9000
+    np.save("stack.npy", stack), np.save("dark.npy", stack), tifffile.imwrite("stack.tif", stack)
+    np.full((3, 122, 160), 6300, np.uint16).tofile("thermal.raw")
+    Path("packed.raw").write_bytes(bytes([60]) * 96 * 48)
+
+
+@needs_ffmpeg
+@needs_server
+@pytest.mark.needs("Xvfb", "xvfb")
+@pytest.mark.parametrize("page", [name for name, examples in EXAMPLES.items() if examples])
+def test_the_examples_run(page, camera, display, webcam):
+    make_inputs()
+    login = f"user:{PASSWORD}"
+    camera.start("basic")
+    stand_ins = {
+        "rtsp://user:pass@camera/stream": f"'{camera.url(login=login)}'",
+        "rtsp://user:pass@server/cleaned": f"'{camera.url('in', login)}'",
+        "preview 0": "preview 77",
+        "--web 8080": "--web 0",
+    }
+    for language, code in EXAMPLES[page]:
+        for written, here in stand_ins.items():
+            code = code.replace(written, here)
+        assert not re.search(r"://(?!\S*127\.0\.0\.1)", code), "an example would leave this machine"
+        command = (
+            ["bash", "-c", SHELL.format(python=sys.executable) + code]
+            if language == "sh"
+            else [sys.executable, "-c", code]
+        )
+        environment = {**os.environ, **webcam["env"], "DISPLAY": display}
+        run = subprocess.run(
+            command, capture_output=True, text=True, env=environment, stdin=subprocess.DEVNULL, timeout=300
+        )
+        assert run.returncode == 0, code + run.stderr
+
+
+def test_every_setting_public_name_and_stats_key_is_described():
+    assert re.findall(r"^\| `([a-z]\w+)` \|", PAGES["settings.md"], re.MULTILINE) == list(NAMES)
+    assert [name for name in at2ff_stream.__all__ if name not in PAGES["python.md"]] == []
+    assert [f.name for f in dataclasses.fields(at2ff_stream.Report) if f"`{f.name}`" not in PAGES["command.md"]] == []
+
+
+def test_links_lead_somewhere():
+    for name, text in PAGES.items():
+        folder = ROOT if name == "README.md" else ROOT / "docs"
+        links = re.findall(r"\]\((?!https:)([^)#]+)", text)
+        assert [link for link in links if not (folder / link).exists()] == [], name
