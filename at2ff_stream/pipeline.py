@@ -195,18 +195,14 @@ class Pipeline:
         def deliver() -> None:
             wait()
             pairs = list(zip(original.planes, picture.planes, strict=True))[: len(picture.layout.levels)]
-            samples, repaired = (
-                sum(plane.size for plane, _ in pairs),
-                sum(int(np.count_nonzero(a != b)) for a, b in pairs),
-            )
+            samples = sum(before.size for before, _ in pairs)
+            repaired = sum(int(np.count_nonzero(before != after)) for before, after in pairs)
             # Whether a quiet frame had a defect shows only in the result.
             found = ("isolated" if repaired else "clean") if noise in ("clean", "isolated") else noise
             frame = Cleaned(picture, original, self._frames, found, repaired / samples)
-            self._frames, self._samples, self._repaired = (
-                self._frames + 1,
-                self._samples + samples,
-                self._repaired + repaired,
-            )
+            self._frames += 1
+            self._samples += samples
+            self._repaired += repaired
             self._noise.update([found] if found else [])
             for outlet in self._outlets:
                 outlet.put(frame)

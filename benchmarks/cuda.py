@@ -4,13 +4,16 @@ import importlib
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from at2ff_stream import At2ffError, Denoiser
 from at2ff_stream.backends.cuda import open_cuda, program
+from at2ff_stream.backends.native import NativeBackend
 from benchmarks.common import main, noisy, table
+from benchmarks.rivals import compressed
 from benchmarks.speed import footage, race, ratio
 
 ARCHITECTURES = ("75", "87", "89", "120")
@@ -62,6 +65,27 @@ def resources(_: Path) -> None:
     table(f"Over sm_{', sm_'.join(ARCHITECTURES)}", header, rows)
 
 
+def traffic(data: Path) -> None:
+    """Every backend runs the same steps, so the native one's planes show what the GPU reads and writes."""
+    clean, rows = footage(data)[:2], []
+    cases = {
+        "`paper`, 10%": ("paper", noisy(clean, 0.1)),
+        "clean": ("balanced", clean),
+        "exact, 10%": ("balanced", noisy(clean, 0.1)),
+        "exact, 50%": ("balanced", noisy(clean, 0.5)),
+        "compressed, 1%": ("balanced", compressed(noisy(clean, 0.01), "libx264")),
+    }
+    for name, (preset, (first, second)) in cases.items():
+        with mock.patch.object(NativeBackend, "_run", autospec=True, side_effect=NativeBackend._run) as run:
+            denoiser = Denoiser(preset=preset, backend="native")
+            denoiser(first)
+            run.reset_mock()
+            denoiser(second)
+        moved = sum(plane.nbytes for call in run.call_args_list for plane in (*call.args[2], call.args[3]))
+        rows.append([name, run.call_count, 2 * second.nbytes / 1e6, moved / 1e6])
+    table("For each 8-bit 1080p plane", ["Work", "Step kernels", "MB over the bus", "MB of planes, at most"], rows)
+
+
 def speed(data: Path) -> None:
     try:
         backend = open_cuda()
@@ -85,4 +109,4 @@ def speed(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"resources": resources, "speed": speed})
+    main(__doc__, {"resources": resources, "traffic": traffic, "speed": speed})

@@ -1,6 +1,7 @@
-"""A 1080p30 RTSP camera on loopback: delay and drops, and ten minutes of being killed."""
+"""An RTSP camera on loopback: delay and drops, and ten minutes of being killed."""
 
 import contextlib
+import itertools
 import tempfile
 import threading
 import time
@@ -32,16 +33,19 @@ class Stopwatch(Sink):
 
 
 @contextlib.contextmanager
-def watching(data: Path, density: float) -> Iterator[tuple[Any, Path, Pipeline, Stopwatch]]:
+def watching(
+    data: Path, density: float, preset: str = "balanced", height: int = 1080
+) -> Iterator[tuple[Any, Path, Pipeline, Stopwatch]]:
     with av.open(str(data / "video" / "street_1080p.264")) as container:
-        clip = [frame.to_ndarray().copy() for _, frame in zip(range(30), container.decode(video=0), strict=False)]
-    for frame, damaged in zip(clip, noisy([frame[:1080] for frame in clip], density), strict=True):
-        frame[:1080] = damaged
+        decoded = itertools.islice(container.decode(video=0), 30)
+        clip = [frame.reformat(height * 16 // 9, height).to_ndarray().copy() for frame in decoded]
+    for frame, damaged in zip(clip, noisy([frame[:height] for frame in clip], density), strict=True):
+        frame[:height] = damaged
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
         write_units(units := Path(folder, "units"), clip, 30, _BITRATE)
         camera, watch = Camera().start(units=units, rate=30), Stopwatch()
         stack.callback(camera.kill)
-        pipeline = assemble(camera.url(), [], Settings(quiet=True), lambda _: [watch])
+        pipeline = assemble(camera.url(), [], Settings().replace(preset=preset), lambda _: [watch])
         runner = threading.Thread(target=pipeline.run)
         runner.start()
         stack.callback(runner.join)
@@ -52,15 +56,24 @@ def watching(data: Path, density: float) -> Iterator[tuple[Any, Path, Pipeline, 
 
 def delay(data: Path) -> None:
     rows = []
-    for density in 0, 0.001, 0.01:
-        with watching(data, density) as (_, _, pipeline, watch):
+    for density, preset in (0, "balanced"), (0.001, "balanced"), (0.01, "balanced"), (0.01, "fast"):
+        with watching(data, density, preset) as (_, _, pipeline, watch):
             first, dropped = len(watch.delays), pipeline.report().dropped
-            time.sleep(15)
+            time.sleep(10)
             delays, report = watch.delays[first:], pipeline.report()
         found = max(report.noise, key=report.noise.__getitem__)
-        rows.append([f"{density:.1%}", found, len(delays), report.dropped - dropped, *np.percentile(delays, [50, 99])])
-    header = ["Noise", "Found", "Frames", "Dropped", "Median ms", "99th percentile ms"]
-    table("From decoded frame to sink, 15 s at 8 Mbit/s", header, rows)
+        rows.append(
+            [
+                f"{density:.1%}",
+                f"`{preset}`",
+                found,
+                len(delays),
+                report.dropped - dropped,
+                *np.percentile(delays, [50, 99]),
+            ]
+        )
+    header = ["Noise", "Preset", "Found", "Frames", "Dropped", "Median ms", "99th percentile ms"]
+    table("From decoded frame to sink, 10 s at 8 Mbit/s", header, rows)
 
 
 def _resources() -> list[int]:
@@ -70,7 +83,7 @@ def _resources() -> list[int]:
 
 def soak(data: Path) -> None:
     returns, resources = [], []
-    with watching(data, 0.001) as (camera, units, pipeline, watch):
+    with watching(data, 0.001, height=540) as (camera, units, pipeline, watch):
         for kill in range(20):
             next_kill = time.monotonic() + 30
             camera.kill()
@@ -84,7 +97,7 @@ def soak(data: Path) -> None:
             # The filter's threads come and go with each step, so the least of a few looks is taken.
             resources.append(np.min([time.sleep(0.013) or _resources() for _ in range(20)], axis=0))  # type: ignore[func-returns-value]
         reconnects = pipeline.report().reconnects
-    title = f"20 kills, {reconnects} reconnections, the slowest {max(returns):.1f} s after the server's return"
+    title = f"540p with 0.1% noise: 20 kills, {reconnects} reconnections, the slowest {max(returns):.1f} s after the server's return"
     table(title, ["After kill", "MB", "Threads", "Descriptors"], ([n, *resources[n - 1]] for n in (1, 5, 10, 15, 20)))
 
 

@@ -100,7 +100,7 @@ def speed(data: Path) -> None:
     _, frames = with_outliers(footage(data))
     against_median("A 16-bit plane", [("0.5% outliers", "balanced", frames, 5, 3.0)])
     with tempfile.TemporaryDirectory() as folder:
-        path, count = Path(folder, "frames.raw"), 5000
+        path, count = Path(folder, "frames.raw"), 3000
         np.array([frame[300:812, 600:1240] for frame in frames] * 25).tofile(path)
         seconds = []
         for middle in "cat", shlex.join([*AT2FF, "clean", "-", "-", "--raw", "640x512:gray16le", "--quiet"]):

@@ -1,12 +1,13 @@
 import itertools
 import threading
 import time
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
-from at2ff_stream import Denoiser, clean, frames
+from at2ff_stream import Denoiser, clean, denoise, frames
 from at2ff_stream.channel import Channel
 from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.media.file_sink import FileSink
@@ -87,3 +88,11 @@ def test_jitter_in_one_track_is_not_a_restart():
     assert [timeline.place(1, stamp, 1, millisecond) for stamp in (0, 20, 15, 60)] == [0, 20, 21, 60]
     assert timeline.place(0, 0, 40, millisecond) == 5040
     assert timeline.place(1, 10, 1, millisecond) == 5050  # it follows the restart, in step
+
+
+def test_a_new_connection_forgets_the_previous_frame(monkeypatch):
+    noisy_clip(frames=4)
+    real, numbers = Picture.from_video, iter([0, 0, 1, 1])
+    monkeypatch.setattr(Picture, "from_video", lambda frame: replace(real(frame), connection=next(numbers)))
+    pairs = zip(frames("in.mkv"), arrays("in.mkv"), strict=True)
+    assert [np.array_equal(got.planes[0], denoise(noisy)) for got, noisy in pairs] == [True, False, True, False]

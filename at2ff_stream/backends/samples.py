@@ -14,6 +14,7 @@ WORK_TYPES: dict[type, type] = {
     np.float32: np.float32,
     np.float64: np.float32,
 }
+_PLAIN = frozenset(map(np.dtype, WORK_TYPES.values()))
 
 
 def work_type(dtype: DTypeLike) -> np.dtype[Any]:
@@ -27,7 +28,7 @@ def bias(dtype: DTypeLike) -> int:
 
 def is_plain(array: Array) -> bool:
     """Whether steps can use the array where it lies."""
-    return bool(array.dtype == work_type(array.dtype) and array.strides[1] == array.itemsize)
+    return array.dtype in _PLAIN and array.strides[1] == array.itemsize
 
 
 def load(work: Array, source: Array) -> None:

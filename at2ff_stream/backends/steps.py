@@ -25,7 +25,7 @@ class Step:
 
     @property
     def params(self) -> list[float]:
-        return [float(value) for value in vars(self).values()]
+        return list(vars(self).values())
 
 
 @dataclass(frozen=True)

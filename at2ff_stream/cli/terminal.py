@@ -100,3 +100,5 @@ def _summarise(report: Report) -> None:
     say(f"Repaired {report.repaired_share:.3%} of samples ({report.repaired:,}); the rest are untouched.")
     if report.dropped or report.reconnects:
         say(f"Frames dropped to keep up: {report.dropped}. Reconnections: {report.reconnects}.")
+    if report.dropped > 0.1 * report.frames and "compressed" in report.noise and report.preset != "fast":
+        say("If this machine is too slow for the source, --preset fast takes a third of the time.")

@@ -14,9 +14,9 @@ def _is_crowded(lane: Lane, step: steps.Extremes, plane: Plane) -> bool:
     """Whether 80% or more of the plane is pepper or salt. Its top 22% usually settles it."""
     height, width = plane.shape
     good = 0
-    for part in plane[: height * 7 // 32], plane[height * 7 // 32 :]:
-        if part.shape[0]:
-            good += part.shape[0] * width - int(lane.tally(step, part).sum())
+    for start, end in (0, height * 7 // 32), (height * 7 // 32, height):
+        if end > start:
+            good += (end - start) * width - sum(lane.tally(step, plane[start:end]).ravel().tolist())
         if 5 * good > height * width:
             return False
     return True

@@ -36,16 +36,20 @@ class PlaneFilter:
         lane, settings = self.lane, self._settings
         self._frames += 1
         self.out, self._exact = out, None
-        if self._role.measured and (settings.preset != "paper" or self._sensor.has_known(source)):
+        has_known = self._sensor.has_known(source)
+        if self._role.measured and (settings.preset != "paper" or has_known):
             self._scale = sensor_scale(lane, source)
-        if self._sensor.has_known(source):
+        if has_known:
             source, raw = lane.scratch("known", source.dtype), source
             self._sensor.repair_known(self._scale, raw, source)
         self._source = source
         if settings.detect == "off" or settings.preset == "paper":
             return
-        self.finding = self._survey(source, self._scale, may_ring=not self._role.measured)
-        if self.finding.kind == "exact" and self._role.invalid is None:
+        # A sensor's defects are steady and its frames come fast, so a finding there serves for three.
+        steady = self._role.measured and settings.temporal and self._frames % 3 != 1
+        if not (steady and self.finding and self.finding.kind == "outliers"):
+            self.finding = self._survey(source, self._scale, may_ring=not self._role.measured)
+        if self.finding and self.finding.kind == "exact" and self._role.invalid is None:
             scale, (pepper, salt) = self._scale, self._survey.levels
             if self._role.measured:  # the sample that the scale comes from may lack the ends
                 scale = dataclasses.replace(scale, black=min(scale.black, pepper), white=max(scale.white, salt))

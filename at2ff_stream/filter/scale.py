@@ -36,23 +36,25 @@ def sensor_scale(lane: Lane, plane: Plane) -> Scale:
     rows = lane.peek(plane[height // (2 * _ROWS) :: max(1, height // _ROWS)])
     floating, step = rows.dtype.kind == "f", -(-width // _COLUMNS)
     largest = 1e30 if floating else 256.0**rows.itemsize - 1
-    with np.errstate(invalid="ignore"):  # signalling NaN
-        pairs = np.array([rows[:, : max(1, width - 1) : step], rows[:, min(1, width - 1) :: step]], np.float64)
-    pairs = pairs.reshape(2, -1)
+    pairs = np.array([rows[:, : max(1, width - 1) : step], rows[:, min(1, width - 1) :: step]]).reshape(2, -1)
     if floating:
-        pairs = pairs[:, (np.abs(pairs) < 1e34).all(axis=0)]
+        with np.errstate(invalid="ignore"):  # signalling NaN
+            pairs = pairs[:, (np.abs(pairs) < 1e34).all(axis=0)]
     if not pairs.size:
         return Scale(1, 1, 0, largest, 0, 0)
     # Dense salt and pepper, and clipped regions, say nothing of the noise.
-    inner = (pairs > pairs.min()) & (pairs < pairs.max())
-    low, typical, high = _quantiles(pairs[inner] if np.count_nonzero(inner) >= 8 else pairs.ravel(), 0.03, 0.5, 0.97)
-    differences = np.abs(pairs[0] - pairs[1])[inner[0] & inner[1]]
+    lower, upper, ordered = np.minimum(*pairs), np.maximum(*pairs), np.sort(pairs, axis=None)
+    least_value, most_value = ordered[0], ordered[-1]
+    inner = ordered[ordered.searchsorted(least_value, "right") : ordered.searchsorted(most_value)]
+    low, typical, high = _quantiles(inner if inner.size >= 8 else ordered, 0.03, 0.5, 0.97)
+    differences = np.sort((upper - lower)[(lower > least_value) & (upper < most_value)])
     # The median difference of two normal samples is 0.954 standard deviations.
     noise = _quantiles(differences, 0.5)[0] / 0.954 if differences.size >= 8 else 0
     least = max(1e-6 * max(abs(low), abs(high)), 1e-12) if floating else 0.5
-    return Scale(max((high - low) / 255, least), max(noise, least), typical, largest, pairs.min(), pairs.max())
+    return Scale(
+        max((high - low) / 255, least), max(noise, least), typical, largest, float(least_value), float(most_value)
+    )
 
 
-def _quantiles(values: Array, *shares: float) -> list[float]:
-    ordered = np.sort(values)
+def _quantiles(ordered: Array, *shares: float) -> list[float]:
     return [float(ordered[int(share * len(ordered))]) for share in shares]

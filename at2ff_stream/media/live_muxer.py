@@ -21,7 +21,7 @@ class LiveMuxer(Muxer):
         """Writes the header. `start` is the source's time that becomes zero."""
         self._start = Fraction(start)
         self._add_video(first)
-        if self._source.sound and self._kind not in ("h264", "hevc", "yuv4mpegpipe", "gif", "mjpeg"):
+        if self._source.sound and self._kind not in ("h264", "hevc", "gif", "mjpeg"):
             self._audio = AudioEncoder(self._output, self._kind, *self._source.sound)
         self._output.start_encoding()
 

@@ -19,7 +19,7 @@ from at2ff_stream.media.tracks import Carrier, add_track, copy_tags, needs_detou
 from at2ff_stream.notices import Notices
 
 # These formats and encoders count frames, and cannot take arbitrary timestamps.
-_COUNTING = {"avi", "yuv4mpegpipe", "mpeg", "mxf", "mpeg4", "mpeg2video", "mpeg1video"}
+_COUNTING = {"avi", "mpeg", "mxf", "mpeg4", "mpeg2video", "mpeg1video"}
 _CONTAINER_TAGS = {"encoder", "major_brand", "minor_version", "compatible_brands"}
 
 

@@ -9,7 +9,7 @@
 #include "kernel.h"
 
 void run_bands(const Kernel& kernel, const Job& job, int threads) {
-    constexpr long long kPixelsPerThread = 1 << 17;  // less work than this does not repay a thread
+    constexpr long long kPixelsPerThread = 200000;  // less work than this does not repay a thread
     const long long pixels = 1LL * job.width * job.height;
     const int useful = int(std::min<long long>(threads, pixels / kPixelsPerThread));
     std::atomic<int> next{0};
