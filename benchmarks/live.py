@@ -97,7 +97,8 @@ def soak(data: Path) -> None:
             # The filter's threads come and go with each step, so the least of a few looks is taken.
             resources.append(np.min([time.sleep(0.013) or _resources() for _ in range(20)], axis=0))  # type: ignore[func-returns-value]
         reconnects = pipeline.report().reconnects
-    title = f"540p with 0.1% noise: 20 kills, {reconnects} reconnections, the slowest {max(returns):.1f} s after the server's return"
+    title = f"540p with 0.1% noise: 20 kills, {reconnects} reconnections, "
+    title += f"the slowest {max(returns):.1f} s after the server's return"
     table(title, ["After kill", "MB", "Threads", "Descriptors"], ([n, *resources[n - 1]] for n in (1, 5, 10, 15, 20)))
 
 

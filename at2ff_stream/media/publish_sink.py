@@ -80,15 +80,15 @@ class PublishSink(Sink):
     def _lost(self, error: av.FFmpegError) -> At2ffError | None:
         """Arranges to try again, or returns the error if the server has never taken the stream."""
         now = time.monotonic()
-        relayed = self._relay is not None
-        if relayed:
+        unanswered = self._relay is not None and not self._relay.was_answered()
+        if self._relay:
             self.abandon()
         elif self._muxer:
             # Closing waits for the muxer's thread, which may be saying goodbye to a frozen server.
             self._failed.append((now + 2 * self._settings.timeout, self._muxer))
         at_the_start = not self._retry_at and now - self._opened < self._settings.timeout + 1.5
-        if at_the_start and (relayed or not isinstance(error, BrokenPipeError | ConnectionResetError)):
-            silent = relayed or now - self._opened >= self._settings.timeout
+        if at_the_start and (unanswered or not isinstance(error, BrokenPipeError | ConnectionResetError)):
+            silent = unanswered or now - self._opened >= self._settings.timeout
             return At2ffError(f"cannot publish to {self._address.shown}: {network_fault(error, silent)}")
         if self._pause == _FIRST_PAUSE:
             self._notices.warn(f"Lost {self._address.shown} ({error.strerror}). Reconnecting.", repeat=True)

@@ -24,27 +24,32 @@ class SrtRelay:
     def __init__(self, address: Address, timeout: float, publishing: bool) -> None:
         peer = ["-rw_timeout", str(int(timeout * 1e6)), "-connect_timeout", str(int(timeout * 500))]
         reading, writing = _COPY
-        route = (
-            [*reading, "-", *writing, *peer, address.full]
-            if publishing
-            else [*peer, *reading, address.full, *writing, "-"]
-        )
+        if publishing:  # it reports progress once when the peer has answered, and then rarely
+            route = ["-progress", "-", "-stats_period", "100000", *reading, "-", *writing, *peer, address.full]
+        else:
+            route = [*peer, *reading, address.full, *writing, "-"]
         self._process = subprocess.Popen(
             [_find_ffmpeg(), "-v", "quiet", *route],
             stdin=subprocess.PIPE if publishing else subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL if publishing else subprocess.PIPE,
+            stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,  # it would print the passphrase
             start_new_session=True,  # Ctrl-C is ours to handle
         )
         pipe = self._process.stdin or self._process.stdout
         assert pipe is not None
-        self._pipe, self.url = pipe, f"pipe:{pipe.fileno()}"
+        self.url = f"pipe:{pipe.fileno()}"
 
     def stop(self) -> None:
         """Ends the program, so that nothing stays blocked on the pipe."""
         self._process.kill()
         self._process.wait()
 
+    def was_answered(self) -> bool:
+        """Ends a publishing relay, and tells whether it ever reached its peer."""
+        self.stop()
+        return bool(self._process.stdout and self._process.stdout.read())
+
     def close(self) -> None:
         self.stop()
-        self._pipe.close()
+        for pipe in filter(None, (self._process.stdin, self._process.stdout)):
+            pipe.close()

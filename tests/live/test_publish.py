@@ -89,3 +89,5 @@ def test_srt_as_a_source():
             sender.kill()
     with pytest.raises(At2ffError, match="does not answer"):
         clean(url, "2.mkv", timeout=1)
+    with pytest.raises(At2ffError, match=r"cannot publish.*does not answer"):
+        clean("in.mkv", url, timeout=3)
