@@ -11,10 +11,10 @@ def run_paper(lane: Lane, settings: Settings, levels: tuple[float, float], sourc
 
 
 def _is_crowded(lane: Lane, step: steps.Extremes, plane: Plane) -> bool:
-    """Whether 80% or more of the plane is pepper or salt. Its top 22% usually settles it."""
+    """Whether 80% or more of the plane is pepper or salt. Its top quarter usually settles it."""
     height, width = plane.shape
     good = 0
-    for start, end in (0, height * 7 // 32), (height * 7 // 32, height):
+    for start, end in (0, height // 4), (height // 4, height):
         if end > start:
             good += (end - start) * width - sum(lane.tally(step, plane[start:end]).ravel().tolist())
         if 5 * good > height * width:
