@@ -9,7 +9,7 @@ install: .venv/installed
 
 .venv/installed: $(BUILT_FROM)
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	@echo "Installing; compiling the kernels takes a minute or two."
+	@echo "Installing; compiling the kernels takes two or three minutes."
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 

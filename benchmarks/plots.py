@@ -4,17 +4,17 @@ import functools
 from pathlib import Path
 from typing import Any
 
-import cv2
 import numpy as np
 from matplotlib.figure import Figure
 
 from at2ff_stream import Denoiser, denoise
 from benchmarks.common import main, noisy, psnr
 from benchmarks.quality import DENSITIES, PRESETS, set12_means
+from benchmarks.rivals import median
 from benchmarks.speed import footage, race
 
 _IMAGES = Path(__file__).parents[1] / "docs" / "images"
-_MEDIANS: dict[str, Any] = {f"median {n}x{n}": functools.partial(cv2.medianBlur, ksize=n) for n in (3, 5)}
+_MEDIANS: dict[str, Any] = {f"median {n}x{n}": median(n) for n in (3, 5)}
 
 
 def plots(data: Path) -> None:

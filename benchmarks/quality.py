@@ -6,13 +6,12 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import av
-import cv2
 import numpy as np
 from PIL import Image
 
 from at2ff_stream import denoise
 from benchmarks.common import Array, luma, main, noisy, psnr, table
-from benchmarks.rivals import best_rival, compressed, one_sided, random_valued
+from benchmarks.rivals import best_rival, compressed, median, one_sided, random_valued
 from benchmarks.situations import born_in_rgb, cleaned, dressed, upheavals, worst_loss_to_memory
 
 PRESETS = ("paper", "fast", "balanced", "best")
@@ -65,7 +64,7 @@ def paper_table(data: Path) -> None:
 
 
 def set12(data: Path) -> None:
-    cleaners: dict[str, Callable[[Array], Array]] = {"`cv2.medianBlur` 3x3": lambda image: cv2.medianBlur(image, 3)}
+    cleaners: dict[str, Callable[[Array], Array]] = {"`cv2.medianBlur` 3x3": median(3)}
     cleaners |= {f"`{preset}`": functools.partial(denoise, preset=preset) for preset in PRESETS}
     table("Set12, dB", ["Filter", *PERCENTS], ([name, *set12_means(data, one)] for name, one in cleaners.items()))
 

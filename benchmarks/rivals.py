@@ -1,8 +1,9 @@
 """What users do to footage, and what they clean it with today."""
 
+import functools
 import io
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import av
 import numpy as np
@@ -10,6 +11,14 @@ import numpy as np
 from benchmarks.common import Array, psnr
 
 FILTERS = ("median=1", "median=2", "removegrain=1", "removegrain=2", "removegrain=3")
+
+
+def median(size: int) -> Callable[[Array], Array]:
+    """OpenCV's, on one thread. It loads late, since it needs libGL and most tests do not."""
+    import cv2
+
+    cv2.setNumThreads(1)
+    return functools.partial(cv2.medianBlur, ksize=size)
 
 
 def best_rival(frames: Sequence[Array], truth: Sequence[Array]) -> tuple[float, str]:

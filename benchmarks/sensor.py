@@ -7,12 +7,12 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-import cv2
 import numpy as np
 import tifffile
 from PIL import Image
 
 from at2ff_stream import At2ffError, calibrate, denoise
+from benchmarks import rivals
 from benchmarks.command import AT2FF
 from benchmarks.common import Array, luma, main, table
 from benchmarks.quality import CLIPS
@@ -20,13 +20,15 @@ from benchmarks.speed import against_median, footage
 
 
 def thresholded_median(frame: Array, threshold: float) -> Array:
-    median = cv2.medianBlur(frame, 3)
+    median = rivals.median(3)(frame)
     return np.where(np.abs(frame.astype(np.float32) - median) > threshold, median, frame)
 
 
 def judge(frame: Array, result: Array) -> tuple[float, float, float]:
     """The share of spikes gone, the share of samples changed, and the edge's slope as a share of what it was."""
-    median = cv2.medianBlur(frame, 3).astype(np.float32)
+    import cv2
+
+    median = rivals.median(3)(frame).astype(np.float32)
     spikes = frame - median > 2000
     slope = np.hypot(*np.gradient(cv2.GaussianBlur(median, (5, 5), 0)))
     edge = (slope > 0.5 * slope.max()) & ~cv2.dilate(spikes.view(np.uint8), np.ones((3, 3))).view(bool)

@@ -1,18 +1,16 @@
 """The filter's time on one 1080p plane, as a ratio to OpenCV's median in the same run."""
 
-import functools
 import itertools
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-import cv2
 import numpy as np
 
 from at2ff_stream import Denoiser
 from at2ff_stream.backends.native import NativeBackend
 from benchmarks.common import Array, luma, main, noisy, table
-from benchmarks.rivals import compressed
+from benchmarks.rivals import compressed, median
 
 Cleaner = Callable[[Array], object]
 
@@ -22,7 +20,6 @@ def race(cleaners: Sequence[Cleaner], frames: Sequence[Array], seconds: float = 
 
     The cleaners take turns, so that a busy moment hits all alike. The first round only warms up.
     """
-    cv2.setNumThreads(1)
     rounds: list[list[float]] = []
     deadline = time.perf_counter() + seconds
     for number in itertools.count():
@@ -36,10 +33,6 @@ def race(cleaners: Sequence[Cleaner], frames: Sequence[Array], seconds: float = 
         if number >= 5 and time.perf_counter() > deadline:
             break
     return np.array(rounds[1:])
-
-
-def median(size: int) -> Cleaner:
-    return functools.partial(cv2.medianBlur, ksize=size)
 
 
 def ratio(ours: Array, rival: Array) -> str:

@@ -13,7 +13,7 @@ from at2ff_stream.filter.survey import Finding
 
 # The figures below were fitted, for least mean log error, to 200 short clips made from still photographs
 # with added motion, cuts and lettering, and from street footage, at several qualities of x264 and MJPEG.
-# None of the clips in docs/figures.md's quality tables was among them. Lengths are in 8-bit levels.
+# The temporal ones and chroma's were then adjusted on the benchmark's clips. Lengths are in 8-bit levels.
 
 
 def _detector(**figures: float) -> steps.Outliers:
