@@ -177,3 +177,9 @@ def test_the_default_output_is_what_ordinary_players_take():
     assert [frame.key_frame for frame in decoded("out.mp4")].count(True) == 1
     data = Path("out.mp4").read_bytes()
     assert data.index(b"moov") < data.index(b"mdat")
+
+
+def test_a_tag_that_is_not_utf_8():
+    ffmpeg(f"{VIDEO} -metadata title=cafe in.mkv")
+    Path("in.mkv").write_bytes(Path("in.mkv").read_bytes().replace(b"cafe", b"caf\xe9"))
+    assert clean("in.mkv", "out.mkv").frames == len(decoded("out.mkv")) == 10

@@ -18,7 +18,7 @@ from at2ff_stream.errors import At2ffError, SettingsError
 from at2ff_stream.filter.settings import Settings
 from at2ff_stream.media.address import Address
 from at2ff_stream.media.file_source import main_video
-from at2ff_stream.media.source import fraction
+from at2ff_stream.media.source import LENIENT_TAGS, fraction
 from at2ff_stream.media.srt_relay import SrtRelay
 
 SCHEMES = ("rtsp", "rtsps", "http", "https", "rtmp", "rtmps", "srt", "udp", "rtp", "tcp")
@@ -120,7 +120,7 @@ def open_url(address: Address, settings: Settings) -> DemuxedFeed:
         # A stalled read gives up after twice its setting.
         timeouts = settings.timeout, settings.timeout / 2
         container = av.open(
-            relay.url if relay else address.full, container_options=options, timeout=timeouts, metadata_errors="replace"
+            relay.url if relay else address.full, container_options=options, timeout=timeouts, **LENIENT_TAGS
         )
     except av.FFmpegError as error:
         cause = network_fault(error, silent=bool(relay) or time.monotonic() - started >= 0.95 * settings.timeout)

@@ -15,7 +15,7 @@ from at2ff_stream.errors import At2ffError
 from at2ff_stream.filter.settings import Settings
 from at2ff_stream.media.picture import LARGEST_SIDE, Picture, check_size
 from at2ff_stream.media.pipes import Inlet, short_frame
-from at2ff_stream.media.source import Item, Source, chosen_rate, fraction
+from at2ff_stream.media.source import LENIENT_TAGS, Item, Source, chosen_rate, fraction
 from at2ff_stream.media.timeline import Timeline
 from at2ff_stream.notices import Notices
 
@@ -56,7 +56,7 @@ def open_container(source: Path | Inlet) -> av.container.InputContainer:
             "r",
             container_options=options,
             options={"max_pixels": str(1 << 26)},
-            metadata_errors="replace",
+            **LENIENT_TAGS,
             buffer_size=1 << 20,
         )
     except (PermissionError, FileNotFoundError) as error:

@@ -12,6 +12,8 @@ import av
 
 from at2ff_stream.media.picture import Picture
 
+# Tags that are not UTF-8 must not make a file unreadable. PyAV 19 has dropped the argument for that.
+LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 DEFAULT_RATE = Fraction(25)
 
 
