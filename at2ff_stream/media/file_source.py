@@ -51,7 +51,7 @@ def open_container(source: Path | Inlet) -> av.container.InputContainer:
     try:
         # Opening decodes a frame to learn its format. Past 8K the header alone has to do, so that a
         # false size costs no memory.
-        return av.open(
+        return av.open(  # type: ignore[no-any-return]
             f"file:{source}" if isinstance(source, Path) else source,
             "r",
             container_options=options,
