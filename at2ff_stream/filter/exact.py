@@ -30,9 +30,9 @@ class ExactRepair:
     def __init__(
         self, lane: Lane, settings: Settings, survey: Survey, finding: Finding, scale: Scale, source: Plane
     ) -> None:
-        self._lane, self._settings, self._type = lane, settings, source.dtype
+        self._lane, self._type = lane, source.dtype
         local, (pepper, salt) = survey.densities(source, finding, scale)
-        self._density = density = min(pepper + salt, 0.999)
+        density = min(pepper + salt, 0.999)
         limits = company_limits(_CHANCE / settings.sensitivity**4)[np.ceil(local * 1000).astype(int)]
         # A level that is far rarer than the other is the picture's own.
         bright, dark = settings.sides

@@ -64,13 +64,13 @@ class PlaneFilter:
         if self._exact:
             self._exact.write(self.out)
             return self.out
-        return self._source if self.finding and self.finding.kind in ("clean", "isolated") else None
+        return self._source if self.finding and not self.finding.is_noisy else None
 
     def finish(self, guide: Plane | None = None, luma: "PlaneFilter | None" = None) -> None:
         """`guide` is another colour of this frame; `luma` is the finished luma of this chroma."""
         lane, finding, source, out = self.lane, self.finding, self._source, self.out
         energy_before, self._energy = self._energy, None
-        worked = finding is not None and finding.kind not in ("clean", "isolated")
+        worked = finding is not None and finding.is_noisy
         if finding is None and self._settings.detect != "off":
             run_paper(lane, self._settings, self._role.levels[0], source, out)
         elif finding is None:

@@ -28,7 +28,7 @@ class SensorRepair:
 
     def repair_found(self, finding: Finding, scale: Scale, spot_size: int, source: Plane, out: Plane) -> None:
         """Where defects are rare, more of what stands out is the scene, so more evidence is asked for."""
-        lane, settings, common = self._lane, self._settings, finding.kind not in ("clean", "isolated")
+        lane, settings, common = self._lane, self._settings, finding.is_noisy
         single = (4.5 if common else 10) * scale.noise
         spot = 12 * scale.noise if common else max(20 * scale.noise, 100 * scale.level)
         single, spot = (scale.threshold(floor / settings.sensitivity) for floor in (single, spot))

@@ -33,6 +33,10 @@ class Finding:
     at_ends: bool = False  # outliers lie near black and white
     roughness: float = 0.0  # around them, in 8-bit levels
 
+    @property
+    def is_noisy(self) -> bool:
+        return self.kind not in ("clean", "isolated")
+
 
 def pooled(counts: Array, combine: np.ufunc = np.add) -> Array:
     """Combines each cell with its eight neighbours."""
@@ -69,7 +73,7 @@ class Survey:
 
     def _judge(self, plane: Plane, floor: float) -> Finding:
         size, forced = plane.shape[0] * plane.shape[1], self._settings.detect in ("exact", "outliers")
-        last = self._last if self._last and self._last.kind not in ("clean", "isolated") else None
+        last = self._last if self._last and self._last.is_noisy else None
         if not (last or forced):
             seen = self._lane.tally(steps.Glance(floor), plane)[..., 0]
             if (spikes := int(seen.sum())) < min(6, max(2, _NOISY_SPIKES * size)) or (
