@@ -4,6 +4,7 @@ Each kind takes RGB frames (N, H, W, 3; float32, 0 to 255), a generator and a ra
 should get, and the damaged ones. The sizes and rates are guesses at what is typical, not measurements.
 """
 
+import functools
 import subprocess
 from collections.abc import Callable
 from pathlib import Path
@@ -18,6 +19,9 @@ _SPREAD_RED_BLUE = np.outer([0.5, 1, 0.5], [0.5, 1, 0.5]).astype(np.float32)
 _SPREAD_GREEN = np.array([[0, 0.25, 0], [0.25, 1, 0.25], [0, 0.25, 0]], np.float32)
 
 
+DEMOSAICERS = {"VNG": cv2.COLOR_BayerRGGB2RGB_VNG, "EA": cv2.COLOR_BayerRGGB2RGB_EA}
+
+
 def _through_camera(frame: Array, charge: Array) -> Array:
     """Adds charge (1 is full scale) to a Bayer sensor's sites, then demosaics it bilinearly."""
     y, x = np.indices(charge.shape) % 2
@@ -28,28 +32,47 @@ def _through_camera(frame: Array, charge: Array) -> Array:
     return np.asarray(255 * linear.clip(0, 1) ** (1 / _GAMMA))
 
 
-def _dim(frames: Array) -> Array:
-    return frames * 0.55
+def _through_mosaic(frame: Array, charge: Array, demosaicer: str) -> Array:
+    """The whole frame becomes a mosaic, which OpenCV demosaics. The result is sharpened, as cameras do."""
+    y, x = np.indices(charge.shape) % 2
+    linear = (np.take_along_axis(frame, (y + x)[..., None], axis=2)[..., 0] / 255) ** _GAMMA + charge
+    mosaic = (255 * linear.clip(0, 1) ** (1 / _GAMMA)).round().astype(np.uint8)
+    picture = cv2.cvtColor(mosaic, DEMOSAICERS[demosaicer]).astype(np.float32)
+    return np.asarray(picture + 0.6 * (picture - cv2.GaussianBlur(picture, (0, 0), 1)))
 
 
-def hot(frames: Array, rng: np.random.Generator, rate: float) -> tuple[Array, Array]:
+def _exposed(frames: Array, charges: list[Array], demosaicer: str | None) -> tuple[Array, Array]:
+    """At night, without the charges and with them."""
+    frames = frames * 0.55
+    if demosaicer is None:
+        return frames, np.stack(list(map(_through_camera, frames, charges)))
+    clean, damaged = (
+        np.stack([_through_mosaic(frame, n * charge, demosaicer) for frame, charge in zip(frames, charges, strict=True)])
+        for n in (0, 1)
+    )
+    return clean, damaged
+
+
+def hot(frames: Array, rng: np.random.Generator, rate: float, demosaicer: str | None = None) -> tuple[Array, Array]:
     """A warm sensor at night: the same sites in every frame, flickering a little."""
-    frames, shape = _dim(frames), frames.shape[1:3]
+    shape = frames.shape[1:3]
     charge = (rng.random(shape) < rate) * np.exp(rng.uniform(np.log(0.1), np.log(1.5), shape))
-    return frames, np.stack([_through_camera(f, (charge * rng.normal(1, 0.08, shape)).astype("f4")) for f in frames])
+    return _exposed(frames, [(charge * rng.normal(1, 0.08, shape)).astype("f4") for _ in frames], demosaicer)
 
 
-def radiation(frames: Array, rng: np.random.Generator, rate: float) -> tuple[Array, Array]:
+def radiation(
+    frames: Array, rng: np.random.Generator, rate: float, demosaicer: str | None = None
+) -> tuple[Array, Array]:
     """Particle hits: new in each frame, most a few sites wide, one in eight a short track."""
-    frames, (height, width), damaged = _dim(frames), frames.shape[1:3], []
-    for frame in frames:
+    (height, width), charges = frames.shape[1:3], []
+    for _ in frames:
         charge = np.zeros((height, width), np.float32)
         for _ in range(rng.poisson(rate * height * width)):
             start = rng.integers((width, height))
             end = start + rng.normal(0, 4 if rng.random() < 0.125 else 0.7, 2).astype(int)
             cv2.line(charge, start.tolist(), end.tolist(), float(np.exp(rng.normal(0, 0.8))))
-        damaged.append(_through_camera(frame, cv2.GaussianBlur(charge, (3, 3), 0.5)))
-    return frames, np.stack(damaged)
+        charges.append(np.asarray(cv2.GaussianBlur(charge, (3, 3), 0.5)))
+    return _exposed(frames, charges, demosaicer)
 
 
 def sparkles(frames: Array, rng: np.random.Generator, rate: float) -> tuple[Array, Array]:
@@ -117,8 +140,10 @@ AT_1080P = {
 X264 = "-c:v libx264 -crf 23"
 
 
-def damaged(kind: str, frames: Array, times: float = 1) -> tuple[Array, Array]:
+def damaged(kind: str, frames: Array, times: float = 1, demosaicer: str | None = None) -> tuple[Array, Array]:
     damage, rate = KINDS[kind]
+    if demosaicer:
+        damage = functools.partial({"hot": hot, "radiation": radiation}[kind], demosaicer=demosaicer)
     return damage(frames.astype(np.float32), np.random.default_rng(1), times * rate)
 
 

@@ -20,8 +20,11 @@ from benchmarks import damage
 from benchmarks.common import Array, main, psnr, table
 from benchmarks.quality import CLIPS
 
-_STILL_ENDS = "tpad=1:1:clone:clone,tmedian=1"  # without the padding, tmedian shifts the frames
-RIVALS = ("median=1", "median=2", "removegrain=2", _STILL_ENDS, f"removegrain=2,{_STILL_ENDS}", "median=1,hqdn3d")
+TEMPORAL_MEDIAN = "tpad=1:1:clone:clone,tmedian=1"  # without the padding, tmedian shifts the frames
+RIVALS = (
+    *("median=1", "median=2", "removegrain=2"),
+    *(TEMPORAL_MEDIAN, f"removegrain=2,{TEMPORAL_MEDIAN}", "median=1,hqdn3d"),
+)
 VAPOURSYNTH = os.environ.get("AT2FF_VAPOURSYNTH")  # a Python that can run mvtools.py
 
 
@@ -30,6 +33,7 @@ class Condition:
     times: float = 1
     codec: str = damage.X264
     is_interlaced: bool = False
+    demosaicer: str | None = None  # of damage.DEMOSAICERS, for `hot` and `radiation`
 
 
 CONDITIONS = {
@@ -97,7 +101,7 @@ class Case:
 def case(kind: str, clip: Array, folder: Path, condition: Condition | None = None) -> Case:
     """Interlaced frames take their two fields from two frames of the clip."""
     condition = condition or Condition()
-    versions = damage.damaged(kind, clip, condition.times)
+    versions = damage.damaged(kind, clip, condition.times, condition.demosaicer)
     if condition.is_interlaced:
         is_top = np.arange(versions[0].shape[1])[:, None, None] % 2 == 0
         versions = (
@@ -149,6 +153,14 @@ def varied(data: Path) -> None:
     table("The default's luma, likewise", ["", *damage.KINDS], rows)
 
 
+def demosaicers(data: Path) -> None:
+    def gains(kind: str, name: str) -> str:
+        return _gain(np.array([one.ours()[0] - one.rival[0] for one in cases(data, kind, Condition(demosaicer=name))]))
+
+    rows = ([name, gains("hot", name), gains("radiation", name)] for name in damage.DEMOSAICERS)
+    table("Through demosaicers that the training lacks, likewise", ["", "hot", "radiation"], rows)
+
+
 def large(data: Path) -> None:
     clip, rows = damage.read(data / "video" / "street_1080p.264", 16), []
     for name, (kind, times) in (
@@ -162,4 +174,4 @@ def large(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"usual": usual, "varied": varied, "large": large})
+    main(__doc__, {"usual": usual, "varied": varied, "demosaicers": demosaicers, "large": large})
