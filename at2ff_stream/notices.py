@@ -34,3 +34,11 @@ class SilentNotices(Notices):
 
     def note(self, message: str) -> None:
         pass
+
+
+class Unheard(Notices):
+    """For a second reading of a source, of which the first tells all."""
+
+    @staticmethod
+    def _say(kept: list[str], level: int, message: str, repeat: bool = False) -> None:
+        pass

@@ -19,6 +19,11 @@ DAMAGE = {
 }
 
 
+def flag_to_try(kind: str) -> str:
+    """Where there were signs of that kind of DAMAGE, and no proof."""
+    return "--tracks or --spot-size 3" if kind == "defects" else f"--detect {kind}"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Report:
     source: str
@@ -38,6 +43,7 @@ class Report:
     warnings: tuple[str, ...]
     smoothed: int = 0  # of `repaired`, those that were only lightly smoothed, beside the damage
     damage: Mapping[str, int] = dataclasses.field(default_factory=dict)  # frames by the kinds of DAMAGE in them
+    doubts: Mapping[str, int] = dataclasses.field(default_factory=dict)  # likewise, by what was suspected and left
     presets: Mapping[str, int] = dataclasses.field(default_factory=dict)  # frames by the preset that cleaned them
     light_frames: int = 0  # of a live source, that got less than the full work so as to keep up
     connected: bool = True  # false while a live source is lost, or not up yet

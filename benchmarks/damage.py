@@ -34,8 +34,8 @@ def _through_camera(frame: Array, charge: Array) -> Array:
 
 def _through_mosaic(frame: Array, charge: Array, demosaicer: str) -> Array:
     """The whole frame becomes a mosaic, which OpenCV demosaics. The result is sharpened, as cameras do."""
-    y, x = np.indices(charge.shape) % 2
-    linear = (np.take_along_axis(frame, (y + x)[..., None], axis=2)[..., 0] / 255) ** _GAMMA + charge
+    colour = (np.indices(charge.shape) % 2).sum(axis=0)
+    linear = (np.take_along_axis(frame, colour[..., None], axis=2)[..., 0] / 255) ** _GAMMA + charge
     mosaic = (255 * linear.clip(0, 1) ** (1 / _GAMMA)).round().astype(np.uint8)
     picture = cv2.cvtColor(mosaic, DEMOSAICERS[demosaicer]).astype(np.float32)
     return np.asarray(picture + 0.6 * (picture - cv2.GaussianBlur(picture, (0, 0), 1)))
@@ -47,7 +47,9 @@ def _exposed(frames: Array, charges: list[Array], demosaicer: str | None) -> tup
     if demosaicer is None:
         return frames, np.stack(list(map(_through_camera, frames, charges)))
     clean, damaged = (
-        np.stack([_through_mosaic(frame, n * charge, demosaicer) for frame, charge in zip(frames, charges, strict=True)])
+        np.stack(
+            [_through_mosaic(frame, n * charge, demosaicer) for frame, charge in zip(frames, charges, strict=True)]
+        )
         for n in (0, 1)
     )
     return clean, damaged

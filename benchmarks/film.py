@@ -26,8 +26,8 @@ def ours(path: Path) -> Array:
 
 def temporal_median(path: Path) -> Array:
     with tempfile.TemporaryDirectory() as folder:
-        filtered = ["-vf", TEMPORAL_MEDIAN, "-fps_mode", "passthrough", "-c:v", "ffv1", out := Path(folder, "out.mkv")]
-        subprocess.run(["ffmpeg", "-v", "error", "-i", path, *filtered], check=True)
+        filtered, out = ["-vf", TEMPORAL_MEDIAN, "-fps_mode", "passthrough", "-c:v", "ffv1"], Path(folder, "out.mkv")
+        subprocess.run(["ffmpeg", "-v", "error", "-i", path, *filtered, out], check=True)
         return marks.read(out)
 
 

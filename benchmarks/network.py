@@ -10,7 +10,7 @@ from at2ff_stream.backends.chain import Link
 from at2ff_stream.backends.list_steps import CHANNELS
 from at2ff_stream.backends.native import NativeBackend
 from at2ff_stream.backends.protocol import Lane
-from at2ff_stream.filter.learned.network import RESTORER, RESTORER_HALO, Network, stored_weights
+from at2ff_stream.filter.networks.network import RESTORER, RESTORER_HALO, Network, stored_weights
 from benchmarks.common import Array, main, table
 from benchmarks.speed import race, ratio
 

@@ -126,12 +126,12 @@ def _gain(gains: Array) -> str:
 
 
 def usual(data: Path) -> None:
-    names = "The default", "Its chroma", "`best`", "`fast`", "Live, from the past alone", "With `--detect` naming it"
+    names = "The default", "Its chroma", "`fast`", "Live, from the past alone", "With `--detect` naming it"
     columns = []
     for kind in damage.KINDS:
         rivals, scores = [], []
         for one in cases(data, kind):
-            others = one.ours(preset="best"), one.ours(preset="fast"), one.live(), one.ours(detect=kind)
+            others = one.ours(preset="fast"), one.live(), one.ours(detect=kind)
             scores.append([*(one.ours() - one.rival), *(score[0] - one.rival[0] for score in others)])
             rivals.append(f"{one.rival[0]:.1f}")
         columns.append([", ".join(rivals), *map(_gain, np.transpose(scores))])

@@ -1,8 +1,6 @@
 """Sensor data: real radiographs, calibration, and the speed of a 16-bit plane and of a raw pipe."""
 
 import functools
-import importlib
-import importlib.util
 import shlex
 import subprocess
 import tempfile
@@ -47,17 +45,6 @@ def spots_gone(frame: Array, result: Array) -> float:
     ground = np.median(sliding_window_view(np.pad(frame, 3, "reflect"), (7, 7)), axis=(2, 3))
     was, left = (cv2.dilate(plane - ground, np.ones((3, 3))) for plane in (frame, result))
     return float(np.mean(left[(was > 2000) & (was == frame - ground)] < 1000))
-
-
-def tracks_and_lines(frame: Array, result: Array) -> tuple[list[float], float]:
-    """Of a spectrum with upright lines: the share of each track's excess that is gone, and of the rest that changed."""
-    import cv2
-
-    ground = np.median(frame, axis=0)
-    count, labels = cv2.connectedComponents(cv2.dilate((frame - ground > 300).view(np.uint8), np.ones((3, 3))))
-    tracks = [labels == n for n in range(1, count) if np.sum(labels == n) > 40]
-    gone = [1 - float((result - ground)[track].sum() / (frame - ground)[track].sum()) for track in tracks]
-    return gone, float(np.mean((result != frame)[labels == 0]))
 
 
 def with_outliers(frames: Sequence[Array]) -> tuple[list[Array], list[Array]]:
@@ -111,19 +98,6 @@ def quality(data: Path) -> None:
     table("Neutron radiographs, and 16-bit street footage with 0.5% outliers", header, rows)
 
 
-def tracks(data: Path) -> None:
-    frame = tifffile.imread(data / "real" / "gmos.tif")
-    results = {"at2ff, `scientific`": denoise(frame, config="scientific")}
-    if importlib.util.find_spec("astroscrappy"):
-        results["astroscrappy, its defaults"] = importlib.import_module("astroscrappy").detect_cosmics(frame)[1]
-    rows = (
-        [name, " and ".join(f"{share:.1%}" for share in gone), f"{rest:.3%}"]
-        for name, result in results.items()
-        for gone, rest in [tracks_and_lines(frame, result)]
-    )
-    table("Two cosmic-ray tracks over a spectrum", ["Filter", "Excess gone", "Other samples changed"], rows)
-
-
 def calibration(data: Path) -> None:
     rows: list[list[object]] = []
     for name, (file, start) in (CLIPS | {"street": ("street_1080p.264", 0)}).items():
@@ -164,4 +138,4 @@ def speed(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"quality": quality, "tracks": tracks, "calibration": calibration, "speed": speed})
+    main(__doc__, {"quality": quality, "calibration": calibration, "speed": speed})

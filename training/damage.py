@@ -3,58 +3,15 @@
 Each kind takes a clean clip and returns a damaged copy.
 """
 
+import functools
 from collections.abc import Callable
 
 import cv2
 import numpy as np
 
+from training.cameras import any_camera, convolved
 from training.chance import Array, Chance, blurred, resized
-
-_TENT, _CROSS = np.outer([0.5, 1, 0.5], [0.5, 1, 0.5]), np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 4
-_LAPLACIAN = np.array([[0, 0, -1, 0, 0], [0] * 5, [-1, 0, 4, 0, -1], [0] * 5, [0, 0, -1, 0, 0]]) / 4
-
-
-def _convolved(image: Array, kernel: Array) -> Array:
-    return np.asarray(cv2.filter2D(image, -1, kernel))
-
-
-class _Camera:
-    """A colour sensor with its demosaicing and sharpening. Charge is in units of full scale, and may be negative."""
-
-    def __init__(self, chance: Chance, side: int) -> None:
-        y, x = (np.indices((side, side)) + chance.integers(0, 2, (2, 1, 1))) % 2
-        self._sites = np.dstack([y + x == colour for colour in range(3)]).astype(np.float32)
-        self._gamma = chance.one_of([1, 1.8, 2.2, 2.2, 2.2])
-        # How much of one colour's detail the others borrow: none is bilinear, and more draws crosses.
-        self._borrowed = chance.one_of([0, 0, chance.uniform(0.2, 1)])
-        # Demosaicers that follow edges take a defect for one, and draw it out in every colour.
-        arms = chance.one_of([(1, 1), (1, 1), (1, 0), (0, 1)]) * np.array(chance.uniform(0.25, 0.7))
-        self._star = (
-            chance.maybe(0.35)
-            * chance.uniform(0.2, 0.9)
-            * np.array([[0, arms[0], 0], [arms[1], 1, arms[1]], [0, arms[0], 0]])
-        )
-        self._mixing = np.eye(3) + chance.one_of([0, 0, chance.uniform(-0.7, 0.4)]) * (np.eye(3) - 1 / 3)
-        self._sharpening = chance.one_of([0, 0, chance.uniform(-1, 1.2)])
-        self._colour_blur = chance.one_of([0, 0, chance.uniform(0.5, 1.3)])
-
-    def __call__(self, frame: Array, charge: Array) -> Array:
-        linear = np.asarray(cv2.pow(frame / 255, self._gamma))
-        added = np.clip(charge[..., None], -linear, 1 - linear) * self._sites
-        change = np.dstack([_convolved(added[..., n], kernel) for n, kernel in enumerate((_TENT, _CROSS, _TENT))])
-        if self._star.any():
-            change = (1 - self._star[1, 1]) * change + _convolved(added.sum(axis=2), self._star)[..., None]
-            change = change.astype(np.float32)
-        elif self._borrowed:
-            detail = _convolved(added.sum(axis=2), _LAPLACIAN)
-            change += self._borrowed * detail[..., None] * (1 - self._sites)
-            green = _convolved(added[..., 1], _CROSS) - added[..., 1]
-            change += self._borrowed * green[..., None] * np.array([1, 0, 1], np.float32)
-        change = 255 * cv2.pow((linear + cv2.transform(change, self._mixing)).clip(0, 1), 1 / self._gamma) - frame
-        if self._colour_blur:
-            grey = np.asarray(cv2.transform(change, np.tile([0.3, 0.59, 0.11], (3, 1))))
-            change = grey + blurred(change - grey, self._colour_blur)
-        return np.asarray(frame + change + self._sharpening * (change - blurred(change, 0.8)))
+from training.film import Dirt, outlined, soiled
 
 
 def _defects(chance: Chance, side: int, rate: float) -> Array:
@@ -68,8 +25,8 @@ def _defects(chance: Chance, side: int, rate: float) -> Array:
 
 
 def hot(chance: Chance, clip: Array) -> Array:
-    camera, flicker = _Camera(chance, clip.shape[1]), chance.one_of([0, 0.08, 0.2])
-    charge = _defects(chance, clip.shape[1], chance.spread(0.0001, 0.007))
+    camera, flicker = any_camera(chance, clip.shape[1]), chance.one_of([0, 0.08, 0.2])
+    charge = _defects(chance, clip.shape[1], chance.spread(0.00003, 0.007))
     if chance.maybe(0.15):  # a warm sensor at high gain: a crowd of weak ones under the strong
         charge += chance.spread(0.004, 0.04) * _defects(chance, clip.shape[1], chance.spread(0.02, 0.15)).clip(0)
     return np.stack([camera(frame, charge * (1 + flicker * chance.noise(*charge.shape))) for frame in clip])
@@ -77,7 +34,7 @@ def hot(chance: Chance, clip: Array) -> Array:
 
 def stuck(chance: Chance, clip: Array) -> Array:
     """A sensor with no mosaic: single samples, and a few small clusters."""
-    charge = _defects(chance, clip.shape[1], chance.spread(0.0001, 0.006)) * chance.uniform(100, 255)
+    charge = _defects(chance, clip.shape[1], chance.spread(0.00003, 0.006)) * chance.uniform(100, 255)
     if chance.maybe(0.3):
         charge += np.roll(charge * (chance.random(charge.shape) < 0.3), 1, chance.between(0, 1))
     if chance.maybe(0.3):
@@ -88,7 +45,7 @@ def stuck(chance: Chance, clip: Array) -> Array:
 
 def radiation(chance: Chance, clip: Array) -> Array:
     side, rate = clip.shape[1], chance.spread(0.00015, 0.009)
-    camera, has_mosaic = _Camera(chance, side), chance.maybe(0.8)
+    camera, has_mosaic = any_camera(chance, side), chance.maybe(0.75)
     strength, softness, tracks = chance.spread(0.3, 1.5), chance.uniform(0.2, 0.65), chance.uniform(0.03, 0.25)
     damaged = []
     for frame in clip:
@@ -119,7 +76,7 @@ def sparkles(chance: Chance, clip: Array) -> Array:
             dash += cover * ((255 * chance.maybe(whites) + chance.normal(0, tint, 3)).clip(0, 255) - dash)
     if chance.maybe(0.25):  # the link's limited bandwidth
         return np.asarray(
-            clip + np.stack([_convolved(change, np.array([[0.2, 0.6, 0.2]])) for change in damaged - clip])
+            clip + np.stack([convolved(change, np.array([[0.2, 0.6, 0.2]])) for change in damaged - clip])
         )
     return damaged
 
@@ -140,18 +97,21 @@ def _draw_dirt(chance: Chance, cover: Array, size: float, ink: int) -> None:
         )
 
 
-def dust(chance: Chance, clip: Array) -> Array:
+def dust(chance: Chance, clip: Array, dirt: Dirt) -> Array:
     damaged, side = clip.copy(), clip.shape[1]
     size, softness = chance.one_of([1.3, 1.3, chance.spread(0.3, 3.5)]), chance.uniform(0.4, 1.1)
-    rate = chance.spread(0.00008, 0.0012) * min(1.3 / size, 3)
-    dark, faintest = chance.one_of([0.6, 0.6, 0.9, 0.15, chance.random()]), chance.one_of([140, 140, 70, 30])
+    rate = chance.spread(0.00004, 0.001) * min(1.3 / size, 3)
+    dark, faintest = chance.one_of([0.6, 0.6, 0.9, 0.15, chance.random()]), chance.one_of([140, 140, 140, 70])
     inks = [chance.uniform(*ends) + chance.normal(0, chance.one_of([0, 0, 15]), 3) for ends in ((0, 30), (215, 255))]
+    has_real_shapes = chance.maybe(0.35)
     for frame in damaged:
         for ink, share in zip(inks, (dark, 1 - dark), strict=True):
+            opacities = np.array([chance.spread(faintest, 255) for _ in range(chance.poisson(share * rate * side**2))])
             cover = np.zeros((side, side), np.uint8)
-            for _ in range(chance.poisson(share * rate * side * side)):
-                _draw_dirt(chance, cover, size, int(chance.spread(faintest, 255)))
-            frame += blurred(cover / np.float32(255), softness)[..., None] * (ink.astype(np.float32) - frame)
+            for opacity in () if has_real_shapes else opacities:
+                _draw_dirt(chance, cover, size, int(opacity))
+            real = outlined(chance, dirt.outlines, side, opacities / 255, 0.3 * size) if has_real_shapes else 0
+            frame += blurred(cover / np.float32(255) + real, softness)[..., None] * (ink.astype(np.float32) - frame)
     return damaged
 
 
@@ -182,6 +142,6 @@ def rescaled(chance: Chance, clip: Array) -> Array:
     return np.asarray(clip + np.stack([resized(frame, side, method) for frame in change]))
 
 
-KINDS: dict[str, Callable[[Chance, Array], Array]] = {
-    kind.__name__: kind for kind in (hot, stuck, radiation, sparkles, dust, rescaled, salt)
-}
+def kinds(dirt: Dirt) -> dict[str, Callable[[Chance, Array], Array]]:
+    made_up = {kind.__name__: kind for kind in (hot, stuck, radiation, sparkles, rescaled, salt)}
+    return {**made_up, "dust": functools.partial(dust, dirt=dirt), "film": functools.partial(soiled, dirt=dirt)}

@@ -75,10 +75,10 @@ def desktop(chance: Chance, side: int) -> Array:
     return picture
 
 
-def points_of_light(chance: Chance, side: int, count: int, least_blur: float = 0.6) -> Array:
+def points_of_light(chance: Chance, side: int, count: int, least_blur: float = 0.6, most_blur: float = 1.8) -> Array:
     """Linear light from points seen through one lens, on black."""
     fine = np.zeros((2 * side, 2 * side, 3), np.float32)
-    sigma, tint = chance.spread(least_blur, 1.8), chance.one_of([0, 0.05, 0.15, 0.3])
+    sigma, tint = chance.spread(least_blur, most_blur), chance.one_of([0, 0.05, 0.15, 0.3])
     power = np.exp(chance.normal(0, chance.uniform(0.2, 1.2), (count, 1))) * chance.uniform(0.2, 1) * 25 * sigma**2
     warmth = chance.normal(0, tint, (count, 1)) * np.array([1, 0, -1.3])
     fine[tuple(chance.integers(0, 2 * side, (2, count)))] = power * np.exp(warmth)
@@ -148,6 +148,30 @@ def fractal(chance: Chance, side: int) -> Array:
         steps += (inside := abs(z) < 4)
         z = np.where(inside, z * z + c, z)
     return np.asarray(127 + 127 * np.sin(steps[..., None] * chance.uniform(0.03, 0.5, 3)), np.float32)
+
+
+def pebbled(chance: Chance, picture: Array) -> Array:
+    """With small things that lie still: pebbles, seeds, rivets, far lamps, drops."""
+    side = len(picture)
+    count, colour = 1 + int(side * side * chance.spread(0.00005, 0.003)), chance.one_of([255, 255, 0, 0, None])
+    cover = points_of_light(chance, side, count, 0.55, 1.3).mean(axis=2, keepdims=True) * chance.spread(0.2, 1)
+    ink = chance.uniform(0.55, 1, 3).astype(np.float32) * 255 if colour is None else colour
+    return np.asarray(picture + cover.clip(0, 1) * (ink - picture))
+
+
+def halftone(chance: Chance, picture: Array) -> Array:
+    """A printer's screen of dots, in one ink or three, as a file holds it or as a scanner saw it."""
+    side, pitch, angle = len(picture), chance.spread(2.5, 10), chance.one_of([0, 0.785, 0.785, chance.random()])
+    y, x = np.mgrid[:side, :side] * 6.28 / pitch
+    tones = picture if chance.maybe(0.25) else picture.mean(axis=2, keepdims=True)
+    turns = angle + 0.52 * np.arange(tones.shape[2])
+    screen = np.dstack([np.cos(x * np.cos(a) + y * np.sin(a)) + np.cos(y * np.cos(a) - x * np.sin(a)) for a in turns])
+    tones = blurred(tones, 1) / 255 + chance.one_of([0, 0.03, 0.08]) * chance.noise(side, side, 1)
+    printed = (tones > 0.5 + screen / 4) * np.full(3, 255, np.float32)
+    if chance.maybe(0.5):
+        return np.asarray(printed)
+    ink, paper = chance.uniform(0, 60), chance.uniform(190, 255)
+    return np.asarray(ink + blurred(printed, chance.uniform(0, 0.9)) * (paper - ink) / 255, np.float32)
 
 
 def dithered(chance: Chance, picture: Array) -> Array:

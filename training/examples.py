@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 
 from at2ff_stream.backends.native import NativeBackend
-from at2ff_stream.filter.learned.evidence import Evidence
-from at2ff_stream.filter.learned.proxy import Format, Proxy
+from at2ff_stream.filter.networks.proxy import Format, Proxy
+from at2ff_stream.filter.networks.view import View
 from training import damage
 from training.chance import Array, Chance
 from training.scenes import Library, scene
@@ -22,6 +22,8 @@ _LIMITED = (
     np.array([[219 / 255], [224 / 255], [224 / 255]]) * _TO_YUV * [1, 1, 1, 0] + np.c_[np.zeros((3, 3)), [16, 128, 128]]
 )
 _CODECS = {"libx264": 10, "mjpeg": 3, "mpeg2video": 1.3, "mpeg4": 0.7, "libx265": 1.2, "none": 3}
+_OLD = {"film": 0.92, "dust": 0.1}  # how often a kind lies on what looks like old film
+_OLD_SCENES = {"footage": 5, "photograph": 4, "print": 1.5, "small things": 0.4, "skyline": 0.3, "gravel": 0.2}
 _STILL_CODECS = {"libx264": 1, "mjpeg": 4, "none": 5}
 
 
@@ -55,7 +57,7 @@ def _compressed(chance: Chance, clip: list[Planes], codec: str) -> list[Planes]:
     (height, width), file, quantiser = clip[0][0].shape, io.BytesIO(), str(chance.between(2, 7))
     options = {"qmin": quantiser, "qmax": quantiser, "bf": "0" if codec == "mjpeg" else chance.one_of("02")}
     if codec.startswith("lib"):
-        options = {"crf": str(chance.one_of([23, chance.between(15, 30)]) + 3 * (codec == "libx265"))}
+        options = {"crf": str(chance.one_of([23, chance.between(12, 30)]) + 3 * (codec == "libx265"))}
         options["preset"] = chance.one_of(["medium", "medium", "veryfast"]) if codec == "libx264" else "superfast"
         options |= {"x265-params": "log-level=none:pools=none:frame-threads=1"} if codec == "libx265" else {}
     name = "yuvj420p" if codec == "mjpeg" else "yuv420p"
@@ -76,10 +78,14 @@ def _compressed(chance: Chance, clip: list[Planes], codec: str) -> list[Planes]:
 
 def example(chance: Chance, library: Library, recipe: Recipe) -> Example:
     frames = 1 if chance.maybe(recipe.stills) else recipe.frames
-    clean = damaged = scene(chance, library, recipe.side, frames, recipe.scenes, recipe.hurry)
     kinds = [kind for kind in [chance.weighted(recipe.kinds)] if kind != "none"]
-    if kinds and kinds != ["dense"] and chance.maybe(0.06):
-        kinds.append(chance.one_of(list(damage.KINDS)))
+    frames = recipe.frames if kinds == ["film"] else frames  # in one picture, faint dirt cannot be told at all
+    is_old = chance.maybe(_OLD.get(kinds[0], 0.03) if kinds else 0.1)
+    setting = chance.weighted(_OLD_SCENES if is_old else recipe.scenes)
+    clean = damaged = scene(chance, library, recipe.side, frames, setting, recipe.hurry, is_old)
+    makers = damage.kinds(library.dirt)
+    if kinds and kinds != ["dense"] and chance.maybe(0.08):
+        kinds.append(chance.one_of([kind for kind in makers if kind != "film"]))
     in_planes = kinds in (["salt"], ["dense"]) and chance.maybe(0.4)
     rate = (
         chance.one_of([chance.spread(0.03, 0.3), chance.uniform(0.2, 0.97)])
@@ -88,9 +94,7 @@ def example(chance: Chance, library: Library, recipe: Recipe) -> Example:
     )
     for kind in () if in_planes else kinds:
         damaged = (
-            damage.impulses(chance, damaged, rate)
-            if kind == "dense"
-            else damage.KINDS[kind](chance, damaged).clip(0, 255)
+            damage.impulses(chance, damaged, rate) if kind == "dense" else makers[kind](chance, damaged).clip(0, 255)
         )
 
     matrix = (_LIMITED if chance.maybe(0.2 if frames == 1 else 0.7) else _TO_YUV).copy()
@@ -104,38 +108,38 @@ def example(chance: Chance, library: Library, recipe: Recipe) -> Example:
             frame[index][...] = noisy[..., 0]
     seen = _compressed(chance, planes, chance.weighted(_STILL_CODECS if frames == 1 else _CODECS))
     versions = truth, planes, seen
-    if frames > 1 and chance.maybe(0.07):  # one field of interlaced video
+    if frames > 1 and chance.maybe(0.09):  # one field of interlaced video
         versions = tuple([[plane[::2] for plane in frame] for frame in version] for version in versions)  # type: ignore[assignment]
     return Example(["salt" if kind == "dense" else kind for kind in kinds], *versions)
 
 
 @dataclass(frozen=True)
-class View:
+class Shown:
     """One frame of an example. It is valid until the next is made."""
 
-    evidence: Evidence
+    view: View
     clean: Array  # a proxy
     injury: Array  # for each pixel of the proxy's luma, how far the damage moved it or its colour
 
 
-def views(chance: Chance, one: Example, count: int) -> Iterator[View]:
+def views(chance: Chance, one: Example, count: int) -> Iterator[Shown]:
     """Some of the frames, each with the neighbours that a file, a live source or a single picture would give it."""
     shapes, last = [plane.shape for plane in one.seen[0]], len(one.seen) - 1
     lane, form = NativeBackend(threads=1).lane(shapes[0], np.uint8), Format("yuv", shapes, 255)
-    proxies = [Proxy(lane, f"frame {n}", form, planes) for n, planes in enumerate(one.seen)]
+    proxies = [Proxy.of(lane, f"frame {n}", form, planes) for n, planes in enumerate(one.seen)]
     for time in chance.permutation(last + 1)[:count].tolist():
         options = {
-            "none": 0.3,
-            "one": 1.0 * (last > 0),
-            "two past": 3.0 * (time > 1),
-            "either side": 6.0 * (0 < time < last),
+            "none": 0.3 * ("film" not in one.kinds),
+            "one": 0.5 * (last > 0),
+            "two past": 3.0 * (last > 2),
+            "either side": 8.0 * (0 < time < last),
         }
-        which = chance.weighted(options)
-        steps = {"none": [], "one": [1 if time == 0 else -1], "two past": [-1, -2], "either side": [-1, 1]}[which]
-        evidence = Evidence(lane, shapes[0], proxies[time], [proxies[time + step] for step in steps], which)
+        which, back = chance.weighted(options), 1 if time < 2 else -1
+        steps = {"none": [], "one": [back], "two past": [back, 2 * back], "either side": [-1, 1]}[which]
+        view = View(lane, shapes[0], proxies[time], [proxies[time + step] for step in steps], which)
         clean, damaged = (
-            Proxy(lane, name, form, v[time]).array for name, v in (("clean", one.clean), ("damaged", one.damaged))
+            Proxy.of(lane, name, form, v[time]).array for name, v in (("clean", one.clean), ("damaged", one.damaged))
         )
         change, rows = np.asarray(cv2.absdiff(clean, damaged)), len(clean) // 3 * 2
         colour = np.maximum(*np.hsplit(change[rows:], 2)).repeat(2, axis=0).repeat(2, axis=1)
-        yield View(evidence, clean, np.maximum(change[:rows], colour))
+        yield Shown(view, clean, np.maximum(change[:rows], colour))

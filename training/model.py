@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from at2ff_stream.backends.list_steps import SAMPLES
-from at2ff_stream.filter.learned.network import RESTORER_HALO, Architecture
+from at2ff_stream.filter.networks.network import RESTORER_HALO, Architecture
 
 _RESIDUAL_UNIT = 4.0  # levels for each unit of the restorer's output; folded into the stored weights
 

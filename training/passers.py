@@ -5,7 +5,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from training.chance import Array, Chance, blurred
-from training.drawings import font, words
+from training.drawings import font, points_of_light, words
 
 _SUBPIXEL = 4  # bits of fraction in OpenCV's drawing
 
@@ -65,6 +65,100 @@ def balls(chance: Chance, clip: Array) -> None:
         count = chance.between(1, 3)
         velocities = chance.normal(0, chance.spread(3, 20), (count, 2))
         _fly(chance, clip, velocities, chance.uniform(1.2, 7, count), chance.colour())
+
+
+def _strokes(side: int, heads: Array, tails: Array, widths: Array, opacities: Array) -> Array:
+    fine = np.zeros((2 * side, 2 * side), np.uint8)
+    ends = (np.stack([heads, tails], axis=1) * 2 ** (_SUBPIXEL + 1)).astype(int).tolist()
+    for (head, tail), width, opacity in zip(ends, widths.tolist(), opacities.clip(0, 1).tolist(), strict=True):
+        cv2.line(fine, head, tail, int(255 * opacity), max(1, round(2 * width)), cv2.LINE_AA, _SUBPIXEL)
+    return np.asarray(cv2.resize(fine, (side, side), interpolation=cv2.INTER_AREA)) / np.float32(255)
+
+
+def rain(chance: Chance, clip: Array) -> None:
+    """Streaks that fall too fast to follow."""
+    side, angle = clip.shape[1], chance.normal(0, 0.25)
+    rate, length, opacity = chance.spread(0.0001, 0.003), chance.spread(4, 45), chance.spread(0.08, 0.5)
+    softness, colour = chance.uniform(0.3, 1), chance.uniform(170, 255)
+    for frame in clip:
+        count = chance.poisson(rate * side * side)
+        heads, nearness = chance.uniform(-20, side, (count, 2)), np.exp(chance.normal(0, 0.4, count))
+        angles = chance.normal(angle, 0.05, count)
+        tails = heads + (length * nearness)[:, None] * np.c_[np.sin(angles), np.cos(angles)]
+        cover = _strokes(side, heads, tails, nearness, opacity * chance.uniform(0.3, 1.5, count))
+        _paint(frame, blurred(cover, softness), colour)
+
+
+def splashes(chance: Chance, clip: Array) -> None:
+    """Or glints on water and leaves: short-lived, and in part of the picture."""
+    side, life, stretch = clip.shape[1], chance.one_of([1, 2, 2, 3]), chance.one_of([0.5, 2, 5])
+    count = int(chance.spread(0.0004, 0.008) * side * side * (len(clip) + life) / life)
+    places, births = chance.uniform(0, side, (count, 2)), chance.uniform(-life, len(clip), count)
+    region = (3 * chance.clouds(side, 120)[..., 0] + chance.uniform(-1, 2)).clip(0, 1)
+    widths, opacities = chance.uniform(0.6, 2.2, count), chance.spread(0.12, 0.6) * chance.uniform(0.2, 1.3, count)
+    spans = chance.normal(0, (stretch, chance.one_of([0.3, 0.3, 2])), (count, 2))
+    softness, colour = chance.uniform(0.4, 1), chance.uniform(200, 255) if chance.maybe(0.85) else 30
+    for time, frame in enumerate(clip):
+        age = (time - births) / life
+        seen = (age >= 0) & (age < 1)
+        reach = spans[seen] * (0.5 + age[seen, None])
+        cover = _strokes(side, places[seen] - reach, places[seen] + reach, widths[seen], opacities[seen])
+        _paint(frame, region * blurred(cover, softness), colour)
+
+
+def sparks(chance: Chance, clip: Array) -> None:
+    """They fly from a source whose glare flickers, as from a welder, a grinder or a firework."""
+    side, source = clip.shape[1], chance.uniform(-0.4, 1.4, 2) * clip.shape[1]
+    count, speed, shutter = chance.between(20, 400), chance.spread(6, 70), chance.one_of([0.1, 0.3, 0.5, 1])
+    angles, births = chance.uniform(0, 6.28, count), chance.uniform(-8, len(clip), count)
+    velocities = (speed * np.exp(chance.normal(0, 0.5, count)))[:, None] * np.c_[np.cos(angles), np.sin(angles)]
+    widths, glows = chance.spread(0.8, 3) * chance.uniform(0.5, 1.5, count), chance.uniform(0.2, 1.3, count)
+    colour = np.array(chance.one_of([(255, 255, 255), (255, 225, 150), (255, 170, 70), (230, 240, 255)]), np.float32)
+    softness, flicker, fading = chance.spread(0.4, 2), chance.one_of([0, 0.2, 0.6]), chance.spread(2, 12)
+    glare = np.exp(-np.hypot(*(np.indices((side, side))[::-1] - source[:, None, None])) / chance.spread(20, 150))
+    for time, frame in enumerate(clip):
+        age = (time - births)[seen := births < time, None]
+        heads = source + age * velocities[seen] + age**2 * (0, 0.03 * speed)
+        opacities = glows[seen] * np.exp(-age[:, 0] / fading)
+        cover = _strokes(side, heads, heads + shutter * velocities[seen], widths[seen], opacities)
+        _paint(frame, (glare * np.exp(chance.normal(0, flicker))).clip(0, 1).astype(np.float32), colour)
+        _paint(frame, blurred(cover, softness), colour)
+
+
+def creatures(chance: Chance, clip: Array) -> None:
+    """Birds, fish and insects: limbs that beat about a body, which darts."""
+    side, count, size = clip.shape[1], chance.between(1, 10), chance.spread(2, 28)
+    places, velocities = chance.uniform(0, side, (count, 2)), chance.normal(0, chance.spread(1, 14), (count, 2))
+    spreads = chance.one_of([(np.pi,), (np.pi,), (1.4, -1.4)])  # a tail, or wings
+    phases, beat, stoutness = chance.uniform(0, 6.28, count), chance.uniform(0.5, 3), chance.uniform(0.1, 0.3)
+    colour = chance.uniform(0, 70) if chance.maybe(0.8) else chance.colour()
+    opacity, softness, darting = chance.uniform(0.6, 1), chance.uniform(0.3, 1.2), chance.one_of([0, 0.1, 0.4])
+    for time, frame in enumerate(clip):
+        velocities += darting * abs(velocities).mean() * chance.normal(0, 1, velocities.shape)
+        places += velocities
+        cover = np.zeros((side, side), np.float32)
+        for spread in spreads:
+            joints, headings = places, np.arctan2(velocities[:, 1], velocities[:, 0]) + spread
+            for joint in range(4):
+                angles = headings + np.sign(spread) * 0.25 * joint * np.sin(phases + beat * time - joint)
+                starts, joints = joints, joints + size / 4 * np.c_[np.cos(angles), np.sin(angles)]
+                widths = np.full(count, size * stoutness * (1 - joint / 4))
+                opacities = np.full(count, opacity * (1 - 0.15 * joint))
+                cover = np.maximum(cover, _strokes(side, starts, joints, widths, opacities))
+        _paint(frame, blurred(cover, softness), colour)
+
+
+def drifting_stars(chance: Chance, clip: Array) -> None:
+    """They pass behind a still foreground, and may be as sharp as a pixel."""
+    side, angle = clip.shape[1], chance.uniform(0, 6.28)
+    velocity = chance.uniform(0.7, 3.5) * np.array([np.cos(angle), np.sin(angle)])
+    count, least_blur = int(side * side * chance.spread(0.0003, 0.004)), chance.one_of([0.26, 0.4, 0.6])
+    stars = points_of_light(chance, side, count, least_blur, most_blur=least_blur + 0.4)
+    twinkle = chance.one_of([0, 0.1, 0.25])
+    for time, frame in enumerate(clip):
+        shift = np.c_[np.eye(2), (time * velocity).round() if least_blur < 0.3 else time * velocity]
+        moved = cv2.warpAffine(stars, shift, (side, side), borderMode=cv2.BORDER_WRAP)
+        frame += 130 * moved * (1 + twinkle * chance.clouds(side, 4))
 
 
 def timestamp(chance: Chance, clip: Array) -> None:

@@ -1,6 +1,7 @@
 """Short clean clips: from footage, from photographs and screenshots set in motion, and from drawings."""
 
 import itertools
+from collections.abc import Iterable
 from pathlib import Path
 
 import av
@@ -8,35 +9,53 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from training import drawings, passers
-from training.chance import Array, Chance, blurred, resized
+from training import drawings, film, passers
+from training.cameras import AdaptiveCamera
+from training.chance import Array, Chance, T, blurred, resized
 
 _RUN, _RUNS_OF_A_CLIP, _RUNS_OF_A_LONG_CLIP = 16, 6, 30
 _HELD_OUT = 8  # one in this many of the photographs, screenshots and runs of footage
+_FILM_HELD_OUT = 9  # the last pictures of each real film
 _PASSERS = {
-    passers.snow: 0.09,
-    passers.balls: 0.1,
-    passers.timestamp: 0.15,
-    passers.blinkers: 0.05,
+    passers.snow: 0.07,
+    passers.balls: 0.08,
+    passers.rain: 0.06,
+    passers.splashes: 0.06,
+    passers.sparks: 0.06,
+    passers.creatures: 0.07,
+    passers.drifting_stars: 0.05,
+    passers.timestamp: 0.13,
+    passers.blinkers: 0.04,
     passers.flash: 0.04,
     passers.bars: 0.05,
 }
+FOLDERS = ("photos", "screens", "clips", "small-things", "film")
 
 
 class Library:
-    """The pictures and clips of `train/`: either those to learn from, or those held out to check on."""
+    """The pictures, clips and dirt of `train/`: either those to learn from, or those held out to check on."""
 
     def __init__(self, folder: Path, held_out: bool = False) -> None:
-        def chosen(number: int) -> bool:
-            return (number % _HELD_OUT == _HELD_OUT - 1) == held_out
+        def chosen(items: Iterable[T]) -> list[T]:
+            return [item for n, item in enumerate(items) if (n % _HELD_OUT == _HELD_OUT - 1) == held_out]
 
-        def pictures(paths: list[Path]) -> list[Array]:
-            return [np.asarray(Image.open(path).convert("RGB")) for n, path in enumerate(sorted(paths)) if chosen(n)]
+        def pictures(name: str) -> list[Array]:
+            paths = sorted(path for path in (folder / name).iterdir() if path.suffix != ".csv")
+            return [np.asarray(Image.open(path).convert("RGB")) for path in chosen(paths)]
 
-        self.photos = pictures([path for path in (folder / "photos").iterdir() if path.suffix != ".csv"])
-        self.screens = pictures(list((folder / "screens").iterdir()))
-        runs = itertools.chain.from_iterable(map(_runs_of, sorted((folder / "clips").iterdir())))
-        self.runs = [run for n, run in enumerate(runs) if chosen(n)]
+        def runs(name: str) -> list[list[Array]]:
+            return chosen(itertools.chain.from_iterable(map(_runs_of, sorted((folder / name).iterdir()))))
+
+        self.photos, self.screens = pictures("photos"), pictures("screens")
+        self.runs: dict[str, list[list[Array]]] = {"footage": runs("clips"), "small things": runs("small-things")}
+        self.runs["print"], layers = [], []
+        for path in sorted((folder / "film").glob("*.mkv")):
+            with av.open(str(path)) as container:
+                cleaned, dirt = film.lifted([frame.to_ndarray(format="gray") for frame in container.decode(video=0)])
+            part = slice(-_FILM_HELD_OUT, None) if held_out else slice(-_FILM_HELD_OUT)
+            self.runs["print"].append([np.dstack([picture] * 3) for picture in cleaned[part]])
+            layers += dirt[part]
+        self.dirt = film.Dirt(layers, chosen(film.read_outlines(folder / "film" / "outlines.jsonl")))
 
 
 def _runs_of(path: Path) -> list[list[Array]]:
@@ -63,7 +82,12 @@ def _photograph(chance: Chance, library: Library, side: int) -> Array:
     photo = np.pad(
         np.rot90(chance.one_of(library.photos), chance.between(0, 3)), ((0, side), (0, side), (0, 0)), "reflect"
     )
-    picture = _square(chance, [photo[: max(side, 299), : max(side, 299)]], side, shrink)[0]
+    if chance.maybe(0.15):  # from afar, with detail down to the pixel
+        picture = _square(chance, [photo], side, chance.uniform(1.5, 2.3))[0]
+    else:
+        picture = _square(chance, [photo[: max(side, 299), : max(side, 299)]], side, shrink)[0]
+    if chance.maybe(0.15):
+        picture = drawings.pebbled(chance, picture)
     if chance.maybe(0.12):  # at night, when only glints and lamps are left
         picture = 255 * (picture / 255) ** chance.uniform(2, 5)
         lamps = drawings.points_of_light(chance, side, chance.between(0, side // 2))
@@ -79,8 +103,9 @@ def _still(chance: Chance, library: Library, side: int, kind: str) -> Array:
             _square(chance, [chance.one_of(library.screens)], side, chance.one_of([1, 2, 2, 2.7]))[0] for _ in range(3)
         ]
         return np.asarray(max(tries, key=lambda picture: float(abs(np.diff(picture[::4], axis=1)).mean())))
-    if kind == "dither":
-        return drawings.dithered(chance, _still(chance, library, side, chance.one_of(["photograph", "waves"])))
+    if kind in ("dither", "halftone"):
+        picture = _still(chance, library, side, chance.one_of(["photograph", "photograph", "waves"]))
+        return (drawings.dithered if kind == "dither" else drawings.halftone)(chance, picture)
     return np.asarray(getattr(drawings, kind)(chance, side))
 
 
@@ -111,14 +136,20 @@ def _set_in_motion(chance: Chance, still: Array, side: int, frames: int, hurry: 
     )
 
 
-def _footage(chance: Chance, library: Library, side: int, frames: int, hurry: float) -> Array:
-    step = chance.one_of([1, 1, 1, 2])
+def _footage(chance: Chance, runs: list[list[Array]], side: int, frames: int, hurry: float) -> Array:
+    run = chance.one_of(runs)
     if chance.maybe(hurry):  # a time lapse
-        run = chance.one_of(library.runs)
-        return _square(chance, [run[n] for n in chance.permutation(_RUN)[:frames]], side, chance.spread(0.5, 1.5))
-    start = chance.between(0, _RUN - 1 - step * (frames - 1))
-    pictures = chance.one_of(library.runs)[start::step][:frames][:: chance.one_of([1, -1])]
+        return _square(chance, [run[n] for n in chance.permutation(len(run))[:frames]], side, chance.spread(0.5, 1.5))
+    step = min(chance.one_of([1, 1, 1, 2]), len(run) // frames)
+    start = chance.between(0, len(run) - 1 - step * (frames - 1))
+    pictures = run[start::step][:frames][:: chance.one_of([1, -1])]
     return _square(chance, pictures, side, chance.one_of([1, chance.spread(1, 3)]))
+
+
+def _small_things(chance: Chance, library: Library, side: int, frames: int) -> Array:
+    """Of several parts of a clip, the one in which something moves."""
+    tries = [_footage(chance, library.runs["small things"], side, frames, 0) for _ in range(3)]
+    return np.asarray(max(tries, key=lambda clip: float(abs(clip[0] - clip[-1]).max())))
 
 
 def _graded(chance: Chance, clip: Array) -> Array:
@@ -128,11 +159,18 @@ def _graded(chance: Chance, clip: Array) -> Array:
         saturation = chance.one_of([0, 1, 1, chance.uniform(0.3, 1.6)])
         matrix = (saturation * mix + (1 - saturation) / 3) * chance.one_of([1, 0.55, chance.uniform(0.3, 1.3)])
         clip = np.stack([cv2.transform(frame, matrix) for frame in clip])
+    if chance.maybe(0.1):
+        camera = AdaptiveCamera(chance, clip.shape[1])
+        clip = np.stack([camera.developed(frame) for frame in clip])
     if chance.maybe(0.35):
         sigma, amount = chance.uniform(0.6, 1.3), chance.uniform(-1, 1.3)
         clip = np.stack([frame + amount * (frame - blurred(frame, sigma)) for frame in clip])
     if chance.maybe(0.3):
-        sigma, size, channels = chance.spread(0.5, 7), chance.one_of([0, 0, 0.6, 0.9]), chance.one_of([1, 1, 3])
+        sigma, size, channels = (
+            chance.spread(0.5, chance.one_of([7, 7, 22])),
+            chance.one_of([0, 0, 0.6, 0.9]),
+            chance.one_of([1, 1, 3]),
+        )
         clip = clip + np.stack(
             [blurred(sigma * (1 + 2 * size) * chance.noise(*f.shape[:2], channels), size) for f in clip]
         )
@@ -141,14 +179,15 @@ def _graded(chance: Chance, clip: Array) -> Array:
     return clip
 
 
-def scene(chance: Chance, library: Library, side: int, frames: int, mix: dict[str, float], hurry: float) -> Array:
-    """Frames x rows x columns x RGB, from 0 to 255. `mix` weighs the kinds of scene.
+def scene(chance: Chance, library: Library, side: int, frames: int, kind: str, hurry: float, is_old: bool) -> Array:
+    """Frames x rows x columns x RGB, from 0 to 255.
 
     `hurry` is the share that move too fast for any search to follow.
     """
-    kind = chance.weighted(mix)
-    if kind == "footage":
-        clip = _footage(chance, library, side, frames, hurry)
+    if kind == "small things":
+        clip = _small_things(chance, library, side, frames)
+    elif kind in library.runs:
+        clip = _footage(chance, library.runs[kind], side, frames, hurry)
     else:
         clip = _set_in_motion(chance, _still(chance, library, side + 32, kind), side, frames, hurry)
     if kind in ("photograph", "gravel", "skyline") and chance.maybe(0.4):  # something in front, moving its own way
@@ -157,10 +196,12 @@ def scene(chance: Chance, library: Library, side: int, frames: int, mix: dict[st
         clip += front[..., 3:].clip(0, 255) / 255 * (front[..., :3] - clip)
     if frames > 1 and chance.maybe(0.05):
         cut = chance.between(1, frames - 1)
-        clip[cut:] = _footage(chance, library, side, frames - cut, hurry)
+        clip[cut:] = _footage(chance, library.runs["footage"], side, frames - cut, hurry)
     for passer, probability in _PASSERS.items():
-        if chance.maybe(probability):
+        if chance.maybe(probability / (3 if is_old else 1)):
             passer(chance, clip)
-    if kind not in ("desktop", "screenshot", "dither") or chance.maybe(0.15):
+    if is_old:
+        clip = clip if kind == "print" else film.aged(chance, clip * chance.uniform(0.6, 1.1))
+    elif kind not in ("desktop", "screenshot", "dither", "halftone") or chance.maybe(0.15):
         clip = _graded(chance, clip)
     return np.asarray(clip.clip(0, 255), np.float32)

@@ -1,47 +1,68 @@
-"""Shows what the stream's verdict trades, on scenes held out from training: false alarms against misses."""
+"""Shows what the decision's figures trade: the votes that clean and damaged material gets."""
 
 import argparse
+import collections
+import contextlib
 import dataclasses
+import threading
 from pathlib import Path
 
 import numpy as np
 
-from at2ff_stream.filter.learned.classifier import Classifier
-from at2ff_stream.filter.learned.tally import sureness
-from at2ff_stream.filter.tuning import VERDICT
+from at2ff_stream import Settings
+from at2ff_stream.backends import open_backend
+from at2ff_stream.filter.evidence import votes
+from at2ff_stream.filter.networks.classifier import Classifier
+from at2ff_stream.filter.tuning import DECISION
+from at2ff_stream.media.sources.choosing import open_source
+from at2ff_stream.notices import Unheard
+from at2ff_stream.pipeline.plans import surveyed
 from training import datasets
-from training.chance import Array, Chance
-from training.examples import View, example, views
+from training.chance import Chance
+from training.examples import example, views
 from training.scenes import Library
 
-_RECIPE = dataclasses.replace(datasets.FOR_CLASSIFIER, side=288)
-_ENTRIES = (0.5, 1, 1.5, 2, 3, 4)
+_RECIPE = dataclasses.replace(datasets.FOR_CLASSIFIER, side=320)
+_LIMITS = (0.1, 0.2, 0.3, 0.5, 1, 1.5, 2, 3, 4)
 
 
-def _odds(view: View) -> Array:
-    evidence, found = view.evidence, view.evidence.saliency
-    order = np.argsort(-found.score.ravel())[: min(VERDICT.sites, np.sum(found.score >= VERDICT.least_score))]
-    no_defects = np.zeros(np.array(view.injury.shape) // 2, np.uint8)
-    return Classifier(evidence.lane, no_defects)(evidence, found.sites.reshape(-1, 2)[order]).odds
+def held_out(folder: Path, clips: int) -> None:
+    library, counts = Library(folder, held_out=True), collections.defaultdict(list)
+    for seed in range(clips):
+        chance = Chance(_RECIPE.side, seed)
+        one, each = example(chance, library, _RECIPE), []
+        for shown in views(chance, one, 4):
+            classify = Classifier(shown.view.lane, np.zeros(np.array(shown.injury.shape) // 2, np.uint8))
+            each.append(votes.measure(classify, shown.view, np.zeros((1, 1)), 1).votes.sum())
+        counts[f"{(one.kinds or ['clean'])[0]}, {'a clip' if len(each) > 1 else 'alone'}"].append(np.mean(each))
+    print("Held-out scenes: the share with at least so many votes in a picture")
+    print(f"{'':22}scenes", *(f"{limit:>6g}" for limit in _LIMITS))
+    for name, found in sorted(counts.items()):
+        print(f"{name:22}{len(found):6}", *(f"{np.mean(np.array(found) >= limit):6.1%}" for limit in _LIMITS))
+
+
+def whole_files(folder: Path) -> None:
+    """A larger picture has more to mistake. The networks have seen parts of these."""
+    print("\nThe training's footage: each file's most votes in a picture of any shot, as fixed and as passing damage")
+    settings, fixed = Settings(), votes.among(*votes.FIXED)
+    for path in sorted(path for name in ("clips", "small-things", "film") for path in (folder / name).iterdir()):
+        if path.suffix != ".jsonl":
+            with contextlib.closing(open_source(path, settings, Unheard())) as source:
+                reels = surveyed(source, settings, open_backend("host"), None, threading.Event())
+                shots = [shot for reel in reels for shot in reel]
+            most = np.max([shot.evidence.votes @ np.c_[fixed, ~fixed] for shot in shots], axis=0)
+            acts = sum(bool(shot.plan.damage) for shot in shots)
+            print(f"{path.parent.name + '/' + path.name:34}{most[0]:6.2f}{most[1]:6.2f}  {acts} of {len(shots)} shots")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--clips", type=int, default=1500)
+    parser.add_argument("--clips", type=int, default=1000)
     arguments = parser.parse_args()
-    library = Library(arguments.data / "train", held_out=True)
-    sure: dict[str, list[float]] = {}
-    for seed in range(arguments.clips):
-        chance = Chance(_RECIPE.side, seed)
-        one = example(chance, library, _RECIPE)
-        for view in views(chance, one, 3):
-            name = f"{(one.kinds or ['clean'])[0]}, {'alone' if view.evidence.which == 'none' else 'in a clip'}"
-            sure.setdefault(name, []).append(float(sureness(_odds(view)).sum()))
-    print(f"The share of frames with at least so many sure sites; `entry` is {VERDICT.entry:g}")
-    print(f"{'':22}frames", *(f"{entry:>6g}" for entry in _ENTRIES))
-    for name, counts in sorted(sure.items()):
-        print(f"{name:22}{len(counts):6}", *(f"{np.mean(np.array(counts) >= entry):6.1%}" for entry in _ENTRIES))
+    print(DECISION)
+    held_out(arguments.data / "train", arguments.clips)
+    whole_files(arguments.data / "train")
 
 
 if __name__ == "__main__":

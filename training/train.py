@@ -11,12 +11,12 @@ from pathlib import Path
 import cv2
 import torch
 
-from at2ff_stream.filter.learned.network import CLASSIFIER, RESTORER, WEIGHTS, Architecture
+from at2ff_stream.filter.networks.network import CLASSIFIER, RESTORER, WEIGHTS, Architecture
 from training import datasets, fitting
 from training.chance import Chance
 from training.examples import Example, Recipe
 from training.model import Model
-from training.scenes import Library
+from training.scenes import FOLDERS, Library
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,8 @@ COURSES = {
         datasets.FOR_CLASSIFIER,
         datasets.sites,
         fitting.ClassifierLoss,
-        clips=16_000,
-        steps=22_000,
+        clips=18_000,
+        steps=36_000,
         batch=128,
         rate=0.003,
         decay=0.04,
@@ -49,8 +49,8 @@ COURSES = {
         datasets.FOR_RESTORER,
         datasets.patches,
         fitting.RestorerLoss,
-        clips=7_000,
-        steps=40_000,
+        clips=8_000,
+        steps=60_000,
         batch=24,
         rate=0.003,
         decay=0.02,
@@ -73,13 +73,13 @@ def train(name: str, folder: Path, out: Path, share: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="a folder with train/photos, train/screens and train/clips")
+    parser.add_argument("data", type=Path, help=f"a folder whose train/ has {', '.join(FOLDERS)}")
     parser.add_argument("networks", nargs="*", help=f"any of {', '.join(COURSES)}; both by default")
     parser.add_argument("--out", type=Path, default=WEIGHTS, help="where the weights go; the package's own by default")
     parser.add_argument("--share", type=float, default=1, help="of the clips and the steps, for a quick trial")
     arguments = parser.parse_args()
     folder = arguments.data / "train"
-    if missing := [name for name in ("photos", "screens", "clips") if not any((folder / name).glob("*"))]:
+    if missing := [name for name in FOLDERS if not any((folder / name).glob("*"))]:
         parser.error(f"{folder / missing[0]} is missing or empty")
     if set(arguments.networks) - set(COURSES):
         parser.error(f"the networks are {' and '.join(COURSES)}")

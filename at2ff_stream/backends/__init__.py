@@ -12,7 +12,7 @@ from at2ff_stream.errors import At2ffError
 
 
 def open_backend(name: str, threads: int | None = None, simd: str = "auto") -> Backend:
-    """The others' modules load only when they are used."""
+    """`host` is `auto` without the GPU. The others' modules load only when they are used."""
     if name == "numpy":
         from at2ff_stream.backends.numpy import NumpyBackend
 
@@ -23,7 +23,7 @@ def open_backend(name: str, threads: int | None = None, simd: str = "auto") -> B
         return open_cuda()
     if name == "native" or simd != "auto":
         return NativeBackend(threads, simd)
-    if "cupy" in sys.modules or nvidia.cards():  # CuPy takes most of a second to load
+    if name != "host" and ("cupy" in sys.modules or nvidia.cards()):  # CuPy takes most of a second to load
         with contextlib.suppress(At2ffError):  # `at2ff doctor` gives the reason
             return open_backend("cuda")
     try:

@@ -60,20 +60,23 @@ class Correct(ListStep):
 
 
 @step_class
-class Saliency(ListStep):
-    """(proxy, two references, a mask) to each cell's best speck's score, x and y, and the cell's contrast."""
+class FieldThumbnails(ListStep):
+    """A plane to the 8-bit means of its blocks of 4x8, with a row for each field. What is left over is left out."""
 
-    width: float
-    height: float
-    is_masked: float  # 1 to give no score where the mask, which is laid out like the proxy's luma, is 255
-    for_blotches: float  # 1 to look for wider specks too, if they are in this frame alone
+    extra_bits: float
 
 
 @step_class
-class SpeckScore(ListStep):
-    """A plane to each cell's highest score on every fourth row, in 8-bit levels, from the plane alone."""
+class Relight(ListStep):
+    """(proxy, an int32 offset for each corner of its cells) to the proxy with those added to its luma, interpolated."""
 
-    extra_bits: float
+
+@step_class
+class Saliency(ListStep):
+    """(proxy, two references) to each cell's best speck's score, x and y, and the cell's contrast."""
+
+    width: float
+    height: float
 
 
 @step_class

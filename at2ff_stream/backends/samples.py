@@ -1,6 +1,7 @@
 """Between a caller's sample type and the three that steps work on: uint8, uint16 and float32."""
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,17 @@ def is_plain(array: Array) -> bool:
 def distance(a: Array, b: Array) -> Array:
     """Within the samples' own unsigned type."""
     return np.asarray(np.maximum(a, b) - np.minimum(a, b))
+
+
+def on_host(array: Any) -> Array:
+    """The array itself, or a copy of one of CuPy's."""
+    return array if isinstance(array, np.ndarray) else np.asarray(array.get())
+
+
+def store_in(array: Any, values: Array) -> None:
+    """Takes back what `on_host` gave."""
+    if values is not array:
+        array[...] = sys.modules["cupy"].asarray(values)
 
 
 def load(work: Array, source: Array) -> None:

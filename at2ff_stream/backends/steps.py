@@ -171,16 +171,6 @@ class Seed(Fill3):
 
 
 @step_class
-class IsolatedSpikes(Step):
-    """(plane, coarse gate) to a plane with its isolated, unmistakable spikes repaired."""
-
-    floor: float
-    epsilon: float
-    bright: float
-    dark: float
-
-
-@step_class
 class KeepStrokes(Step):
     """(filled plane, flags, plane, an earlier plane) to the filled plane with the strokes of lettering put back.
 
@@ -315,21 +305,14 @@ class Known(Step):
 
 
 @step_class
-class Suspects(Tally):
-    """Counts the samples that stand off their four diagonal neighbours, and off those five pixels away."""
-
-    counters = 2
-    pixel: float
-    spot: float
-
-
-@step_class
 class HotPixels(Step):
     """A plane to flags: single samples that local noise does not explain."""
 
     floor: float
     crowded: float  # 1 to disregard two neighbours on each side, rather than one
     wary: float  # 1 to ask for twice the margin where neighbours differ, and to leave slopes alone
+    softness: float  # the neighbours' span may be at most this share of the sample's height over them,
+    calm: float  # plus this
     bright: float
     dark: float
 
@@ -351,6 +334,8 @@ class Tracks(Step):
 
     reach: ClassVar[int] = 24  # how far a ridge is followed, to tell a line from a track
     floor: float
+    softness: float  # the geometric mean of the two shoulders must be under this share of the ridge's height,
+    margin: float  # with this added to each for the noise
 
 
 @step_class

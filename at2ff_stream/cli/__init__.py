@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from at2ff_stream import At2ffError, SettingsError, __version__
-from at2ff_stream.cli import batch, calibrate, clean, demo, doctor, preview, terminal
+from at2ff_stream.cli import batch, calibrate, clean, demo, doctor, inspect, preview, terminal
 from at2ff_stream.media.address import hide
 
 
@@ -41,7 +41,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (clean.clean, preview.preview, calibrate.calibrate, batch.batch, demo.demo, doctor.doctor):
+for _command in (
+    inspect.inspect,
+    clean.clean,
+    preview.preview,
+    calibrate.calibrate,
+    batch.batch,
+    demo.demo,
+    doctor.doctor,
+):
     app.command(cls=_Command)(_command)
 
 

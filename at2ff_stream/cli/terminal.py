@@ -11,7 +11,7 @@ from collections.abc import Callable
 import typer
 
 from at2ff_stream import Interrupted, Report
-from at2ff_stream.report import DAMAGE
+from at2ff_stream.report import DAMAGE, flag_to_try
 
 show_tracebacks = False
 show_times = False  # for a live run, whose log may be read days later
@@ -80,29 +80,36 @@ def run_with_summary(work: Callable[[Callable[[Report], None]], Report], quiet: 
             say(f"Wrote {report.output}")
 
 
-def _frames(count: int) -> str:
+def count_of_frames(count: int) -> str:
     return f"{count} frame{'s' * (count != 1)}"
+
+
+def doubt(kind: str, where: str = "") -> str:
+    return f"Unsure of {DAMAGE[kind]}{where}, and left alone. If you see any, try {flag_to_try(kind)}."
 
 
 def _summarise(report: Report) -> None:
     say(
-        f"Cleaned {_frames(report.frames)} in {report.seconds:.1f} s "
+        f"Cleaned {count_of_frames(report.frames)} in {report.seconds:.1f} s "
         f"({report.fps:.1f} fps), preset {report.preset}, backend {report.backend}."
     )
     if len(report.presets) > 1:
-        say(f"Presets used: {', '.join(f'{name} for {_frames(count)}' for name, count in report.presets.items())}.")
+        used = (f"{name} for {count_of_frames(count)}" for name, count in report.presets.items())
+        say(f"Presets used: {', '.join(used)}.")
     if report.noise:
         kinds = sorted(report.damage.items(), key=lambda item: -item[1])
-        found = [f"{DAMAGE[kind]} in {_frames(count)}" for kind, count in kinds]
+        found = [f"{DAMAGE[kind]} in {count_of_frames(count)}" for kind, count in kinds]
         say(f"Found {', '.join(found) or 'no impulse noise'}.")
     samples = max(report.samples, 1)
     around = f" and lightly smoothed {report.smoothed / samples:.1%} around them" * bool(report.smoothed)
     say(f"Repaired {report.replaced / samples:.3%} of samples ({report.replaced:,}){around}; the rest are untouched.")
+    for kind, count in report.doubts.items():
+        say(doubt(kind, f" in {count_of_frames(count)}"))
     if report.dropped or report.reconnects:
         say(f"Frames dropped to keep up: {report.dropped}. Reconnections: {report.reconnects}.")
     if report.last_error:
         say(f"Time lost without the source: {report.lost_seconds:.1f} s. The last cause: {report.last_error}")
     if report.light_frames:
-        say(f"To keep up, {_frames(report.light_frames)} got lighter cleaning. Name a preset to prevent that.")
+        say(f"To keep up, {count_of_frames(report.light_frames)} got lighter cleaning. Name a preset to prevent that.")
     elif report.dropped > 0.1 * report.frames and set(report.noise) - {"clean"} and report.preset != "fast":
         say("If this machine is too slow for the source, name no preset: the filter then does less when it must.")

@@ -127,5 +127,5 @@ def _captioned(panel: NDArray[Any], text: str) -> NDArray[Any]:
 
 def _enlarged(panel: NDArray[Any]) -> NDArray[Any]:
     height, width = panel.shape[:2]
-    crop = panel[height // 4 :, width * 3 // 8 :][: height // 5 + 1, : width // _ZOOM + 1]
+    crop = panel[height // 8 :, width * 3 // 8 :][: height // 5 + 1, : width // _ZOOM + 1]
     return crop.repeat(_ZOOM, axis=0).repeat(_ZOOM, axis=1)[:, :width]

@@ -17,6 +17,7 @@ def scene() -> Iterator[NDArray[np.uint8]]:
     for index in range(FRAMES):
         canvas = town.copy()
         _boat(ImageDraw.Draw(canvas), 90 + 2.3 * index, 305 + 1.5 * np.sin(index / 5))
+        _gulls(ImageDraw.Draw(canvas), index)
         yield np.asarray(canvas.reduce(_SCALE))
 
 
@@ -50,6 +51,13 @@ def _town() -> Image.Image:
         (211 * _SCALE, 114 * _SCALE), "Every 20 minutes from pier 4", (30, 40, 70), ImageFont.load_default(10 * _SCALE)
     )
     return canvas
+
+
+def _gulls(pen: ImageDraw.ImageDraw, time: int) -> None:
+    """As small as the dust, and somewhere else in each frame."""
+    for start, level in (352, 58), (385, 76), (420, 56), (452, 72):
+        x, y = (start + 7 * time) % WIDTH, level + 5 * np.sin(time / 9 + start)
+        pen.line(_at(x - 4, y - 2, x, y + 1, x + 4, y - 2), (25, 25, 35), 2 * _SCALE)
 
 
 def _boat(pen: ImageDraw.ImageDraw, x: float, y: float) -> None:

@@ -1,1 +1,1 @@
-"""Settings and the order of the filter's steps. Knows arrays, and nothing of video."""
+"""Cleaning arrays: evidence, a plan, the repairs that carry it out, and a veto."""

@@ -10,7 +10,7 @@ from at2ff_stream.errors import SettingsError
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.settings.fields import Settings
 
-_SPOT_SIZE = 5
+_SPOT_SIZE = 7
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Role:
     levels: list[tuple[float, float]]  # where exact impulses may lie, the likeliest first
     top: float
     invalid: float | None
-    spot_size: int
+    spot_size: int  # the widest, where the plan has spots removed
 
 
 def role_of(layout: Layout, index: int, dtype: np.dtype[Any], settings: Settings) -> Role:
@@ -42,11 +42,11 @@ def role_of(layout: Layout, index: int, dtype: np.dtype[Any], settings: Settings
         levels += [(0, top), (16 * unit, 235 * unit), (16 * unit, 240 * unit)]
         levels += [(shift, shift + 2**bits - 1) for bits in (10, 12, 14) if 2**bits <= top]
     for_the_eye = not floating and (dtype.itemsize == 1 or layout.model == "yuv")
-    measured = not for_the_eye or settings.detect == "sensor" or settings.invalid is not None
+    is_raw = settings.invalid is not None or layout.mosaic or settings.bayer
+    measured = not for_the_eye or settings.detect == "sensor" or is_raw
     invalid = None if settings.invalid is None else settings.invalid + shift
     # Deep grey and RGB of up to 10 bits are as often scanned film as measurements.
     is_viewable = for_the_eye or (dtype.type is np.uint16 and top < 1024)
-    is_raw = invalid is not None or layout.mosaic or settings.bayer
-    # Small bright things are common in colour pictures and depth maps.
-    spot_size = _SPOT_SIZE if layout.model == "grey" and invalid is None else 1
+    # Small bright things are common in colour pictures, mosaics and depth maps.
+    spot_size = _SPOT_SIZE if layout.model == "grey" and not is_raw else 1
     return Role(measured, is_viewable and not is_raw, levels, top, invalid, spot_size)

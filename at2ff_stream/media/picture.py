@@ -52,6 +52,7 @@ class Picture:
     arrived: float = 0.0  # when it was decoded, or was due, on the monotonic clock
     duration: int | None = None  # in `time_base`, where the source says
     connection: int = 0  # changes where a picture does not follow from the last: a reconnection, another channel
+    is_context: bool = False  # outside the excerpt, and read only for the sake of the pictures in it
     tags: Tags = Tags()  # noqa: RUF009 (it is frozen)
     video: av.VideoFrame | None = None  # the frame that `planes` are views of
 

@@ -1,13 +1,14 @@
 """One picture through the filter, and the count of what that changed."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from at2ff_stream.backends.samples import Array, distance
 from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.lookahead import Job
+from at2ff_stream.filter.outcome import Outcome
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Cleaned
+from at2ff_stream.settings.fields import Settings
 
 _SAMPLES_AT_ONCE = 1 << 17  # what NumPy makes on the way then stays in the cache
 
@@ -23,33 +24,35 @@ def _changes(before: Array, after: Array, light: float) -> tuple[int, int]:
     return changed, replaced
 
 
-def submit(cleaner: FrameFilter, picture: Picture, following: Picture | None) -> Callable[[int], Cleaned]:
-    """Starts to clean a picture, perhaps in place. The result takes the frame's number, and waits for the end."""
-    (original, picture), preset = picture.original_and_target(cleaner.settings.roi is None), cleaner.settings.preset
-    ahead = following.planes if following and following.is_like(picture) else None
-    wait = cleaner.submit(original.planes, picture.planes, picture.layout, ahead)
-    outcome = cleaner.outcome
+def job_for(picture: Picture, settings: Settings) -> tuple[Job, Picture, Picture]:
+    """Also returns the picture as it was, and the one that is cleaned into, which may be the one given."""
+    original, target = picture.original_and_target(settings.roi is None)
+    return Job(original.planes, target.planes, target.layout), original, target
 
-    def result(index: int) -> Cleaned:
-        wait()
-        light = outcome.light_change
-        pairs = list(zip(original.planes, picture.planes, strict=True))[: len(picture.layout.levels)]
-        counts = [(0, 0)] if outcome.is_untouched else [_changes(before, after, light) for before, after in pairs]
-        changed, replaced = map(sum, zip(*counts, strict=True))
-        # Whether a quiet frame had a defect shows only in the result.
-        found = ("isolated" if changed else "clean") if outcome.noise in ("clean", "isolated") else outcome.noise
-        return Cleaned(
-            picture,
-            original,
-            index,
-            found,
-            samples=sum(before.size for before, _ in pairs),
-            replaced=replaced,
-            smoothed=changed - replaced,
-            damage=sorted(outcome.damage) if changed else [],
-            light_change=light,
-            preset=preset,
-            is_light=outcome.is_light,
-        )
 
-    return result
+def counted(original: Picture, picture: Picture, outcome: Outcome, index: int, preset: str) -> Cleaned:
+    light = outcome.light_change
+    pairs = list(zip(original.planes, picture.planes, strict=True))[: len(picture.layout.levels)]
+    counts = [(0, 0)] if outcome.is_untouched else [_changes(before, after, light) for before, after in pairs]
+    changed, replaced = map(sum, zip(*counts, strict=True))
+    # Whether a quiet frame had a defect shows only in the result.
+    found = ("isolated" if changed else "clean") if outcome.noise in ("clean", "isolated") else outcome.noise
+    return Cleaned(
+        picture,
+        original,
+        index,
+        found,
+        samples=sum(before.size for before, _ in pairs),
+        replaced=replaced,
+        smoothed=changed - replaced,
+        damage=sorted(outcome.damage) if changed else [],
+        light_change=light,
+        preset=preset,
+        is_light=outcome.is_light,
+    )
+
+
+def cleaned_at_once(cleaner: FrameFilter, picture: Picture, index: int) -> Cleaned:
+    job, original, target = job_for(picture, cleaner.settings)
+    cleaner.submit(job.sources, job.targets, job.layout)()
+    return counted(original, target, cleaner.outcome, index, cleaner.settings.preset)

@@ -1,37 +1,51 @@
 """source -> bounded queue -> filter -> a bounded queue for each sink, each stage in its own thread."""
 
+import collections
 import contextlib
 import math
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from at2ff_stream.errors import At2ffError, DiskFullError
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.frame import FrameFilter, Work
+from at2ff_stream.filter.lookahead import Job, Lookahead
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Cleaned, ReaderLeftError, Sink
-from at2ff_stream.media.sources.base import Aside, Item, Source
+from at2ff_stream.media.sources.base import CONTEXT, Aside, Item, Source
 from at2ff_stream.media.sources.excerpt import excerpt
 from at2ff_stream.notices import Notices
 from at2ff_stream.pipeline import memory
 from at2ff_stream.pipeline.channel import Channel
-from at2ff_stream.pipeline.cleaning import submit
+from at2ff_stream.pipeline.cleaning import counted, job_for
 from at2ff_stream.pipeline.governor import Governor
 from at2ff_stream.pipeline.pace import Pace
+from at2ff_stream.pipeline.plans import Plans, Reels
 from at2ff_stream.pipeline.totals import Totals
 from at2ff_stream.report import Interrupted, Report
 
 _QUEUED_FRAMES = 3
-_MOST_HELD = 1000  # packets of other tracks that wait with a picture for the next
+_MOST_HELD = 1000  # packets of other tracks that wait with a picture for those after it
 _READER_PATIENCE = 0.5  # seconds to wait for a reader that may be stuck in a read
+
+
+class _Held(NamedTuple):
+    job: Job
+    original: Picture
+    target: Picture
+    preset: str
+    began: float | None  # if the governor is to hear of it
 
 
 class Pipeline:
     """Owns the source and the sinks from `run` or `frames` on, and closes them however it ends."""
 
-    def __init__(self, source: Source, cleaner: FrameFilter, sinks: Sequence[Sink], notices: Notices) -> None:
+    def __init__(
+        self, source: Source, cleaner: FrameFilter, sinks: Sequence[Sink], notices: Notices, reels: Reels | None = None
+    ) -> None:
+        """`reels` keeps the plans of a file for later runs over it."""
         self.source, self.cleaner, self._sinks, self.notices = source, cleaner, sinks, notices
         if any(sink.takes_sound for sink in sinks):
             source.decode_sound()
@@ -45,7 +59,7 @@ class Pipeline:
         self._full: list[BaseException] = []  # from outputs that a full disk stopped while others went on
         self._connection, self._totals = 0, Totals(source, cleaner, notices)
         self._governor = Governor(float(source.rate), 1 / cleaner.backend.speed) if source.live else None
-        self._dropped_before = 0
+        self._dropped_before, self._plans = 0, Plans(source, cleaner, reels)
 
     def run(self, progress: Callable[[Report], None] | None = None) -> Report:
         """Feeds the sinks until the source ends or `stop` is called."""
@@ -82,6 +96,7 @@ class Pipeline:
     def stop(self) -> None:
         """Reads and filters no more. The sinks still get what is cleaned already."""
         self._stop.set()
+        self._plans.stop()
         self._decoded.close(discard=True)
 
     def report(self) -> Report:
@@ -147,21 +162,25 @@ class Pipeline:
         duration = self.cleaner.settings.duration or math.inf
         pace = Pace() if not self.source.live and any(sink.real_time for sink in self._sinks) else None
         first: float | None = None
+        left = context = CONTEXT * self._plans.is_surveyed
         try:
-            with contextlib.closing(excerpt(self.source, self._stop)) as items:
+            with contextlib.closing(excerpt(self.source, self._stop, context)) as items:
                 for item in items:
-                    if isinstance(item, Picture):
-                        first = item.time if first is None else first
-                        if item.time - first >= duration - 1e-6:
-                            break
-                        if self._governor:
-                            self._governor.arrived(item.time)
-                        if pace:
-                            self._stop.wait(pace.until(item.time))
-                        item.arrived = item.arrived or time.monotonic()
                     if self._stop.is_set():
                         break
-                    self._decoded.put(item, isinstance(item, Picture))
+                    if isinstance(item, Picture) and not item.is_context:
+                        first = item.time if first is None else first
+                        if item.time - first >= duration - 1e-6:
+                            item.is_context, left = True, left - 1
+                            if left < 0:
+                                break
+                        elif pace:
+                            self._stop.wait(pace.until(item.time))
+                        if self._governor:
+                            self._governor.arrived(item.time)
+                        item.arrived = item.arrived or time.monotonic()
+                    if isinstance(item, Picture) or left == context:
+                        self._decoded.put(item, isinstance(item, Picture))
         except BaseException as error:
             if not self._stop.is_set():
                 self._fail(error)
@@ -171,20 +190,21 @@ class Pipeline:
             self.source.close()
 
     def _filter(self) -> None:
+        held: collections.deque[_Held | Aside] = collections.deque()
+        lookahead = Lookahead(self.cleaner)
         try:
-            in_flight: Callable[[], None] | None = None
-            for item, following in self._with_following():
-                if not isinstance(item, Picture):
-                    for outlet in self._outlets:
-                        outlet.put(item, is_frame=False)
-                    continue
-                earlier, in_flight = in_flight, self._submit(item, following)
-                if earlier:
-                    earlier()
-                # A GPU returns one frame while it takes the next, but no frame waits for a successor.
-                if not (self.cleaner.backend.name == "cuda" and self._decoded.has_frame()):
-                    in_flight()
-                    in_flight = None
+            with contextlib.closing(self._plans):
+                for item in self._decoded:
+                    held.append(self._submit(lookahead, item) if isinstance(item, Picture) else item)
+                    if len(held) > _MOST_HELD:
+                        lookahead.flush()
+                    # A GPU returns one frame while it takes the next, but no frame waits for that.
+                    if not (self.cleaner.backend.name == "cuda" and self._decoded.has_frame()):
+                        lookahead.settle()
+                    self._deliver(held)
+            if not self._stop.is_set():
+                lookahead.flush()
+                self._deliver(held)
             self._reached_end = not self._stop.is_set()
         except BaseException as error:
             self._fail(error)  # before the sinks see their queues close, so that they know the output to be partial
@@ -192,48 +212,41 @@ class Pipeline:
             for outlet in self._outlets:
                 outlet.close()
 
-    def _with_following(self) -> Iterator[tuple[Item, Picture | None]]:
-        """The source's items in order. A file's pictures each wait for the next, and come with it."""
-        held: list[Item] = []  # a picture, and what came after it
-        may_wait = self.source.may_look_ahead
-        for item in self._decoded:
-            if held and (isinstance(item, Picture) or len(held) > _MOST_HELD):
-                yield held[0], item if isinstance(item, Picture) else None
-                yield from ((aside, None) for aside in held[1:])
-                held.clear()
-            if held or (isinstance(item, Picture) and may_wait and self.cleaner.looks_ahead):
-                held.append(item)
-            else:
-                yield item, None
-        if not self._stop.is_set():
-            yield from ((item, None) for item in held)
-
-    def _submit(self, picture: Picture, following: Picture | None) -> Callable[[], None]:
-        """Starts on a picture. The result waits for it and hands it to the sinks."""
-        if is_new := picture.connection != self._connection:
+    def _submit(self, lookahead: Lookahead, picture: Picture) -> _Held:
+        began, settings = time.monotonic(), self.cleaner.settings
+        job, original, target = job_for(picture, settings)
+        self._plans.fill_in(job, self.source.position(picture))
+        if picture.connection != self._connection:
             self._connection = picture.connection
+            lookahead.flush()
             self.cleaner.reset()
-        governor, began = None if self.cleaner.settings.is_preset_named else self._governor, time.monotonic()
-        self.cleaner.allowance = governor.allowance if governor else math.inf
-        self.cleaner.is_behind = governor is not None and governor.is_behind
-        result = submit(self.cleaner, picture, following)
-        cost = self.cleaner.outcome.cost
-        if is_new:
-            memory.trim()
+            if self.source.live:
+                memory.trim()
+        is_governed = self._governor is not None and not settings.is_preset_named
+        self.cleaner.allowance = self._governor.allowance if self._governor and is_governed else math.inf
+        lookahead.push(job)
+        return _Held(job, original, target, settings.preset, began if is_governed else None)
 
-        def deliver() -> None:
-            frame = result(self._totals.frames)
-            if governor and self._totals.frames:  # the first frame allocates, and on a GPU compiles
-                now, before, self._dropped_before = time.monotonic(), self._dropped_before, self._dropped()
-                is_late = self._dropped_before > before or self._decoded.has_frame()
-                governor.note(now, now - began, cost, frame.is_light, is_late)
-            self._totals.add(frame)
-            for outlet in self._outlets:
-                outlet.put(frame)
-            while not (self.source.live or all(sink.is_ready for sink in self._sinks) or self._stop.wait(0.05)):
-                pass
+    def _deliver(self, held: "collections.deque[_Held | Aside]") -> None:
+        """Hands the sinks what is done, in order."""
+        while held and (not isinstance(held[0], _Held) or held[0].job.is_done):
+            if not isinstance(item := held.popleft(), _Held):
+                for outlet in self._outlets:
+                    outlet.put(item, is_frame=False)
+            elif item.job.work and not item.target.is_context:
+                self._deliver_frame(item, item.job.work)
 
-        return deliver
+    def _deliver_frame(self, item: _Held, work: Work) -> None:
+        frame = counted(item.original, item.target, work.outcome, self._totals.frames, item.preset)
+        if self._governor and item.began and self._totals.frames:  # the first frame allocates, and on a GPU compiles
+            now, before, self._dropped_before = time.monotonic(), self._dropped_before, self._dropped()
+            is_late = self._dropped_before > before or self._decoded.has_frame()
+            self._governor.note(now, now - item.began, work.outcome.cost, frame.is_light, is_late)
+        self._totals.add(frame, work.outcome.doubts)
+        for outlet in self._outlets:
+            outlet.put(frame)
+        while not (self.source.live or all(sink.is_ready for sink in self._sinks) or self._stop.wait(0.05)):
+            pass
 
     def _write(self, sink: Sink, outlet: Channel[Any]) -> None:
         """After an error anywhere, the sink still ends its output properly if it can, as a partial one."""

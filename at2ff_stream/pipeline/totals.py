@@ -2,6 +2,7 @@
 
 import collections
 import time
+from collections.abc import Iterable
 
 from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.media.sinks.base import Cleaned
@@ -18,10 +19,12 @@ class Totals:
         self.frames = self._samples = self._replaced = self._smoothed = self._light = 0
         self._noise: collections.Counter[str] = collections.Counter()
         self._damage: collections.Counter[str] = collections.Counter()
+        self._doubts: collections.Counter[str] = collections.Counter()
         self._presets: collections.Counter[str] = collections.Counter()
         self._started = time.monotonic()
 
-    def add(self, frame: Cleaned) -> None:
+    def add(self, frame: Cleaned, doubts: Iterable[str] = ()) -> None:
+        self._doubts.update(doubts)
         self.frames += 1
         self._samples += frame.samples
         self._replaced += frame.replaced
@@ -48,6 +51,7 @@ class Totals:
             smoothed=self._smoothed,
             noise=dict(self._noise),
             damage=dict(self._damage),
+            doubts=dict(self._doubts),
             light_frames=self._light,
             presets=dict(self._presets),
             connected=not (link and link.is_down),

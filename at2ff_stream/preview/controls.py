@@ -14,7 +14,7 @@ from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Cleaned
 from at2ff_stream.notices import Notices
-from at2ff_stream.pipeline.cleaning import submit
+from at2ff_stream.pipeline.cleaning import cleaned_at_once
 from at2ff_stream.pipeline.stages import Pipeline
 from at2ff_stream.pipeline.video import PAPER_WARNING
 from at2ff_stream.preview.screen import Screen
@@ -157,7 +157,7 @@ class LiveControls(Controls):
             if self._frozen and (shown := self.screen.shown[1]):
                 self.is_busy, cleaner = True, FrameFilter(self.settings)
                 try:
-                    again = [submit(cleaner, original.copy(), None)(shown.index) for original in self._frozen]
+                    again = [cleaned_at_once(cleaner, original.copy(), shown.index) for original in self._frozen]
                 finally:
                     self.is_busy = False
                 self.screen.replace_frozen(again[-1])

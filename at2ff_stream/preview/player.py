@@ -14,11 +14,13 @@ from at2ff_stream.media.sources.base import Aside, Source
 from at2ff_stream.media.sources.choosing import open_source
 from at2ff_stream.media.sources.excerpt import PastTheEndError
 from at2ff_stream.pipeline.pace import Pace
+from at2ff_stream.pipeline.plans import Reels
 from at2ff_stream.pipeline.stages import Pipeline
 from at2ff_stream.pipeline.totals import Totals
 from at2ff_stream.preview.controls import Controls
 from at2ff_stream.preview.screen import Screen
 from at2ff_stream.report import Interrupted, Report
+from at2ff_stream.settings.fields import Settings
 
 _RUN_UP = 6  # frames cleaned unseen before a sought one, for the filter's memory
 _INSTANT = 1e-4  # seconds
@@ -38,6 +40,7 @@ class Player(Controls):
         self._end = self._first + (settings.duration or math.inf)
         self._position, self._furthest, self._passes = settings.start or 0.0, 0.0, 0
         self._sought: float | None = None
+        self._surveyed: tuple[Settings | None, Reels] = None, {}  # so that a seek need not look the file over again
         self._steps = 0  # forwards, still to take
         self._loops = self._is_at_end = self._was_touched = self._has_ended = self._is_stopped = False
 
@@ -189,7 +192,10 @@ class Player(Controls):
             source.decode_sound()
         before: list[tuple[float, Cleaned]] = []  # the last frame that is not after the sought time
         number: int | None = None  # of the first frame read
-        with contextlib.closing(Pipeline(source, self._cleaner, [], self._notices).items()) as items:
+        if (settings := self.settings.replace(start=None, duration=None)) != self._surveyed[0]:
+            self._surveyed = settings, {}
+        pipeline = Pipeline(source, self._cleaner, [], self._notices, self._surveyed[1])
+        with contextlib.closing(pipeline.items()) as items:
             for item in items:
                 if not isinstance(item, Cleaned):
                     yield from [(0.0, item)] if sought is None else ()

@@ -37,7 +37,7 @@ def preview(
 
     def is_played(source: Source) -> bool:
         """What is written must run straight through."""
-        return source.may_look_ahead and bool(window or access) and not (outputs or settings.mask)
+        return bool(source.again and (window or access)) and not (outputs or settings.mask)
 
     def open_viewers(source: Source) -> list[Sink]:
         nonlocal broadcast, stream

@@ -67,39 +67,6 @@ template <class T> using Seed = Fill<T, 1, false>;
 template <class T> using Fill3 = Fill<T, 1>;
 template <class T> using Fill5 = Fill<T, 2>;
 
-// Repairs the few unmistakable spikes of a stream that is otherwise clean, such as hot pixels.
-template <class T> struct IsolatedSpikes : OnMarked {
-    static constexpr int dense_above = 0, kApart = 3;
-    static constexpr bool searches = true;
-    using In = Inputs<Input<T, T, 1>, Coarse<u8>>;
-    using Out = T;
-    struct Params {
-        float floor, epsilon, bright, dark;
-    };
-
-    template <class W, class Gate> static AT2FF_INLINE float at(const Params& p, W w, Gate) {
-        const Standing<T> s(w);
-        const T range = T(s.high - s.low), over = excess(s.out(p.bright, p.dark), T(p.floor));
-        return excess(over, range) > range ? kUndecided : w(0, 0);
-    }
-
-    // A dot with a like mark close by belongs to lettering or a pattern.
-    template <class A, class B> static AT2FF_INLINE float search(const Params& p, int x, int y, A a, B) {
-        const float own = a(x, y);
-        Samples<8> s;
-        repeat<8>(8, [&](int i) AT2FF_LAMBDA {
-            s.value[i] = a.mirrored(x + neighbour_dx(i), y + neighbour_dy(i));
-            s.weight[i] = 1.f;
-        });
-        const float first = s.value[0], half = 0.5f * (own + first);
-        bool company = false;
-        for (int ring = 2; ring <= kApart; ++ring)
-            each_on_ring(x, y, ring, a.width, a.height,
-                         [&](int u, int v) AT2FF_LAMBDA { company |= own > first ? a(u, v) > half : a(u, v) < half; });
-        return company ? own : fuzzy_mean<8>(s, 8, p.epsilon);
-    }
-};
-
 // Puts back the strokes of lettering: samples with like ones joined to them, here and in an earlier plane.
 template <class T> struct KeepStrokes : OnMarked {
     static constexpr int dense_above = 100;

@@ -11,7 +11,7 @@
 // In a chain, each entry goes through several steps before the next one starts. The arrays between
 // those steps then have a stride of 0: all their rows are one thread's scratch.
 //
-// These steps trust the positions in their lists. filter/learned makes them, and keeps them in bounds.
+// These steps trust the positions in their lists. filter/networks makes them, and keeps them in bounds.
 #pragma once
 #include "neighbours.h"
 #include "step.h"

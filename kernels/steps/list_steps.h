@@ -8,8 +8,9 @@
 
 // clang-format off
 #define AT2FF_LIST_STEPS(X)                       \
-    X(Proxy) X(Thumbnail) X(Correct)              \
-    X(Saliency) X(SpeckScore) X(Residual) X(Median)           \
+    X(Proxy) X(Thumbnail) X(Relight) X(Correct)   \
+    X(FieldThumbnails)                            \
+    X(Saliency) X(Residual) X(Median)             \
     X(BlockMatch) X(Compensate) X(Trajectory)     \
     X(Features) X(Convolve) X(Blend)
 // clang-format on

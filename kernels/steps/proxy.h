@@ -115,6 +115,69 @@ struct Thumbnail : Gathers {
     }
 };
 
+// The means of a plane's blocks of 4x8, with a row for each field.
+struct FieldThumbnails : Gathers {
+    static constexpr int inputs = 1;
+    struct Params {
+        float extra_bits;
+    };
+
+    static AT2FF_INLINE int parts(const Params&, const ListJob& job) { return (job.out.width + kRun - 1) / kRun; }
+    static AT2FF_INLINE int cycles(const Params&, const ListJob& job) { return 2 * job.out.width; }
+
+    template <class T> static AT2FF_INLINE void shrink(const Params& p, const ListJob& job, int row, int part) {
+        constexpr int piece = AT2FF_ON_GPU_OR(4, 128);
+        using Sum = typename Either<sizeof(T) == 1, u16, unsigned>::Type;
+        const long long pitch = 2 * job.inputs[0].stride / static_cast<long long>(sizeof(T));
+        const int last = lesser((part + 1) * kRun, job.out.width), shift = 4 + int(p.extra_bits);
+        for (int start = part * kRun; start < last; start += piece) {
+            const T* from = at<T>(job.inputs[0], 4 * start, row / 2 * 8 + row % 2);
+            u8* to = at<u8>(job.out, start, row);
+            const int count = lesser(piece, last - start);
+            alignas(64) Sum down[4 * piece];
+            AT2FF_ACROSS
+            for (int x = 0; x < 4 * count; ++x)
+                down[x] = Sum(from[x] + from[x + pitch] + from[x + 2 * pitch] + from[x + 3 * pitch]);
+            AT2FF_ACROSS
+            for (int x = 0; x < count; ++x) {
+                const Sum sum = Sum(down[4 * x] + down[4 * x + 1] + down[4 * x + 2] + down[4 * x + 3]);
+                to[x] = u8(sizeof(T) == 1 ? Sum(sum >> 4) : lesser(Sum(sum >> shift), Sum(255)));
+            }
+        }
+    }
+
+    static AT2FF_INLINE void run(const Params& p, const ListJob& job, int row, int part) {
+        job.inputs[0].bytes == 2 ? shrink<u16>(p, job, row, part) : shrink<u8>(p, job, row, part);
+    }
+};
+
+// A proxy with an offset added to its luma. The offsets are given at the corners of its cells.
+struct Relight : Gathers {
+    static constexpr int inputs = 2, kCells = AT2FF_ON_GPU_OR(1, 1 << 10);  // proxy, offsets
+    using Params = NoParams;
+
+    static AT2FF_INLINE int parts(const Params&, const ListJob& job) {
+        return (job.out.width / kCell + kCells - 1) / kCells;
+    }
+    static AT2FF_INLINE int cycles(const Params&, const ListJob& job) { return job.out.width / 2; }
+
+    static AT2FF_INLINE void run(const Params&, const ListJob& job, int row, int part) {
+        const auto at_corner = [&](int cell) AT2FF_LAMBDA {
+            if (row >= luma_rows(job.out)) return 0;
+            return *at<int>(job.inputs[1], cell, row / kCell) * (kCell - row % kCell) +
+                   *at<int>(job.inputs[1], cell, row / kCell + 1) * (row % kCell);
+        };
+        for (int cell = part * kCells; cell < lesser((part + 1) * kCells, job.out.width / kCell); ++cell) {
+            const int left = at_corner(cell), right = at_corner(cell + 1);
+            const u8* from = at<u8>(job.inputs[0], cell * kCell, row);
+            u8* to = at<u8>(job.out, cell * kCell, row);
+            AT2FF_ACROSS
+            for (int x = 0; x < kCell; ++x)
+                to[x] = u8(bounded(from[x] + ((left * kCell + (right - left) * x + 512) >> 10), 0, 255));
+        }
+    }
+};
+
 // Adds the patches' corrections, which are in the proxy's terms, to one plane of the frame.
 struct Correct : Scatters {
     static constexpr int inputs = 4;  // patches, corrections, proxy, plane

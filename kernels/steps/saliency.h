@@ -7,10 +7,10 @@ namespace {
 // The cheap test that says where to look. For each cell: its most speck-like pixel's score, x and y,
 // and the most that any pixel stands off its surroundings or the neighbouring frames.
 struct Saliency : Gathers {
-    static constexpr int inputs = 4;  // proxy, two references as they are, and what to pass over
+    static constexpr int inputs = 3;  // proxy, two references as they are
     static constexpr int kCells = AT2FF_ON_GPU_OR(1, 16), kVector = AT2FF_ON_GPU_OR(32, 64);
     struct Params {
-        float width, height, is_masked, for_blotches;
+        float width, height;
     };
 
     static AT2FF_INLINE int parts(const Params&, const ListJob& job) {
@@ -23,17 +23,15 @@ struct Saliency : Gathers {
         alignas(64) u8 scores[kCells * kCell], rows[kCells * kCell], most[kCells * kCell];
     };
 
-    template <int Rings>
-    static AT2FF_INLINE void scan(const Params& p, const ListJob& job, int left, int top, u8 y, int n, Best& best) {
+    static AT2FF_INLINE void scan(const ListJob& job, int left, int top, u8 y, int n, Best& best) {
         const long long stride = job.inputs[0].stride;
-        const u8 *own = at<u8>(job.inputs[0], left, top + y),
-                 *mask = at<u8>(job.inputs[p.is_masked ? 3 : 0], left, top + y);
+        const u8 *own = at<u8>(job.inputs[0], left, top + y);
         const u8 *first = at<u8>(job.inputs[1], left, top + y), *second = at<u8>(job.inputs[2], left, top + y);
         AT2FF_ACROSS
         for (int x = 0; x < n; ++x) {
             const u8 change = beyond(own[x], lesser(first[x], second[x]), greater(first[x], second[x]));
             u8 speck = 0, any = change;
-            repeat<Rings>(Rings, [&](int ring) AT2FF_LAMBDA {
+            repeat<3>(3, [&](int ring) AT2FF_LAMBDA {
                 u8 low = 255, high = 0;
                 repeat<8>(8, [&](int i) AT2FF_LAMBDA {
                     if (!ring && i == 4) return;  // the near ring is open to the right, for the head of a dash
@@ -43,7 +41,7 @@ struct Saliency : Gathers {
                 const u8 out = beyond(own[x], low, high), calm = excess(out, u8(high - low));
                 any = greater(any, out), speck = greater(speck, ring < 2 ? calm : lesser(calm, change));
             });
-            const u8 score = excess(midway(speck, lesser(speck, change)), only_if(mask[x], p.is_masked));
+            const u8 score = midway(speck, lesser(speck, change));
             best.rows[x] = score > best.scores[x] ? y : best.rows[x];
             best.scores[x] = greater(best.scores[x], score), best.most[x] = greater(best.most[x], any);
         }
@@ -54,8 +52,7 @@ struct Saliency : Gathers {
         const int width = lesser(kCells * kCell, int(p.width) + kMargin - left);
         const int padded = (width + kVector - 1) / kVector * kVector;  // the proxy's margin has room for that
         Best best = {};
-        for (int y = 0; y < lesser(kCell, int(p.height) - row * kCell); ++y)
-            p.for_blotches ? scan<3>(p, job, left, top, y, padded, best) : scan<2>(p, job, left, top, y, padded, best);
+        for (int y = 0; y < lesser(kCell, int(p.height) - row * kCell); ++y) scan(job, left, top, y, padded, best);
         for (int x = width; x < padded; ++x) best.scores[x] = best.most[x] = 0;
         for (int start = 0; start < width; start += kCell) {
             u16 key = 0;  // the score, and then the leftmost
@@ -66,55 +63,6 @@ struct Saliency : Gathers {
             int* out = at<int>(job.out, 4 * (part * kCells + start / kCell), row);
             out[0] = key >> 8, out[1] = left + x, out[2] = top + best.rows[x], out[3] = contrast;
         }
-    }
-};
-
-// For each cell of a plane, the most that a pixel of every fourth row stands off the rows above and below.
-// It reads a quarter of the plane, which is all that a stream that has long been clean pays for.
-struct SpeckScore : Gathers {
-    static constexpr int inputs = 1, kCells = AT2FF_ON_GPU_OR(1, 64), kApart = 4, kBorder = 2 * kApart;
-    struct Params {
-        float extra_bits;
-    };
-
-    static AT2FF_INLINE int parts(const Params&, const ListJob& job) { return (job.out.width + kCells - 1) / kCells; }
-    static AT2FF_INLINE int cycles(const Params&, const ListJob&) { return 100 * kCells; }
-
-    template <class T> static AT2FF_INLINE void score(const Params& p, const ListJob& job, int row, int part) {
-        const Array plane = job.inputs[0];
-        const long long pitch = plane.stride / static_cast<long long>(sizeof(T));
-        const int left = part * kCells * kCell, first = greater(kBorder - left, 0);
-        const int last = lesser(kCells * kCell, plane.width - kBorder - left);
-        alignas(64) T most[kCells * kCell] = {};
-        for (int y = greater(row * kCell, kBorder); y < lesser((row + 1) * kCell, plane.height - kBorder);
-             y += kApart) {
-            const auto scan = [&](int start, int count) AT2FF_LAMBDA {
-                const T* own = at<T>(plane, left + start, y);
-                T* to = most + start;
-                AT2FF_ACROSS
-                for (int x = 0; x < count; ++x)
-                    repeat<2>(2, [&](int ring) AT2FF_LAMBDA {
-                        T low = T(-1), high = 0;
-                        repeat<6>(6, [&](int i) AT2FF_LAMBDA {
-                            const T v = own[x + (kApart << ring) * ((i / 3 * 2 - 1) * pitch + i % 3 - 1)];
-                            low = lesser(low, v), high = greater(high, v);
-                        });
-                        to[x] = greater(to[x], excess(beyond(own[x], low, high), T(high - low)));
-                    });
-            };
-            // The last stretch overlaps the one before it, which spares a slow loop over the remainder.
-            for (int x = first; x < last && last - first >= 64; x += 64) scan(lesser(x, last - 64), 64);
-            if (last - first < 64) scan(first, last - first);
-        }
-        for (int cell = 0; cell < lesser(kCells, job.out.width - part * kCells); ++cell) {
-            T best = 0;
-            for (int x = 0; x < kCell; ++x) best = greater(best, most[cell * kCell + x]);
-            *at<int>(job.out, part * kCells + cell, row) = best >> int(p.extra_bits);
-        }
-    }
-
-    static AT2FF_INLINE void run(const Params& p, const ListJob& job, int row, int part) {
-        job.inputs[0].bytes == 2 ? score<u16>(p, job, row, part) : score<u8>(p, job, row, part);
     }
 };
 

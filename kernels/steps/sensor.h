@@ -31,31 +31,19 @@ template <class T> struct Known : Flags {
     }
 };
 
-// Counts what could be a hot pixel, and what could be a spot, for a fraction of what finding them costs.
-template <class T> struct Suspects : StepDefaults {
-    static constexpr Kind kind = Kind::Tally;
-    static constexpr int counters = 2, kRadius = 5;
-    using In = Inputs<Input<T, T, kRadius>>;
-    struct Params {
-        float pixel, spot;
-    };
-
-    template <class W> static AT2FF_INLINE void count(const Params& p, u8 (&hits)[counters], W w) {
-        repeat<2>(2, [&](int wide) AT2FF_LAMBDA {
-            const int r = wide ? kRadius : 1;
-            const T low = lesser(lesser(w(-r, -r), w(r, r)), lesser(w(r, -r), w(-r, r)));
-            const T high = greater(greater(w(-r, -r), w(r, r)), greater(w(r, -r), w(-r, r)));
-            hits[wide] = excess(beyond(w(0, 0), low, high), T(wide ? p.spot : p.pixel)) > T(high - low);
-        });
-    }
-};
-
 // Flags samples that stand out from all but one of their neighbours, or two where defects are crowded.
 template <class T> struct HotPixels : Flags {
     using In = Inputs<Input<T, T, 1>>;
     struct Params {
-        float floor, crowded, wary, bright, dark;
+        float floor, crowded, wary, softness, calm, bright, dark;
     };
+
+    // What optics draw raises the nearest neighbours above the others, by a share of its height.
+    static AT2FF_INLINE bool is_sharp(const Params& p, T own, T low, T high) {
+        const T height = beyond(own, low, high), rough = excess(T(high - low), T(p.calm));
+        if constexpr (kIsFloat<T>) return height * p.softness >= rough;
+        else return T(unsigned(height) * u16(p.softness * 65535.f) >> 16) >= rough;
+    }
 
     template <class W> static AT2FF_INLINE u8 at(const Params& p, W w) {
         Neighbours<T> n(w);
@@ -64,10 +52,12 @@ template <class T> struct HotPixels : Flags {
         repeat<4>(4, [&](int i) AT2FF_LAMBDA {
             least = lesser(least, midway(n.v[i], n.v[7 - i])), most = greater(most, midway(n.v[i], n.v[7 - i]));
         });
-        const u8 on_slope = stands_out(w(0, 0), least, most, T(2 * T(p.floor)), 1, p.bright, p.dark) ? 255 : 0;
+        const bool is_off_slope = stands_out(w(0, 0), least, most, T(2 * T(p.floor)), 1, p.bright, p.dark);
+        const u8 on_slope = is_off_slope & is_sharp(p, w(0, 0), least, most) ? 255 : 0;
         sort(n.v);
         const T low = p.crowded > 0 ? n.v[2] : n.v[1], high = p.crowded > 0 ? n.v[5] : n.v[6];
-        const u8 on_level = stands_out(w(0, 0), low, high, T(p.floor), p.wary, p.bright, p.dark) ? 255 : 0;
+        const bool is_off_level = stands_out(w(0, 0), low, high, T(p.floor), p.wary, p.bright, p.dark);
+        const u8 on_level = is_off_level & is_sharp(p, w(0, 0), low, high) ? 255 : 0;
         return on_level | only_if(on_slope, 1 - p.wary);
     }
 };
@@ -121,7 +111,7 @@ template <class T> struct Tracks : Flags {
     static constexpr bool searches = true;
     using In = Inputs<Input<T, float, 3>, Input<u8, float, 0>>;
     struct Params {
-        float floor;
+        float floor, softness, margin;
     };
 
     // The ridge's height, or 0 if there is none.
@@ -130,9 +120,11 @@ template <class T> struct Tracks : Flags {
         repeat<2>(2, [&](int y) AT2FF_LAMBDA {
             const auto along = [&](int i) AT2FF_LAMBDA { return float(w(i * (1 - y), i * y)); };
             const float base = greater(along(2), along(-2)), rise = along(0) - base;
-            const float shoulder = lesser(along(1), along(-1)) - base;
+            const float ground = lesser(along(2), along(-2));
+            const float shoulders = (excess(along(1), ground) + p.margin) * (excess(along(-1), ground) + p.margin);
             const float foot = greater(magnitude(along(2) - along(3)), magnitude(along(-2) - along(-3)));
-            most = greater(most, rise > greater(p.floor, greater(4 * shoulder, 6 * foot)) ? rise : 0.f);
+            const float steep = shoulders < squared(p.softness * rise) ? rise : 0.f;
+            most = greater(most, rise > greater(p.floor, 6 * foot) ? steep : 0.f);
         });
         return most;
     }

@@ -14,11 +14,11 @@
     X(Extremes) X(Paper3) X(Paper5)                                                  \
     X(SpikeCount) X(Spikes) X(Levels) X(Impulses)                                    \
     X(Seed) X(Fill3) X(Fill5) X(Refine) X(Regress4) X(Regress6) X(GuidedFill)        \
-    X(Known) X(Suspects) X(HotPixels) X(Spots) X(Tracks) X(Halos) X(HoleFill)
+    X(Known) X(HotPixels) X(Spots) X(Tracks) X(Halos) X(HoleFill)
 
 // Floats are always measurements, and never pictures for the eye.
 #define AT2FF_PICTURE_STEPS(X)                                                       \
-    X(Ringing) X(Outliers) X(IsolatedSpikes) X(KeepStrokes)                          \
+    X(Ringing) X(Outliers) X(KeepStrokes)                                            \
     X(Despeckle) X(Removed) X(Energy) X(Soften) X(Dering) X(RemoveDirt)
 
 #define AT2FF_STEPS_u8(X) AT2FF_ANY_STEPS(X) AT2FF_PICTURE_STEPS(X) X(Widen)

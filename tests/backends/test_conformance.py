@@ -14,9 +14,8 @@ from at2ff_stream.backends.list_steps import Correct, ListStep
 from at2ff_stream.demo.damage import wear_and_tear
 from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.filter.layout import Layout
-from at2ff_stream.filter.learned.evidence import Evidence
-from at2ff_stream.filter.learned.proxy import Format, History
-from at2ff_stream.filter.learned.schedule import Watch
+from at2ff_stream.filter.lookahead import Job, Lookahead
+from at2ff_stream.filter.plan import Plan
 from benchmarks.rivals import compressed, random_valued
 from benchmarks.situations import cleaned
 from tests.support.media import salted, textured
@@ -164,34 +163,28 @@ def run_dusty(bits, model, shrink, shape, **options):
         planes[1:] = [] if model == "grey" else [plane[:: shrink[1], :: shrink[0]] for plane in planes[1:]]
         clip.append([plane.astype(np.uint16) << (bits - 8) if bits > 8 else plane for plane in planes])
     layout, results = Layout(model, ((0, 2**bits - 1),) * len(clip[0])), []
-    for detect, allowance in ("auto", math.inf), ("dust", math.inf), ("dust", 0), ("sparkles", 0):
+    film = Plan(kinds={"film": 5}, region="changes")  # as a file's survey would give; the others are streams
+    for detect, allowance, plan in (
+        ("auto", math.inf, None),
+        ("auto", math.inf, film),
+        ("dust", 0, None),
+        ("sparkles", 0, None),
+    ):
         cleaner = FrameFilter(Settings(detect=detect, **options))
         cleaner.allowance = allowance
-        for sources, following in zip(clip, [*clip[1:], None], strict=True):
-            cleaner.submit(sources, targets := [np.empty_like(plane) for plane in sources], layout, following)()
-            results += [target.ravel() / 2 ** (bits - 8) for target in targets]
+        lookahead = Lookahead(cleaner)
+        jobs = [Job(sources, [np.empty_like(plane) for plane in sources], layout, plan) for sources in clip]
+        for job in jobs:
+            lookahead.push(job)
+        lookahead.flush()
+        results += [target.ravel() / 2 ** (bits - 8) for job in jobs for target in job.targets]
     return np.concatenate(results)
-
-
-def look_as_at_a_large_picture(bits, shape):
-    """The steps that only pictures too large for these tests would reach."""
-    lane, top = open_backend("numpy").lane(shape, np.uint8), 2**bits - 1
-    clip = [salted(textured(*shape, 3 * time), 0.03, time) for time in range(3)]
-    clip = [frame.astype(np.uint16) << (bits - 8) if bits > 8 else frame for frame in clip]
-    Watch(lane, top).is_alarmed(clip[0])
-    history = History(lane, Format("grey", [shape], top), remembers=True)
-    evidence = Evidence(lane, shape, *[history.advance([frame], None, is_altered=False) for frame in clip][-1])
-    evidence.look_for(blotches=True, but=lane.upload("but", salted(np.zeros(evidence.proxy.shape, np.uint8), 0.6)))
-    assert evidence.saliency.score.size
-    (blocks := evidence.no_blocks())[2:-2, 2:-2] = True
-    evidence.unexplained(blocks)
 
 
 @functools.cache
 def recorded_list_steps(form):
     with recording() as calls:
         run_dusty(*form, backend="numpy")
-        look_as_at_a_large_picture(form[0], form[-1])
     return [call for call in calls if isinstance(call[0], ListStep | steps.RemoveDirt)]
 
 

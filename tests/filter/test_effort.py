@@ -10,7 +10,7 @@ import pytest
 from at2ff_stream import Denoiser, denoise
 from at2ff_stream.backends.native import NativeBackend
 from at2ff_stream.demo.damage import wear_and_tear
-from at2ff_stream.filter.learned.classifier import Classifier
+from at2ff_stream.filter.networks.classifier import Classifier
 from benchmarks.common import noisy
 from benchmarks.rivals import best_rival, compressed
 from benchmarks.situations import cleaned

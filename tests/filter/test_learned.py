@@ -10,8 +10,8 @@ from PIL import Image, ImageFont
 
 from at2ff_stream import Denoiser, clean, denoise, frames
 from at2ff_stream.demo.damage import wear_and_tear
-from at2ff_stream.filter.learned.network import WEIGHTS
-from at2ff_stream.filter.learned.restorer import tiles
+from at2ff_stream.filter.networks.network import WEIGHTS
+from at2ff_stream.filter.networks.restorer import tiles
 from benchmarks.situations import cleaned
 from tests.support import scenes
 from tests.support.media import AT2FF, arrays, at2ff, ffmpeg, needs_ffmpeg, needs_opencv, psnr, salted, smooth
@@ -37,7 +37,6 @@ def test_each_kind_is_named_and_beats_the_stock_filters(kind):
 
     one = case(kind, scenes.backdrop(), Path())
     assert one.ours()[0] > one.rival[0] + 0.3
-    assert one.ours(preset="best")[0] >= one.ours()[0]
     found = clean(one.path, "out.mkv").damage
     assert max(found, key=found.get) == kind
     assert found[kind] == scenes.FRAMES

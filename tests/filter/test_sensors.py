@@ -81,10 +81,9 @@ def test_tracks_go_and_spectral_lines_stay(run):
     charge, along = np.zeros_like(good), np.arange(34)
     for y, centre in (10 + along, 25 + 0.7 * along), (50 + along, 70 - 0.15 * along):
         charge[y] += 2500 * (1 - abs(x - centre[:, None])).clip(0)
-    result = run(frame := good + charge, config="scientific")
+    result = run(frame := good + charge)
     assert abs(result - good).sum() < 0.03 * charge.sum()
     assert np.mean((result != frame)[charge == 0]) < 0.001
-    assert abs(run(frame) - good).sum() > 0.5 * charge.sum()  # they are not looked for unless asked
 
 
 @pytest.mark.parametrize("options", [{}, {"detect": "off"}, {"preset": "paper", "levels": (-1, 99)}])
@@ -164,7 +163,8 @@ def test_a_grey_sensor_file_stays_exact_with_no_flags():
 
 @needs_opencv
 def test_real_radiographs_and_a_real_spectrum(data):
-    from benchmarks.sensor import judge, spots_gone, tracks_and_lines
+    from benchmarks.science import tracks_and_lines
+    from benchmarks.sensor import judge, spots_gone
 
     radiographs = [tifffile.imread(path) for path in (data / "neutron").glob("edge*")]
     for frame in radiographs:

@@ -50,6 +50,18 @@ def snow():
     return painted(backdrop(speed=0), draw, 245)
 
 
+def dusty(clip, specks=12, seed=0):
+    """Dark blobs, somewhere else in each frame."""
+    random = np.random.default_rng(seed)
+
+    def draw(pen, _):
+        for x, y in random.uniform(40, (4 * WIDTH - 40, 4 * HEIGHT - 40), (specks, 2)):
+            for dx, dy in random.normal(0, 4, (3, 2)):
+                pen.circle((x + dx, y + dy), random.uniform(4, 9), 230)
+
+    return painted(clip, draw, 15)
+
+
 def page(font=None):
     image = Image.new("RGB", (WIDTH, HEIGHT), "white")
     pen = ImageDraw.Draw(image)

@@ -8,16 +8,13 @@ from at2ff_stream.backends.numpy.windows import (
     NEIGHBOURS,
     around,
     clipped_windows,
-    outside,
-    per_pixel,
     replaced,
     sample,
-    span_of,
     square,
     steps_to,
 )
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.backends.steps import Fill3, IsolatedSpikes, KeepStrokes, Seed
+from at2ff_stream.backends.steps import Fill3, KeepStrokes, Seed
 
 _VOTING_HALF = 15
 _APART = 3
@@ -60,23 +57,6 @@ def fill(step: Fill3, plane: Array, flags: Array) -> Array:
             estimate[y, x] = np.select([lead > 0, lead < 0], [step.salt, step.pepper], plane[y, x].astype(np.float64))
     blend = np.where(pending, estimate, estimate + goodness * (usable - estimate))
     return replaced(plane, flags, blend[flags > 0])
-
-
-def isolated_spikes(step: IsolatedSpikes, plane: Array, gate: Array) -> Array:
-    w = around(plane, 1)
-    low, high = span_of(w, NEIGHBOURS)
-    spike = outside(w(0, 0), low, high, step.bright, step.dark) - sample(step.floor, plane) > 2 * (high - low)
-    spike &= per_pixel(gate, plane.shape) > 0
-
-    # A dot with a like mark close by belongs to lettering or a pattern.
-    farther = np.array([max(abs(dx), abs(dy)) > 1 for dx, dy in square(_APART)])
-    for y, x, windows in clipped_windows(w(0, 0), spike, _APART):
-        own, beside = w(0, 0)[y, x, None], w(-1, -1)[y, x, None]
-        spike[y, x] = ~np.any(np.sign(own - beside) * (windows[:, farther] - (own + beside) / 2) > 0, axis=1)
-    if not spike.any():
-        return plane
-    samples = np.stack([w(*offset)[spike] for offset in NEIGHBOURS], axis=1).astype(np.float64)
-    return replaced(plane, spike, fuzzy_mean(samples, np.ones_like(samples), step.epsilon))
 
 
 def keep_strokes(step: KeepStrokes, filled: Array, flags: Array, plane: Array, earlier: Array) -> Array:

@@ -3,9 +3,19 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from at2ff_stream.backends.list_steps import MARGIN, THUMBNAIL_BORDER, Correct, Proxy, Thumbnail, proxy_shape
+from at2ff_stream.backends.list_steps import (
+    MARGIN,
+    THUMBNAIL_BORDER,
+    Correct,
+    FieldThumbnails,
+    Proxy,
+    Relight,
+    Thumbnail,
+    proxy_shape,
+)
 from at2ff_stream.backends.numpy.windows import narrow
 from at2ff_stream.backends.samples import Array
+from at2ff_stream.backends.steps import CELL
 
 
 def split(proxy: Array) -> tuple[Array, Array, Array]:
@@ -57,6 +67,20 @@ def thumbnail(_: Thumbnail, proxy: Array) -> Array:
     small = (luma.reshape(len(luma) // 4, 4, -1, 4).sum(axis=(1, 3)) + 8) >> 4
     border = THUMBNAIL_BORDER, THUMBNAIL_BORDER
     return np.pad(np.pad(small, (border, (0, 0)), "edge"), ((0, 0), border), "reflect")
+
+
+def field_thumbnails(step: FieldThumbnails, plane: Array) -> Array:
+    rows, columns = plane.shape[0] // 8, plane.shape[1] // 4
+    sums = plane[: 8 * rows, : 4 * columns].reshape(rows, 4, 2, columns, 4).sum(axis=(1, 4))
+    return np.asarray(np.minimum(sums >> 4 + int(step.extra_bits), 255).reshape(2 * rows, columns))
+
+
+def relight(_: Relight, proxy: Array, offsets: Array) -> Array:
+    out, share = proxy.astype(np.int32), np.arange(CELL)[:, None]
+    for _axis in range(2):
+        offsets = (offsets[:-1, None] * (CELL - share) + offsets[1:, None] * share).reshape(-1, offsets.shape[1]).T
+    split(out)[0][...] += (offsets + CELL**2 // 2) // CELL**2
+    return np.asarray(out.clip(0, 255))
 
 
 def correct(step: Correct, patches: Array, corrections: Array, proxy: Array, plane: Array, *, out: Array) -> None:

@@ -3,18 +3,18 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from at2ff_stream.backends.list_steps import BLOCK, MARGIN, Median, Residual, Saliency, SpeckScore
+from at2ff_stream.backends.list_steps import BLOCK, MARGIN, Median, Residual, Saliency
 from at2ff_stream.backends.numpy.proxy import put_squares, split, squares
-from at2ff_stream.backends.numpy.windows import NEIGHBOURS, around, outside, span_of
+from at2ff_stream.backends.numpy.windows import NEIGHBOURS, outside, span_of
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import CELL, cells
 
 # The near ring is open to the right, for the head of a dash.
 _RINGS = [(2 * x, 2 * y) for x, y in NEIGHBOURS if (x, y) != (1, 0)], [(5 * x, 5 * y) for x, y in NEIGHBOURS]
-_BLOTCH_RING = [(10 * x, 10 * y) for x, y in NEIGHBOURS]
+_BLOTCH_RING = [(10 * x, 10 * y) for x, y in NEIGHBOURS]  # for wider specks, if they are in this frame alone
 
 
-def saliency(step: Saliency, proxy: Array, before: Array, after: Array, mask: Array) -> Array:
+def saliency(step: Saliency, proxy: Array, before: Array, after: Array) -> Array:
     height, width = int(step.height), int(step.width)
     rows, columns = cells((height, width))
 
@@ -29,28 +29,15 @@ def saliency(step: Saliency, proxy: Array, before: Array, after: Array, mask: Ar
     first, second = w(0, 0, before), w(0, 0, after)
     change = outside(w(0, 0), np.minimum(first, second), np.maximum(first, second))
     speck, contrast = 0 * change, change
-    for ring in *_RINGS, *[_BLOTCH_RING] * int(step.for_blotches):
+    for ring in *_RINGS, _BLOTCH_RING:
         low, high = span_of(w, ring)
         out = outside(w(0, 0), low, high)
         calm = np.minimum(out - (high - low), change if ring is _BLOTCH_RING else 255)
         speck, contrast = np.maximum(speck, calm), np.maximum(contrast, out)
-    scores = (speck + np.minimum(speck, change) + 1) // 2
-    scores = by_cell(np.maximum(scores - w(0, 0, mask), 0) if step.is_masked else scores)
+    scores = by_cell((speck + np.minimum(speck, change) + 1) // 2)
     x, y = np.divmod(scores.argmax(axis=2), CELL)
     top, left = MARGIN + CELL * np.mgrid[:rows, :columns]
     return np.dstack([scores.max(axis=2), left + x, top + y, by_cell(contrast).max(axis=2)]).reshape(rows, -1)
-
-
-def speck_score(step: SpeckScore, plane: Array) -> Array:
-    (height, width), (rows, columns), w = plane.shape, cells(plane.shape), around(plane, 8)
-    scores, looked_at = (
-        np.zeros((rows * CELL, columns * CELL)),
-        np.s_[8 : max(height - 8, 0) : 4, 8 : max(width - 8, 0)],
-    )
-    for r in 4, 8:
-        low, high = span_of(w, [(x, y) for x in (-r, 0, r) for y in (-r, r)])
-        scores[looked_at] = np.maximum(scores[looked_at], (outside(w(0, 0), low, high) - (high - low))[looked_at])
-    return np.asarray(scores.reshape(rows, CELL, columns, CELL).max(axis=(1, 3)) // 2**step.extra_bits)
 
 
 def residual(step: Residual, blocks: Array, *proxies: Array) -> Array:

@@ -14,11 +14,10 @@ from at2ff_stream.backends.numpy.windows import (
     outside,
     ranked_neighbours,
     sample,
-    span_of,
     square,
 )
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.backends.steps import Halos, HoleFill, HotPixels, Known, Spots, Suspects, Tracks
+from at2ff_stream.backends.steps import Halos, HoleFill, HotPixels, Known, Spots, Tracks
 
 
 def known(step: Known, plane: Array, mapped: Array) -> Array:
@@ -30,28 +29,29 @@ def known(step: Known, plane: Array, mapped: Array) -> Array:
     return np.where(lost, 255, 0)
 
 
-def suspects(step: Suspects, plane: Array) -> list[Array]:
-    w, hits = around(plane, 5), []
-    for r, floor in (1, step.pixel), (5, step.spot):
-        low, high = span_of(w, [(-r, -r), (r, r), (r, -r), (-r, r)])
-        hits.append(outside(w(0, 0), low, high) - sample(floor, plane) > high - low)
-    return hits
-
-
 def _stands_out(step: HotPixels | Spots | Halos, plane: Array, own: Array, low: Array, high: Array) -> Array:
     beyond = outside(own, low, high, step.bright, step.dark) - sample(step.floor, plane)
     three_quarters = midway(high - low, midway(high - low, 0 * low, plane), plane)
     return np.asarray(beyond > (1 + step.wary) * three_quarters)
 
 
+def _is_sharp(step: HotPixels, plane: Array, own: Array, low: Array, high: Array) -> Array:
+    """What optics draw raises the nearest neighbours above the others, by a share of its height."""
+    height, softness = outside(own, low, high), np.float32(step.softness)
+    share = height * softness if plane.dtype.kind == "f" else height.astype(np.int64) * int(softness * 65535) >> 16
+    return np.asarray(share >= high - low - sample(step.calm, plane))
+
+
 def hot_pixels(step: HotPixels, plane: Array) -> Array:
     w, spared = around(plane, 1), 2 if step.crowded else 1
     ranked = ranked_neighbours(w)
     hot = _stands_out(step, plane, w(0, 0), ranked[spared], ranked[7 - spared])
+    hot &= _is_sharp(step, plane, w(0, 0), ranked[spared], ranked[7 - spared])
     if not step.wary:  # a slope hides a defect from its neighbours' span, but not from the middles of opposite ones
         middles = [midway(w(dx, dy), w(-dx, -dy), plane) for dx, dy in NEIGHBOURS[:4]]
         doubled = dataclasses.replace(step, floor=2 * sample(step.floor, plane), wary=1)
-        hot |= _stands_out(doubled, plane, w(0, 0), np.min(middles, axis=0), np.max(middles, axis=0))
+        span = w(0, 0), np.min(middles, axis=0), np.max(middles, axis=0)
+        hot |= _stands_out(doubled, plane, *span) & _is_sharp(step, plane, *span)
     return np.where(hot, 255, 0)
 
 
@@ -85,9 +85,11 @@ def tracks(step: Tracks, plane: Array, flags: Array) -> Array:
     own = w(0, 0)
     for x, y in (1, 0), (0, 1):
         base = np.maximum(w(2 * x, 2 * y), w(-2 * x, -2 * y))
-        rise, shoulder = own - base, np.minimum(w(x, y), w(-x, -y)) - base
+        rise, ground = own - base, np.minimum(w(2 * x, 2 * y), w(-2 * x, -2 * y))
+        shoulders = [np.maximum(w(n * x, n * y) - ground, 0) + np.float32(step.margin) for n in (1, -1)]
         foot = np.maximum(abs(w(2 * x, 2 * y) - w(3 * x, 3 * y)), abs(w(-2 * x, -2 * y) - w(-3 * x, -3 * y)))
-        sharp = (rise > np.float32(step.floor)) & (4 * shoulder < rise) & (6 * foot < rise)
+        sharp = shoulders[0] * shoulders[1] < (np.float32(step.softness) * rise) ** 2
+        sharp &= (rise > np.float32(step.floor)) & (6 * foot < rise)
         ridge, height = ridge | sharp, np.maximum(height, sharp * rise)
     out, (ys, xs) = flags.copy(), np.nonzero(ridge & (flags == 0))
     is_line, half = np.zeros(len(ys), bool), (own - height / 2)[ys, xs, None]

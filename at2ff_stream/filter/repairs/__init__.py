@@ -1,1 +1,1 @@
-"""The repairs of a single plane, one class for each. `base.Repair` is their signature."""
+"""One class for each repair. They carry out a plan, and decide nothing."""

@@ -4,18 +4,19 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from at2ff_stream.backends.protocol import Lane, Plane
+from at2ff_stream.filter.plan import Optics
+from at2ff_stream.filter.repairs.candidates import Candidates
 from at2ff_stream.filter.role import Role
 from at2ff_stream.filter.scale import Scale
-from at2ff_stream.filter.survey import Finding
 from at2ff_stream.settings.fields import Settings
 
 
 @dataclass(frozen=True)
-class Ringing:
-    """What de-ringing luma tells its chroma."""
+class Energy:
+    """What de-ringing luma tells its chroma: where impulses were removed."""
 
-    finding: Finding
-    energy: Plane
+    candidates: Candidates
+    plane: Plane
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +24,13 @@ class Task:
     """One plane of one frame."""
 
     source: Plane
-    finding: Finding
+    candidates: Candidates
     scale: Scale
     previous: Plane | None = None  # the last frame's result, if that was noisy too
     earlier: Plane | None = None  # and its source, unless the noise was exact
     guide: Plane | None = None  # another colour of this frame, already cleaned
-    luma: Ringing | None = None
+    luma: Energy | None = None
+    optics: Optics = Optics()  # noqa: RUF009 (it is frozen)
     is_light: bool = False  # whether to make do with the least work
 
 
@@ -36,13 +38,12 @@ class Repair(ABC):
     """Belongs to one plane of a stream."""
 
     smooths = False  # whether it changes samples that it has not flagged
-    is_settled = False  # whether it goes by defects that it remembers, and needs no new survey
 
     def __init__(self, lane: Lane, settings: Settings, role: Role) -> None:
         self._lane, self._settings, self._role = lane, settings, role
 
     @abstractmethod
-    def __call__(self, task: Task, out: Plane) -> Ringing | None: ...
+    def __call__(self, task: Task, out: Plane) -> Energy | None: ...
 
 
 class Copy(Repair):

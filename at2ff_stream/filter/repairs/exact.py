@@ -8,10 +8,11 @@ import numpy as np
 
 from at2ff_stream.backends import steps
 from at2ff_stream.backends.protocol import Lane, Plane
+from at2ff_stream.filter.plan import Noise
 from at2ff_stream.filter.repairs.base import Repair, Task
+from at2ff_stream.filter.repairs.candidates import Candidates, company_limits, densities
 from at2ff_stream.filter.repairs.outliers import OutlierRepair
 from at2ff_stream.filter.repairs.sensor import SensorRepair
-from at2ff_stream.filter.survey import Finding, company_limits, densities
 from at2ff_stream.filter.tuning import EXACT_CHANCE, POLISH, SWEEP_PAIR, SWEEPS
 from at2ff_stream.settings.fields import Settings
 
@@ -19,24 +20,25 @@ from at2ff_stream.settings.fields import Settings
 class ExactRepair(Repair):
     """Flags, fills and refines; then takes detail from another colour and from the previous frame."""
 
-    _draft: tuple[Finding, "_Rebuilt"] | None = None
+    _draft: tuple[Candidates, "_Rebuilt"] | None = None
 
     def draft(self, task: Task, out: Plane) -> None:
         """The result without guides. The work is kept for the repair itself."""
-        self._draft = task.finding, self._rebuilt(task)
+        self._draft = task.candidates, self._rebuilt(task)
         self._draft[1].write(out)
 
     def __call__(self, task: Task, out: Plane) -> None:
-        rebuilt = self._draft[1] if self._draft and self._draft[0] is task.finding else self._rebuilt(task)
+        rebuilt = self._draft[1] if self._draft and self._draft[0] is task.candidates else self._rebuilt(task)
         self._draft = None
-        result = self._lane.scratch("draft", out.dtype) if task.finding.has_strays else out
+        result = self._lane.scratch("draft", out.dtype) if task.candidates.noise.has_strays else out
         rebuilt.write(result, [plane for plane in (task.guide, task.previous) if plane is not None])
-        if task.finding.has_strays:
+        if task.candidates.noise.has_strays:
             strays = (SensorRepair if self._role.measured else OutlierRepair)(self._lane, self._settings, self._role)
-            strays(dataclasses.replace(task, source=result, finding=Finding("outliers", task.finding.gate)), out)
+            candidates = Candidates(Noise("outliers"), task.candidates.gate)
+            strays(dataclasses.replace(task, source=result, candidates=candidates), out)
 
     def _rebuilt(self, task: Task) -> "_Rebuilt":
-        scale, (pepper, salt) = task.scale, task.finding.levels
+        scale, (pepper, salt) = task.scale, task.candidates.noise.levels
         if self._role.measured:  # the sample that the scale comes from may lack the ends
             scale = dataclasses.replace(scale, black=min(scale.black, pepper), white=max(scale.white, salt))
         return _Rebuilt(self._lane, self._settings, dataclasses.replace(task, scale=scale))
@@ -46,9 +48,9 @@ class _Rebuilt:
     """One plane: flagged and rebuilt on creation, then stored by `write`."""
 
     def __init__(self, lane: Lane, settings: Settings, task: Task) -> None:
-        source, finding, scale, (low, high) = task.source, task.finding, task.scale, task.finding.levels
+        source, candidates, scale, (low, high) = task.source, task.candidates, task.scale, task.candidates.noise.levels
         self._lane, self._type = lane, source.dtype
-        local, (pepper, salt) = densities(lane, source, finding, scale)
+        local, (pepper, salt) = densities(lane, source, candidates, scale)
         density = min(pepper + salt, 0.999)
         limits = company_limits(EXACT_CHANCE / settings.sensitivity**4)[np.ceil(local * 1000).astype(int)]
         # A level that is far rarer than the other is the picture's own.
@@ -57,7 +59,7 @@ class _Rebuilt:
             pepper=low, salt=high, bright=bright and 50 * salt >= pepper, dark=dark and 50 * pepper >= salt
         )
         self._flags = lane.scratch("flags", np.uint8)
-        lane.run(detect, source, lane.upload("gate", limits & finding.gate), out=self._flags)
+        lane.run(detect, source, lane.upload("gate", limits & candidates.gate), out=self._flags)
 
         # Past this half size, a window with no good sample is no longer chance.
         densest = min(float(local.max()) * density / max(pepper, salt, 1e-9), 0.999)

@@ -8,32 +8,22 @@ import numpy as np
 from at2ff_stream.backends import steps
 from at2ff_stream.backends.protocol import Plane
 from at2ff_stream.filter import tuning
-from at2ff_stream.filter.repairs.base import Copy, Repair, Task
-from at2ff_stream.filter.survey import Finding, company_limits
-
-
-class IsolatedRepair(Repair):
-    """The few unmistakable spikes of a plane that is otherwise clean."""
-
-    def __call__(self, task: Task, out: Plane) -> None:
-        settings, (bright, dark) = self._settings, self._settings.sides
-        floor = task.scale.threshold(tuning.ISOLATED_FLOOR * task.scale.level / settings.sensitivity)
-        step = steps.IsolatedSpikes(floor=floor, epsilon=settings.epsilon2, bright=bright, dark=dark)
-        self._lane.run(step, task.source, self._lane.upload("gate", task.finding.gate), out=out)
+from at2ff_stream.filter.repairs.base import Repair, Task
+from at2ff_stream.filter.repairs.candidates import company_limits
 
 
 class OutlierRepair(Repair):
     """Flags and fills. Dense noise hides some of itself, so it gets a second look among cleaned neighbours."""
 
     def __call__(self, task: Task, out: Plane) -> None:
-        lane, source, finding = self._lane, task.source, task.finding
-        if finding.kind == "compressed":
-            looks = [(tuning.COMPRESSED_AT_ENDS if finding.at_ends else tuning.COMPRESSED_COLOURED, out)]
-        elif not task.is_light and finding.rate > tuning.CROWDED_RATE:
+        lane, source, candidates = self._lane, task.source, task.candidates
+        if candidates.noise.kind == "compressed":
+            looks = [(tuning.COMPRESSED_AT_ENDS if candidates.noise.at_ends else tuning.COMPRESSED_COLOURED, out)]
+        elif not task.is_light and candidates.rate > tuning.CROWDED_RATE:
             looks = [(tuning.UNCOMPRESSED, lane.scratch("first look", source.dtype)), (tuning.SECOND_LOOK, out)]
         else:
             looks = [(tuning.UNCOMPRESSED, out)]
-        gate, flags = lane.upload("gate", finding.gate), lane.scratch("flags", np.uint8)
+        gate, flags = lane.upload("gate", candidates.gate), lane.scratch("flags", np.uint8)
         fill = steps.Fill3(epsilon=self._settings.epsilon2, corner=tuning.OUTLIER_CORNER, vote=1, salt=task.scale.white)
         neighbours, previous = source, source if task.previous is None else task.previous
         for detector, result in looks:
@@ -45,15 +35,15 @@ class OutlierRepair(Repair):
     def _keep_strokes(self, task: Task, flags: Plane, out: Plane) -> None:
         """Noise seldom falls on three joined samples twice. In one frame alone, it takes more company to be sure."""
         limits = company_limits(
-            tuning.RANDOM_STROKE_CHANCE if task.finding.kind == "outliers" else tuning.STROKE_CHANCE
+            tuning.RANDOM_STROKE_CHANCE if task.candidates.noise.kind == "outliers" else tuning.STROKE_CHANCE
         )
-        by_chance = limits[math.ceil(1000 * min(task.finding.rate, 1))]
+        by_chance = limits[math.ceil(1000 * min(task.candidates.rate, 1))]
         company = max(int(by_chance), tuning.STROKE_COMPANY + 1) if task.earlier is None else tuning.STROKE_COMPANY
         step = steps.KeepStrokes(company=company, tolerance=tuning.STROKE_TOLERANCE * task.scale.level)
         self._lane.run(step, out, flags, task.source, task.source if task.earlier is None else task.earlier, out=out)
 
     def _fitted(self, detector: tuning.Detector, task: Task) -> steps.Outliers:
-        rarity = math.log(0.05 / min(max(task.finding.rate, 1e-4), 0.05))
+        rarity = math.log(0.05 / min(max(task.candidates.rate, 1e-4), 0.05))
         bright, dark = self._settings.sides
         return dataclasses.replace(
             detector.step,
@@ -63,8 +53,3 @@ class OutlierRepair(Repair):
             bright=bright,
             dark=dark,
         )
-
-
-def flag_and_fill(finding: Finding) -> type[Repair]:
-    """The repair of a picture's flagged samples, and of no others."""
-    return Copy if finding.kind == "clean" else IsolatedRepair if finding.kind == "isolated" else OutlierRepair

@@ -8,9 +8,9 @@ import numpy as np
 from at2ff_stream.backends import steps
 from at2ff_stream.backends.protocol import Lane, Plane
 from at2ff_stream.filter import tuning
-from at2ff_stream.filter.repairs.base import Repair, Ringing, Task
-from at2ff_stream.filter.repairs.outliers import flag_and_fill
-from at2ff_stream.filter.survey import Finding
+from at2ff_stream.filter.repairs.base import Energy, Repair, Task
+from at2ff_stream.filter.repairs.candidates import Candidates
+from at2ff_stream.filter.repairs.outliers import OutlierRepair
 
 _GRID = slice(None, None, 32)
 _DETAIL_ROWS = 16
@@ -22,12 +22,14 @@ class _Smoothing(Repair):
     smooths = True
 
     def _filled(self, task: Task, name: str = "filled") -> Plane:
+        if not task.candidates.gate.any():
+            return task.source
         filled = self._lane.scratch(name, task.source.dtype)
-        flag_and_fill(task.finding)(self._lane, self._settings, self._role)(task, filled)
+        OutlierRepair(self._lane, self._settings, self._role)(task, filled)
         return filled
 
 
-def _for_roughness(step: steps.Dering, luma: Finding) -> steps.Dering:
+def _for_roughness(step: steps.Dering, luma: Candidates) -> steps.Dering:
     return dataclasses.replace(step, sigma=step.sigma * math.sqrt(luma.roughness + 0.1))
 
 
@@ -43,7 +45,7 @@ class RingingRepair(_Smoothing):
     _energy: Plane | None = None
     _turn = 0
 
-    def __call__(self, task: Task, out: Plane) -> Ringing:
+    def __call__(self, task: Task, out: Plane) -> Energy:
         lane, scale, has_past = self._lane, task.scale, task.previous is not None and self._energy is not None
         self._turn ^= 1
         filled, energy = self._filled(task, f"filled {self._turn}"), lane.scratch(f"energy {self._turn}", np.uint8)
@@ -52,12 +54,12 @@ class RingingRepair(_Smoothing):
         lane.run(step, removed, self._energy if has_past else lane.scratch("flags", np.uint8), out=energy)
         self._energy = energy
         despeckled = self._despeckled(task, filled, has_past)
-        _dering(lane, _for_roughness(tuning.LUMA_DERING, task.finding), task, despeckled, energy, out)
-        return Ringing(task.finding, energy)
+        _dering(lane, _for_roughness(tuning.LUMA_DERING, task.candidates), task, despeckled, energy, out)
+        return Energy(task.candidates, energy)
 
     def _despeckled(self, task: Task, filled: Plane, has_past: bool) -> Plane:
         lane, level, (bright, dark) = self._lane, task.scale.level, self._settings.sides
-        rarity = max(1, tuning.DESPECKLE_RATE / max(task.finding.rate, 1e-6))
+        rarity = max(1, tuning.DESPECKLE_RATE / max(task.candidates.rate, 1e-6))
         floor = tuning.DESPECKLE_FLOOR * level * rarity / self._settings.sensitivity
         before, out = lane.scratch(f"filled {1 - self._turn}", filled.dtype), lane.scratch("despeckled", filled.dtype)
         if has_past:  # after a cut, all detail is new, as specks are
@@ -76,9 +78,12 @@ class SofteningRepair(_Smoothing):
 
     def __call__(self, task: Task, out: Plane) -> None:
         lane, filled, (bright, dark) = self._lane, self._filled(task), self._settings.sides
-        most = task.scale.threshold(round(tuning.SOFTEN * math.sqrt(task.finding.rate) * task.scale.level))
+        most = task.scale.threshold(round(tuning.SOFTEN * math.sqrt(task.candidates.rate) * task.scale.level))
         lane.run(
-            steps.Soften(most=most, bright=bright, dark=dark), filled, lane.upload("gate", task.finding.gate), out=out
+            steps.Soften(most=most, bright=bright, dark=dark),
+            filled,
+            lane.upload("gate", task.candidates.gate),
+            out=out,
         )
 
 
@@ -87,17 +92,17 @@ class ChromaBleedRepair(_Smoothing):
 
     def __call__(self, task: Task, out: Plane) -> None:
         assert task.luma is not None
-        lane, luma, filled = self._lane, task.luma.finding, self._filled(task)
+        lane, luma, filled = self._lane, task.luma.candidates, self._filled(task)
         energy = lane.scratch("luma's energy", np.uint8)
-        down, across = (-(-whole // part) for whole, part in zip(task.luma.energy.shape, energy.shape, strict=True))
-        shrunk = task.luma.energy[::down, ::across]
+        down, across = (-(-whole // part) for whole, part in zip(task.luma.plane.shape, energy.shape, strict=True))
+        shrunk = task.luma.plane[::down, ::across]
         is_tiny = shrunk.shape != energy.shape  # a field of a very few rows
-        if is_tiny or (luma.at_ends and self._detail(filled) > tuning.CHROMA_DETAIL * task.scale.level):
+        if is_tiny or (luma.noise.at_ends and self._detail(filled) > tuning.CHROMA_DETAIL * task.scale.level):
             lane.copy(filled, out)
             return
         lane.copy(shrunk, energy)
         # Luma misses most blue impulses, so chroma is smoothed a little wherever noise is.
-        step = tuning.CHROMA_BLEACHING if luma.at_ends else _for_roughness(tuning.CHROMA_DERING, luma)
+        step = tuning.CHROMA_BLEACHING if luma.noise.at_ends else _for_roughness(tuning.CHROMA_DERING, luma)
         dense = min(luma.rate / tuning.CHROMA_BLEED_RATE, tuning.CHROMA_BLEED_MOST)
         step = dataclasses.replace(
             step,

@@ -1,14 +1,16 @@
 """Repairing a sensor's defects, by thresholds that follow the data's own noise."""
 
+import dataclasses
+import math
+
 import numpy as np
 
 from at2ff_stream.backends import steps
 from at2ff_stream.backends.protocol import Lane, Plane
 from at2ff_stream.filter.repairs.base import Repair, Task
-from at2ff_stream.filter.repairs.steady import SteadyDefects
 from at2ff_stream.filter.role import Role
 from at2ff_stream.filter.scale import Scale
-from at2ff_stream.filter.tuning import CROWDED_RATE, SENSOR, STEADY, SURVEY
+from at2ff_stream.filter.tuning import CROWDED_RATE, OPTICS, SENSOR
 from at2ff_stream.settings.fields import Settings
 
 
@@ -41,46 +43,42 @@ class KnownDefectRepair(_Filling):
 class SensorRepair(_Filling):
     """Hot pixels, spots and tracks, with their halos."""
 
-    def __init__(self, lane: Lane, settings: Settings, role: Role) -> None:
-        super().__init__(lane, settings, role)
-        self._steady, self._is_steady = SteadyDefects(lane), False
-        self._size = settings.spot_size or role.spot_size
-
     def __call__(self, task: Task, out: Plane) -> None:
-        self.is_settled = False
-        may_settle = self._settings.temporal and task.finding.kind == "outliers" and task.finding.rate <= CROWDED_RATE
-        if not may_settle:
-            self._is_steady = False
-        elif self._steady.is_search_due():
-            self._learn(task, out)
-            if not self._is_steady:
-                return
-        if self._is_steady:
-            self._from_memory(task, out)
-        else:
-            self._search(task, task.source, task.finding.is_noisy, out)
-
-    def _learn(self, task: Task, out: Plane) -> None:
-        """Searches, and tries whether the defects that keep their places are all there is."""
-        lane, spikes = self._lane, task.finding.spikes
-        known, self._is_steady = self._steady.learn(self._search(task, task.source, True, out)), False
-        if known is None or spikes is None:
-            return
-        self._fill(task, task.source, known, self._size + 2, trial := lane.scratch("first look", out.dtype))
-        floor = task.scale.threshold(SURVEY.spike_floor * task.scale.noise / self._settings.sensitivity)
-        self._is_steady = bool(
-            lane.tally(steps.SpikeCount(floor=floor), trial).sum() <= STEADY.left_over * spikes.sum()
+        lane, settings, optics, (bright, dark) = self._lane, self._settings, task.optics, self._settings.sides
+        size = settings.spot_size or (self._role.spot_size if optics.spots else 1)
+        has_subject, is_common = optics.subject > 0 and size == 1, optics.has_many_defects
+        pixel, spot, track, halo = self._floors(task.scale, is_common and not has_subject)
+        # Any lower, and the shoulders of the subject's own peaks would be lost in the noise.
+        faintest = OPTICS.shoulder * optics.subject * task.scale.noise / settings.sensitivity
+        source, flags = task.source, lane.scratch("flags", np.uint8)
+        hot = steps.HotPixels(
+            floor=max(pixel, task.scale.threshold(faintest) * has_subject),
+            crowded=0,
+            wary=not is_common,
+            softness=optics.softness,
+            calm=task.scale.threshold(SENSOR.span * task.scale.noise if size == 1 else math.inf),
+            bright=bright,
+            dark=dark,
         )
-        self._steady.settle(known if self._is_steady else None)
-
-    def _from_memory(self, task: Task, out: Plane) -> None:
-        self._fill(task, task.source, self._steady.flags, self._size + 2, out)
-        pixel, spot, *_ = self._floors(task.scale, common=False)
-        has_more = self._steady.has_more(out, pixel, spot)
-        self.is_settled = not (has_more or self._steady.searches_next)
-        if has_more or self._settings.tracks:
-            self._lane.copy(out, filled := self._lane.scratch("without known", out.dtype))
-            self._search(task, filled, False, out)
+        if task.candidates.rate > CROWDED_RATE:
+            lane.run(dataclasses.replace(hot, crowded=1, wary=1), source, out=flags)
+            source = lane.scratch("first look", source.dtype)
+            self._fill(task, task.source, flags, size + 2, source)
+        lane.run(hot, source, out=flags)
+        wider: list[steps.Step] = []
+        if size > 1:
+            wider.append(steps.Spots(size=size, floor=spot, bright=bright, dark=dark))
+        has_tracks = bright and (settings.tracks or (optics.tracks and self._role.spot_size > 1))
+        if has_tracks:
+            softness = OPTICS.narrowest * (1 if has_subject and not settings.tracks else 3)
+            wider.append(steps.Tracks(floor=track, softness=softness, margin=2 * task.scale.noise))
+        if wider:  # a track's halo lies across whatever it has crossed
+            calm = task.scale.threshold(math.inf if has_tracks and not has_subject else SENSOR.calm * task.scale.noise)
+            wider += [steps.Halos(floor=halo, calm=calm, bright=bright, dark=dark)] * (1 if has_subject else 2)
+        for turn, step in enumerate(wider):
+            flags, so_far = lane.scratch("flags" if turn % 2 else "spot flags", np.uint8), flags
+            lane.run(step, source, so_far, out=flags)
+        self._fill(task, source, flags, size + 2, out)
 
     def _floors(self, scale: Scale, common: bool) -> list[float]:
         """For a pixel, a spot, a track and a halo."""
@@ -89,27 +87,3 @@ class SensorRepair(_Filling):
         spot = SENSOR.common_spot * scale.noise if common else rare_spot
         floors = pixel, spot, SENSOR.track * scale.noise, SENSOR.halo * scale.noise
         return [scale.threshold(floor / self._settings.sensitivity) for floor in floors]
-
-    def _search(self, task: Task, source: Plane, common: bool, out: Plane) -> Plane:
-        """Repairs what it finds, and returns the flags."""
-        lane, settings, size, (bright, dark) = self._lane, self._settings, self._size, self._settings.sides
-        pixel, spot, track, halo = self._floors(task.scale, common)
-        flags = lane.scratch("flags", np.uint8)
-        if task.finding.rate > CROWDED_RATE:
-            lane.run(steps.HotPixels(floor=pixel, crowded=1, wary=1, bright=bright, dark=dark), source, out=flags)
-            source = lane.scratch("first look", source.dtype)
-            self._fill(task, task.source, flags, size + 2, source)
-        lane.run(steps.HotPixels(floor=pixel, crowded=0, wary=not common, bright=bright, dark=dark), source, out=flags)
-        wider: list[steps.Step] = []
-        if size > 1:
-            wider.append(steps.Spots(size=size, floor=spot, bright=bright, dark=dark))
-        if settings.tracks and bright:
-            wider.append(steps.Tracks(floor=track))
-        if wider:  # a track's halo lies across whatever it has crossed
-            calm = task.scale.largest if settings.tracks else task.scale.threshold(SENSOR.calm * task.scale.noise)
-            wider += [steps.Halos(floor=halo, calm=calm, bright=bright, dark=dark)] * 2
-        for turn, step in enumerate(wider):
-            flags, so_far = lane.scratch("flags" if turn % 2 else "spot flags", np.uint8), flags
-            lane.run(step, source, so_far, out=flags)
-        self._fill(task, source, flags, size + 2, out)
-        return flags

@@ -2,7 +2,7 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -16,6 +16,7 @@ from at2ff_stream.media.picture import Picture
 # Tags that are not UTF-8 must not make a file unreadable. PyAV 19 has dropped the argument for that.
 LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 DEFAULT_RATE = Fraction(25)
+CONTEXT = 16  # frames on either side of an excerpt that can bear on its cleaning
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,7 @@ class Source(Origin, ABC):
     link: Link | None = None  # of a live source
     start = 0.0  # seconds to leave out; `excerpt` does that, and `read` may save it work
     origin = 0.0  # the time at which the file begins
-
-    @property
-    def may_look_ahead(self) -> bool:
-        """Whether a picture may wait for the next. Whoever feeds a pipe may be waiting for the answer."""
-        return not self.live
+    again: "Callable[[], Source] | None" = None  # opens it a second time, for its pictures; not a pipe or a camera
 
     def position(self, picture: Picture) -> float:
         """Seconds from the file's beginning, as `start` counts them."""
@@ -82,6 +79,9 @@ class Source(Origin, ABC):
     def length(self) -> float | None:
         """In seconds, where that can be told or guessed."""
         return float(self.total / self.rate) if self.total else None
+
+    def hurry(self) -> None:
+        """Says, before reading, that speed matters more than telling of damage."""
 
     def decode_sound(self) -> None:
         """Asks, before reading, for `Sound` beside any packets."""

@@ -11,7 +11,7 @@ from at2ff_stream.media.pipes import STANDARD, Inlet
 from at2ff_stream.media.sources.base import Source
 from at2ff_stream.media.sources.file import FileSource
 from at2ff_stream.media.sources.opening import is_plainly_video, open_container, with_late_tracks
-from at2ff_stream.notices import Notices
+from at2ff_stream.notices import Notices, Unheard
 from at2ff_stream.outputs import is_special
 from at2ff_stream.settings.fields import PathLike, Settings
 
@@ -23,6 +23,8 @@ def open_source(name: PathLike | int, settings: Settings, notices: Notices, outp
         source.close()
         raise SettingsError(f"start is for files, and {source.name} is live.")
     source.start = settings.start or 0
+    if not (source.live or name == STANDARD or any(map(is_special, source.files)) or getattr(source, "inlet", None)):
+        source.again = functools.partial(open_source, name, settings, Unheard())
     return source
 
 

@@ -13,7 +13,7 @@ from at2ff_stream.errors import At2ffError
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sources.base import Aside, Item, Sound, Source, fraction
 
-_ROUNDING = 0.0006  # seconds; Matroska counts milliseconds
+ROUNDING = 0.0006  # seconds; Matroska counts milliseconds
 _MOST_EARLY = 5000  # packets of other tracks that wait for the first picture
 
 
@@ -21,14 +21,18 @@ class PastTheEndError(At2ffError):
     """The source has no picture at or after the start."""
 
 
-def excerpt(source: Source, stop: threading.Event) -> Generator[Item, None, None]:
-    """What `source.read` yields from `source.start` on. Every track is moved alike, so they stay in step."""
+def excerpt(source: Source, stop: threading.Event, context: int = 0) -> Generator[Item, None, None]:
+    """What `source.read` yields from `source.start` on. Every track is moved alike, so they stay in step.
+
+    Up to `context` pictures from before the start come first, marked as such.
+    """
     with contextlib.closing(source.read(stop)) as items:
         if not source.start:
             yield from items
             return
-        begin = source.origin + source.start - _ROUNDING
+        begin = source.origin + source.start - ROUNDING
         early: collections.deque[Aside] = collections.deque(maxlen=_MOST_EARLY)
+        before: collections.deque[Picture] = collections.deque(maxlen=context)
         for item in items:
             if not isinstance(item, Picture):
                 early += [item] if _end(item) > begin else []
@@ -37,11 +41,12 @@ def excerpt(source: Source, stop: threading.Event) -> Generator[Item, None, None
             elif stop.is_set():
                 return
             else:
-                source.first_number += 1
+                source.first_number, item.is_context = source.first_number + 1, True
+                before.append(item)
         else:
             raise PastTheEndError(f"{source.name} ends before {source.start:g} s, where it is to start.")
         source.zero = item.pts * item.time_base
-        for first in *early, item:
+        for first in *before, *early, item:
             yield from _moved(first, source.zero)
         for item in items:
             yield from _moved(item, source.zero)

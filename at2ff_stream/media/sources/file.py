@@ -12,7 +12,7 @@ import av
 from at2ff_stream.errors import At2ffError
 from at2ff_stream.media.picture import LARGEST_SIDE, Picture, check_size
 from at2ff_stream.media.pipes import Inlet, short_frame
-from at2ff_stream.media.sources.base import Item, Source, chosen_rate, fraction
+from at2ff_stream.media.sources.base import CONTEXT, Item, Source, chosen_rate, fraction
 from at2ff_stream.media.sources.hearing import Hearing
 from at2ff_stream.media.sources.opening import has_unlisted_tracks, main_video
 from at2ff_stream.media.sources.siting import chroma_siting
@@ -81,12 +81,11 @@ class FileSource(Source):
         self._pictures = self._packets = self._faults = self._gaps = 0
 
     @property
-    def may_look_ahead(self) -> bool:
-        return self.inlet is None
-
-    @property
     def length(self) -> float | None:
         return self._seconds if self._seconds and not self._untimed else super().length
+
+    def hurry(self) -> None:
+        self._decoder.thread_type = "AUTO"
 
     def decode_sound(self) -> None:
         self._hearing = Hearing.of(self.container)
@@ -94,7 +93,7 @@ class FileSource(Source):
 
     def _packets_wanted(self) -> "Generator[av.Packet[Any], None, None]":
         """From a key frame before the start, where that can be found without decoding."""
-        wanted = self.start - _RUN_UP
+        wanted = self.start - max(_RUN_UP, float((CONTEXT + 4) / self.rate))
         if wanted > 0 and not (self._floating or self._untimed or self.inlet):
             with contextlib.suppress(av.FFmpegError):  # then all is decoded
                 self.container.seek(int((self.origin + wanted) / self._time_base), stream=self.stream)

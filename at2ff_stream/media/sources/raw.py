@@ -28,10 +28,6 @@ class RawSource(Source):
             self.files = [Path(name)]
             self.total = Path(name).stat().st_size // self._layout.frame_bytes or None
 
-    @property
-    def may_look_ahead(self) -> bool:
-        return any(path.is_file() for path in self.files)
-
     def read(self, stop: threading.Event) -> Generator[Picture, None, None]:
         count, size, time_base = 0, self._layout.frame_bytes, 1 / self.rate
         while (got := self._inlet.fill((data := np.empty(size, np.uint8)).data)) == size:

@@ -16,8 +16,9 @@ from at2ff_stream.backends.samples import Array
 
 WEIGHTS = Path(__file__).with_name("weights")
 # What the classifier tells from picture. `hot` is a defect after demosaicing, and `stuck` one without it.
-KINDS = ("hot", "stuck", "radiation", "sparkles", "dust", "rescaled", "salt")
-# Which neighbouring frames there are.
+# `dust` is stark, and may lie on any picture. `film` is the mostly faint dirt of a worn print.
+KINDS = ("hot", "stuck", "radiation", "sparkles", "dust", "rescaled", "salt", "film")
+# Which neighbouring pictures there are. Two that follow serve as `two past`.
 REFERENCES = ("none", "one", "two past", "either side")
 _WINOGRAD = np.array([(1, 0, 0), (0.5, 0.5, 0.5), (0.5, -0.5, 0.5), (0, 0, 1)])  # from three taps to four terms
 
@@ -53,7 +54,7 @@ CLASSIFIER_SIDE = 15  # positions around a site
 CLASSIFIER = Architecture(
     "classifier",
     {"features": CHANNELS, "trajectory": Trajectory.figures},
-    (*REFERENCES, "activity"),
+    (*REFERENCES, "activity", "flicker", "flatness"),
     (
         Layer(name="embed", source="features", channels=32),
         Layer(name="fine", source="embed", channels=32, taps=3, stride=2),

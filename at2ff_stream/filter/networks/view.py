@@ -1,4 +1,4 @@
-"""What the networks are shown of one frame: its specks, and four estimates of what lies under any sample."""
+"""What the networks are shown of one picture: its specks, and four estimates of what lies under any sample."""
 
 import functools
 import math
@@ -12,12 +12,12 @@ from at2ff_stream.backends.list_steps import BLOCK, CHANNELS, MARGIN
 from at2ff_stream.backends.protocol import Lane, Plane
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import cells
-from at2ff_stream.filter.learned.network import CLASSIFIER_SIDE
-from at2ff_stream.filter.learned.proxy import Proxy
-from at2ff_stream.filter.survey import pooled
-from at2ff_stream.filter.tuning import GOOD_MATCH, VERDICT
+from at2ff_stream.filter.cells import pooled
+from at2ff_stream.filter.networks.network import CLASSIFIER_SIDE
+from at2ff_stream.filter.networks.proxy import Proxy
+from at2ff_stream.filter.tuning import GOOD_MATCH, RESTORING
 
-_SAMPLES, _CHANGED = 2000, 16
+_SAMPLES, _CHANGED = 2000, 8
 
 
 @dataclass(frozen=True)
@@ -29,25 +29,25 @@ class Saliency:
     contrast: Array  # the most that any pixel stands off its surroundings or the neighbouring frames
 
 
-class Evidence:
+class View:
+    """`which` is one of REFERENCES, and the nearest reference comes first. It is valid until the lane has another."""
+
     def __init__(self, lane: Lane, shape: tuple[int, ...], proxy: Proxy, references: list[Proxy], which: str) -> None:
-        self.lane, self._shape, self._references, self.which = lane, shape, references, which
+        self.lane, self.shape, self._references, self.which = lane, shape, references, which
         self._current, self.proxy = proxy, proxy.array
         self.unaligned = self._pair([reference.array for reference in references])
         self._aligned = [self._like_proxy(f"aligned {n}") for n in range(len(references))]
         self._medians = [self._like_proxy("median"), self._like_proxy("wide median")]
         self.estimates = [*self._pair(self._aligned), *self._medians]  # valid only where `prepare`d
         self._is_aligned, self._is_filtered = self.no_blocks(), self.no_blocks()
-        self._for_blotches = False
-        self._passed_over: Plane | None = None
 
-    def look_for(self, blotches: bool, but: Plane | None) -> None:
-        """Sets what `saliency` is to be, before that is first asked for."""
-        self._for_blotches, self._passed_over = blotches, but
+    def alone(self) -> "View":
+        """As if this were the only picture."""
+        return View(self.lane, self.shape, self._current, [], "none")
 
-    def alone(self) -> "Evidence":
-        """As if this were the only frame."""
-        return Evidence(self.lane, self._shape, self._current, [], "none")
+    def deflickered(self) -> "View":
+        references = [one.lit_like(self._current, f"relit {n}") for n, one in enumerate(self._references)]
+        return View(self.lane, self.shape, self._current, references, self.which)
 
     def _like_proxy(self, name: str) -> Plane:
         return self.lane.buffer(name, self.proxy.shape, np.uint8)
@@ -58,29 +58,29 @@ class Evidence:
 
     @functools.cached_property
     def saliency(self) -> Saliency:
-        (height, width), (rows, columns) = self._shape, cells(self._shape)
+        (height, width), (rows, columns) = self.shape, cells(self.shape)
         out = self.lane.buffer("saliency", (rows, 4 * columns), np.int32)
-        is_masked = self._passed_over is not None
-        step = list_steps.Saliency(width=width, height=height, is_masked=is_masked, for_blotches=self._for_blotches)
-        self.lane.run(step, self.proxy, *self.unaligned, self._passed_over if is_masked else self.proxy, out=out)
+        self.lane.run(list_steps.Saliency(width=width, height=height), self.proxy, *self.unaligned, out=out)
         found = self.lane.peek(out).reshape(rows, columns, 4).copy()
         return Saliency(found[..., 0], found[..., 1:3], found[..., 3])
 
-    def _sampled(self, proxy: Plane) -> Array:
-        (height, width), step = self._shape, max(2, math.isqrt(math.prod(self._shape) // _SAMPLES))
-        return self.lane.peek(proxy[MARGIN : MARGIN + height : step, MARGIN : MARGIN + width : step]).astype(np.int16)
-
     @functools.cached_property
     def conditions(self) -> dict[str, float]:
-        """Activity is the share of the picture that has changed. Where much has, things come and go in a frame."""
-        change = abs(self._sampled(self.proxy) - self._sampled(self.unaligned[0]))
-        return {self.which: 1, "activity": 2 * math.sqrt(np.mean(change > _CHANGED))}
+        """What the classifier is told of the whole picture.
 
-    @functools.cached_property
-    def flatness(self) -> float:
-        """The share of the picture that lies in its four commonest levels."""
-        counts = np.sort(np.bincount(self._sampled(self.proxy).ravel()))
-        return float(counts[-4:].sum() / counts.sum())
+        Activity follows the share of it that has changed, flicker the unsteadiness of its light, and flatness the
+        share that lies in its four commonest levels, as in a drawing.
+        """
+        (height, width), step = self.shape, max(2, math.isqrt(math.prod(self.shape) // _SAMPLES)) | 1
+        sampled = self.lane.peek(self.proxy[MARGIN : MARGIN + height : step, MARGIN : MARGIN + width : step])
+        found = {self.which: 1, "flatness": 2 * np.sort(np.bincount(sampled.ravel()))[-4:].sum() / sampled.size}
+        changes = [(one.around_corners - self._current.around_corners)[1:-1, 1:-1] for one in self._references]
+        if changes:
+            found["activity"] = 2 * math.sqrt(np.mean(abs(changes[0]) > _CHANGED))
+        if len(changes) == 2:
+            bend = changes[1] + (1 if self.which == "either side" else -2) * changes[0]
+            found["flicker"] = math.log1p(np.median(abs(bend.mean(axis=2))))
+        return found
 
     def no_blocks(self) -> Array:
         """A mask over the proxy's luma, with nothing marked."""
@@ -95,8 +95,8 @@ class Evidence:
                 self._align(pooled(blocks, np.logical_or) & ~self._is_aligned)
             listed, references = self._listed(blocks), self.estimates[:2] if is_aligned else self.unaligned
             out, blocks = self.lane.buffer("residuals", (listed.shape[0], 1), np.int32), blocks.copy()
-            self.lane.run(list_steps.Residual(floor=VERDICT.residual_floor), listed, self.proxy, *references, out=out)
-            blocks[blocks] = self.lane.peek(out)[:, 0] >= VERDICT.least_residual
+            self.lane.run(list_steps.Residual(floor=RESTORING.residual_floor), listed, self.proxy, *references, out=out)
+            blocks[blocks] = self.lane.peek(out)[:, 0] >= RESTORING.least_residual
         return blocks
 
     def complete(self, wanted: Array) -> None:

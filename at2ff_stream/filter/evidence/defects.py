@@ -1,0 +1,64 @@
+"""Where a sensor's fixed defects are. A site is an x, a y and a band, in the frame."""
+
+import collections
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from at2ff_stream.backends.list_steps import BLOCK, MARGIN
+from at2ff_stream.backends.samples import Array
+from at2ff_stream.filter.networks.restorer import Restorer
+from at2ff_stream.filter.networks.view import View
+from at2ff_stream.filter.tuning import RESTORING
+
+NO_SITES = np.zeros((0, 3), np.int32)
+_PLACES = np.array([1, 1 << 16, 1 << 32])  # makes one number of a site
+_NEARBY = np.array([(x, y, 0) for y, x in itertools.product((-1, 0, 1), repeat=2)]) @ _PLACES  # in rising order
+_PASSES, _STRIP = 3, 128  # over the picture; blocks
+
+
+def recurring(sightings: Sequence[Array], times: int) -> Array:
+    """The sites that are in so many of these lists, give or take two pixels. Each is given once."""
+    sites = np.concatenate([NO_SITES, *sightings])
+    keys = [one // (2, 2, 1) @ _PLACES for one in sightings if len(one)]
+    if len(keys) < max(times, 1):
+        return NO_SITES
+    places, first = np.unique(np.concatenate(keys), return_index=True)
+    seen = np.unique(np.concatenate([np.unique(one[:, None] + _NEARBY) for one in keys]), return_counts=True)
+    is_kept = seen[1][seen[0].searchsorted(places)] >= times
+    is_kept &= ~np.isin(places[:, None] + _NEARBY[:4], places[is_kept]).any(axis=1)
+    return np.asarray(sites[first[is_kept]])
+
+
+class DefectSearch:
+    """The restorer finds more defects than the classifier is shown. It is tried on a picture, strip by strip."""
+
+    def __init__(self, restorer: Restorer) -> None:
+        self._restorer, self._row = restorer, 0
+        self._passes: collections.deque[Array] = collections.deque(maxlen=_PASSES)
+        self._found: list[Array] = []
+        self.sites: Array | None = None  # in the proxy, once it has been over the whole picture
+
+    @property
+    def is_settled(self) -> bool:
+        return len(self._passes) == _PASSES
+
+    def advance(self, view: View, is_whole: bool) -> None:
+        """By one strip, or to the end of the picture."""
+        blocks, edge, end = view.no_blocks(), MARGIN // BLOCK, -(-view.shape[0] // BLOCK)
+        top, self._row = self._row, end if is_whole else min(self._row + max(1, _STRIP // blocks.shape[1]), end)
+        blocks[edge + top : edge + self._row, edge:-edge] = True
+        self._found.append(_peaks(self._restorer.trial(view.alone(), blocks, ("hot", "stuck")), view.shape))
+        if self._row == end:
+            self._passes.append(np.concatenate(self._found))
+            self._found, self._row, self.sites = [], 0, recurring(self._passes, len(self._passes) // 2 + 1)
+
+
+def _peaks(changes: Array, shape: tuple[int, ...]) -> Array:
+    """Takes how far each of the proxy's positions would change."""
+    y, x = np.divmod(np.flatnonzero(changes >= RESTORING.telling_repair), changes.shape[1])
+    near = np.arange(-2, 3)
+    is_peak = changes[(y[:, None] + near)[..., None], (x[:, None] + near)[:, None]].max(axis=(1, 2)) == changes[y, x]
+    is_peak &= (2 * y < MARGIN + shape[0]) & (2 * x < MARGIN + shape[1])
+    return np.asarray(np.column_stack([2 * x, 2 * y, 0 * x])[is_peak], np.int32)

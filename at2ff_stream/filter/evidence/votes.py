@@ -1,0 +1,70 @@
+"""The classifier's votes on a picture's most speck-like sites."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from at2ff_stream.backends.samples import Array
+from at2ff_stream.filter.networks.classifier import Classifier
+from at2ff_stream.filter.networks.network import KINDS
+from at2ff_stream.filter.networks.view import View
+from at2ff_stream.filter.tuning import DECISION, PER_DOUBLING
+
+FIXED = ("hot", "stuck")  # the other kinds pass: they fall somewhere else in each picture
+DIRT = ("dust", "film")  # in one picture, these might as well be seeds, birds or snow
+SINGLE_SAMPLES = ("salt", "stuck")
+_LEAST_SCORE = 3  # of saliency
+# How many sites are classified: the starkest, a spread of the rest, and some drawn from the spikes.
+_STARKEST, _OF_THE_REST, _OF_THE_SPIKES = 24, 16, 16
+
+
+def among(*kinds: str) -> Array:
+    return np.isin(KINDS, kinds)
+
+
+@dataclass(frozen=True)
+class Votes:
+    """Of one picture. The arrays have a row for each site."""
+
+    sites: Array  # x and y
+    votes: Array  # for each of KINDS, and together at most 1
+    stands_for: Array  # so many sites, of those that were not classified too
+    is_moving: Array  # the ground under it
+    of_spikes: Array  # for each of KINDS, the share of the spikes that is voted so
+    cells: int
+    has_references: bool
+
+
+def _votes(log_odds: Array, sensitivity: float) -> Array:
+    damage = np.logaddexp.reduce(log_odds, axis=1, keepdims=True)
+    sureness = np.interp(damage + PER_DOUBLING * math.log2(sensitivity), DECISION.log_odds, (0, 1))
+    return np.asarray(sureness * np.exp(log_odds - damage))
+
+
+def measure(classify: Classifier, view: View, spikes: Array, sensitivity: float) -> Votes:
+    """`spikes` counts them in each cell of the plane that has most, which may be smaller than the picture."""
+    scores, sites = view.saliency.score, view.saliency.sites.reshape(-1, 2)
+    ranked = np.argsort(-scores.ravel(), kind="stable")[: np.count_nonzero(scores >= _LEAST_SCORE)]
+    has_references = view.which != "none"
+    # A picture on its own may be the only one, and deserves a closer look.
+    starkest, rest = np.split(ranked, [max(_STARKEST, scores.size // (64 if has_references else 12))])
+    step = len(rest) // _OF_THE_REST + 1
+    chosen, drawn = np.r_[starkest, rest[::step]], _drawn(spikes, scores.shape)
+    cells, where = np.unique(np.r_[chosen, drawn], return_inverse=True)
+    log_odds, is_moving = classify(view, sites[cells])
+    votes, (own, of_spikes) = _votes(log_odds, sensitivity), np.split(where, [len(chosen)])
+    shares = votes[of_spikes].sum(axis=0) / _OF_THE_SPIKES
+    if has_references and spikes.sum() > scores.size and shares.sum() < DECISION.confirmed:
+        # Dense noise that stands still, as in a paused picture, passes for texture unless it is seen alone.
+        alone = _votes(classify(view.alone(), sites[drawn])[0], sensitivity).sum(axis=0) / _OF_THE_SPIKES
+        shares = max(shares, alone, key=np.sum)
+    stands_for = np.where(np.arange(len(chosen)) < len(starkest), 1, step)
+    return Votes(sites[chosen], votes[own], stands_for, is_moving[own], shares, scores.size, has_references)
+
+
+def _drawn(spikes: Array, shape: tuple[int, ...]) -> Array:
+    """Cells, as often as they have spikes."""
+    running = np.cumsum(spikes[np.ix_(*(np.arange(n) * own // n for n, own in zip(shape, spikes.shape, strict=True)))])
+    shares = (np.arange(_OF_THE_SPIKES * bool(running[-1])) + 0.5) / _OF_THE_SPIKES
+    return np.asarray(running.searchsorted(shares * running[-1]))

@@ -1,1 +1,0 @@
-"""The learned part of the filter: a classifier that says what a speck is, and a restorer that removes it."""

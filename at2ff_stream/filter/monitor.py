@@ -1,0 +1,109 @@
+"""The plan of a stream, from a sliding window of evidence. It never waits for a later frame."""
+
+import collections
+import dataclasses
+from collections.abc import Sequence
+
+from at2ff_stream.backends.protocol import Plane
+from at2ff_stream.backends.samples import Array
+from at2ff_stream.backends.steps import cells
+from at2ff_stream.filter.evidence import changes, spikes
+from at2ff_stream.filter.evidence.shot import Evidence, Sample
+from at2ff_stream.filter.layout import Layout
+from at2ff_stream.filter.parts import Neighbours, Parts
+from at2ff_stream.filter.plan import Plan, decide
+from at2ff_stream.filter.specks import VETO_REACH, Reference, References
+from at2ff_stream.settings.fields import Settings
+
+_WINDOW = 32  # samples, and frames for the cadence
+_FIRST = 4  # frames of a shot that are all sampled
+# A sample costs as much as copying so many cells, and a measurement's subject changes slowly.
+_CELLS_A_FRAME, _MEASURED_EVERY = 128, 48
+
+
+class Monitor:
+    def __init__(self, number: int = 0) -> None:
+        self.plan, self.number = Plan(), number  # of the last frame
+        self._numbers = [0, 0]  # of the last picture, for each field
+        self.repeats = False, False
+        self._samples: collections.deque[Sample] = collections.deque(maxlen=_WINDOW)
+        self._changes: collections.deque[changes.Change] = collections.deque(maxlen=changes.NEARBY)
+        self._cadence: collections.deque[tuple[bool, bool]] = collections.deque(maxlen=_WINDOW)
+        self._pictures: tuple[list[int], list[int]] = [], []  # for each field, a frame of the last three
+        self._thumbnails: Array | None = None
+        self._counts: list[int] = []
+        self._age = self._due = 0  # frames since the evidence began, and at which the next sample is taken
+
+    def __call__(
+        self,
+        parts: Parts,
+        sources: Sequence[Plane],
+        targets: Sequence[Plane],
+        layout: Layout,
+        settings: Settings,
+        is_hurried: bool,
+    ) -> Neighbours:
+        """Starts a frame on the parts, and brings `plan` up to date."""
+        self.number += 1
+        parts.start(sources, targets, self.plan.applied_to(layout), settings)
+        is_cut, before, self._counts = self._follow(parts), self._counts, parts.spike_counts()
+        if is_cut or spikes.has_jumped(before, self._counts):
+            self._samples.clear()
+            self._age = self._due = 0
+        top, bottom = (
+            References(self.number, [Reference(n) for n in frames[-2::-1]], picture)
+            for frames, picture in zip(self._pictures, self._numbers, strict=True)
+        )
+        neighbours, is_due = (top, bottom), self._age >= self._due and not (self._samples and all(self.repeats))
+        if is_due:
+            if recognised := parts.as_mosaic():
+                parts.start(sources, targets, recognised, settings)
+            self._samples.append(parts.sample(neighbours))
+            self._due = self._age + (1 if self._age < _FIRST else min(self._age, self._interval(parts)))
+            self._decide(parts, settings)
+        if self.plan.needs_defects:
+            self._search(parts, neighbours, settings, is_due, is_hurried)
+        if self._due - self._age <= changes.NEARBY // 2 + 2 * any(map(any, self._cadence)):
+            for specks, references in parts.with_specks(neighbours):  # the sample will need their proxies
+                specks.view(references)
+        self._age += 1
+        return neighbours
+
+    def _follow(self, parts: Parts) -> bool:
+        """Notes whether the frame repeats a picture. Returns whether it begins a shot."""
+        before, self._thumbnails, self.repeats = self._thumbnails, parts.thumbnails(), (False, False)
+        is_cut = False
+        if before is not None and self._thumbnails is not None and before.shape == self._thumbnails.shape:
+            change = changes.measure(before, self._thumbnails)
+            is_cut = len(self._changes) > 1 and changes.is_cut(change, self._changes)
+            repeats = changes.repeats(change, self._changes, ())
+            self._cadence.append(repeats)
+            self.repeats = repeats if parts.layout.interlaced else (all(repeats), all(repeats))
+            self._changes.append(dataclasses.replace(change, steps=(0, 0)) if is_cut else change)
+        self._numbers = [
+            n + (not one) + 2 * VETO_REACH * is_cut for n, one in zip(self._numbers, self.repeats, strict=True)
+        ]
+        for field, is_repeat in zip(self._pictures, self.repeats, strict=True):
+            field[:] = [*([] if is_cut else field[:-1] if is_repeat else field[-2:]), self.number]
+        return is_cut
+
+    @staticmethod
+    def _interval(parts: Parts) -> int:
+        rows, columns = cells(parts.pictures[0].planes[0].source.shape)
+        if not parts.pictures[0].specks:
+            return _MEASURED_EVERY
+        return min(1 + len(parts.pictures) * rows * columns // _CELLS_A_FRAME, _MEASURED_EVERY // 2)
+
+    def _decide(self, parts: Parts, settings: Settings) -> None:
+        has_pulldown = self.plan.has_pulldown or changes.is_pulldown(self._cadence)
+        evidence = Evidence(list(self._samples), is_stream=True, defects=parts.defects(), has_pulldown=has_pulldown)
+        self.plan = decide(evidence, settings, self.plan)
+
+    def _search(self, parts: Parts, neighbours: Neighbours, settings: Settings, is_due: bool, is_hurried: bool) -> None:
+        """Once it has settled, it goes on slowly, since defects come and go as a sensor warms."""
+        for specks, references in parts.with_specks(neighbours):
+            if references.others and (is_due or not specks.search.is_settled):
+                known = specks.search.sites
+                specks.search.advance(specks.view(references), is_whole=not (is_hurried or specks.search.is_settled))
+                if specks.search.sites is not known:
+                    self._decide(parts, settings)

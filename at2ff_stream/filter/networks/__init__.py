@@ -1,0 +1,1 @@
+"""The two networks: what they are shown, running them, and their weights."""

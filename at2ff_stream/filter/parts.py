@@ -1,0 +1,144 @@
+"""A frame taken apart into the pictures that are filtered on their own, and their figures."""
+
+import collections
+import dataclasses
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from at2ff_stream.backends.protocol import Backend, Lane, Plane
+from at2ff_stream.backends.samples import Array
+from at2ff_stream.errors import At2ffError
+from at2ff_stream.filter.defects import shrunk
+from at2ff_stream.filter.evidence import mosaic, peaks
+from at2ff_stream.filter.evidence.shot import Sample
+from at2ff_stream.filter.layout import Layout
+from at2ff_stream.filter.picture import PictureFilter
+from at2ff_stream.filter.plane import PlaneFilter
+from at2ff_stream.filter.role import role_of
+from at2ff_stream.filter.specks import References, Specks
+from at2ff_stream.settings.fields import Settings
+
+Neighbours = tuple[References, References]  # for each field. A frame that is not taken apart goes by the first
+
+
+class Parts:
+    """Those of one frame at a time. They keep their memory for as long as the frames are alike."""
+
+    def __init__(self, backend: Backend, defects: Array | None) -> None:
+        self._backend, self._defects = backend, defects
+        self._built_for: object = None
+        self._lanes: dict[object, Lane] = {}
+        self.pictures: list[PictureFilter] = []
+
+    def reset(self) -> None:
+        self._built_for = None
+
+    def start(self, sources: Sequence[Plane], targets: Sequence[Plane], layout: Layout, settings: Settings) -> None:
+        needs = settings, layout, sources[0].dtype, [source.shape for source in sources]
+        if needs != self._built_for:
+            self._backend.prepare(sources[0].dtype, is_extended=settings.surveys)
+            self.pictures, self._built_for = self._split(sources, layout, settings), needs
+        self.layout, self._settings = layout, settings
+        # All uploads are queued before any step waits for a tally.
+        begun = [
+            (plane, plane.lane.begin(source, target))
+            for picture in self.pictures
+            for plane, source, target in zip(picture.planes, picture.of(sources), picture.of(targets), strict=True)
+        ]
+        for plane, (source, out) in begun:
+            plane.start(source, out)
+
+    def end(self) -> Callable[[], None]:
+        """The targets hold the result once the returned function has run."""
+        waits = [plane.lane.end() for picture in self.pictures for plane in picture.planes]
+
+        def wait() -> None:
+            for one in waits:
+                one()
+
+        return wait
+
+    def with_specks(self, neighbours: Neighbours) -> list[tuple[Specks, References]]:
+        return [(one.specks, neighbours[field_of(one)]) for one in self.pictures if one.specks]
+
+    def thumbnails(self) -> Array | None:
+        """With rows of the two fields in turn, where the networks apply."""
+        fields = [one.specks.thumbnails() for one in self.pictures if one.specks and not one.place.band]
+        if len(fields) < 2:
+            return fields[0] if fields else None
+        top, bottom = fields[:: 1 if field_of(self.pictures[0]) == 0 else -1]
+        rows = min(len(top), len(bottom))
+        return np.stack([top[:rows], bottom[:rows]], axis=1).reshape(2 * rows, -1)
+
+    def spike_counts(self) -> list[int]:
+        """For each plane."""
+        counts: collections.Counter[int] = collections.Counter()
+        for picture in self.pictures:
+            counts.update({plane.index: int(plane.spike_counts.sum()) for plane in picture.planes})
+        return list(counts.values())
+
+    def as_mosaic(self) -> Layout | None:
+        """The frame's layout, if it is a mosaic that nothing declares."""
+        plane = self.pictures[0].planes[0]
+        may_be = plane.role.measured and plane.role.spot_size > 1 and len(self.pictures) == 1
+        is_mosaic = may_be and mosaic.is_mosaic(plane.lane, plane.source)
+        return dataclasses.replace(self.layout, mosaic=True) if is_mosaic else None
+
+    def sample(self, neighbours: Neighbours) -> Sample:
+        planes, spikes = [plane for one in self.pictures for plane in one.planes], collections.defaultdict(list)
+        for plane in planes:
+            spikes[plane.index].append(plane.spikes())
+        return Sample(
+            spikes,
+            [specks.votes(references) for specks, references in self.with_specks(neighbours)],
+            [peaks.measure(plane.lane.peek(plane.source), plane.scale) for plane in planes if plane.role.measured],
+            self.layout.mosaic,
+        )
+
+    def defects(self) -> Array | None:
+        found = [one.specks.defects() for one in self.pictures if one.specks]
+        known = [sites for sites in found if sites is not None]
+        return np.concatenate(known) if known and len(known) == len(found) else None
+
+    def _split(self, sources: Sequence[Plane], layout: Layout, settings: Settings) -> list[PictureFilter]:
+        height, width = sources[0].shape
+        left, top, across, down = settings.region_in(width, height)
+        if self._defects is not None and self._defects.shape != (height, width):
+            size = "x".join(map(str, self._defects.shape[::-1]))
+            raise At2ffError(f"the defect map {settings.defects} is {size}, but the frames are {width}x{height}.")
+        # A mosaic's four sites are filtered apart, which serves every pattern alike.
+        is_mosaic = layout.mosaic or settings.bayer
+        if is_mosaic and len(layout.levels) > 1:
+            raise At2ffError("bayer is for frames of one channel, and these have colour already.")
+        rows, columns = 2 if is_mosaic or layout.interlaced else 1, 2 if is_mosaic else 1
+
+        old_lanes, self._lanes = self._lanes, {}  # their memory serves again after a reset
+        groups: dict[tuple[int, ...], tuple[list[PlaneFilter], list[tuple[slice, slice]]]] = {}
+        for index, source in enumerate(sources[: len(layout.levels)]):
+            role = role_of(layout, index, source.dtype, settings)
+            defects = None if self._defects is None else shrunk(self._defects, source.shape)
+            y0, y1 = _inside(top, down, height, source.shape[0])
+            x0, x1 = _inside(left, across, width, source.shape[1])
+            for y in range(y0, min(y0 + rows, y1)):
+                for x in range(x0, min(x0 + columns, x1)):
+                    region = slice(y, y1, rows), slice(x, x1, columns)
+                    key = index, y, x, (shape := source[region].shape), source.dtype
+                    lane = self._lanes[key] = old_lanes.get(key) or self._backend.lane(shape, source.dtype)
+                    picture = y % rows, x % columns, index if layout.model == "grey" else 0
+                    planes, regions = groups.setdefault(picture, ([], []))
+                    planes.append(
+                        PlaneFilter(lane, settings, role, index, None if defects is None else defects[region])
+                    )
+                    regions.append(region)
+        return [PictureFilter(planes, regions, layout.model, settings) for planes, regions in groups.values()]
+
+
+def field_of(picture: PictureFilter) -> int:
+    return picture.place.top % picture.place.pitch
+
+
+def _inside(start: int, length: int, whole: int, own: int) -> tuple[int, int]:
+    """The samples of a plane, `own` long, that lie wholly inside a stretch of the frame."""
+    step = -(-whole // own)
+    return -(-start // step), own if start + length == whole else (start + length) // step

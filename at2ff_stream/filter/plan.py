@@ -1,0 +1,225 @@
+"""What is to be done with a shot, and the one function that decides it."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from at2ff_stream.backends.samples import Array
+from at2ff_stream.filter.evidence.defects import NO_SITES, recurring
+from at2ff_stream.filter.evidence.peaks import Peaks
+from at2ff_stream.filter.evidence.shot import Evidence
+from at2ff_stream.filter.evidence.spikes import Levels, Spikes
+from at2ff_stream.filter.evidence.votes import DIRT, FIXED, SINGLE_SAMPLES, among
+from at2ff_stream.filter.layout import Layout
+from at2ff_stream.filter.networks.network import KINDS
+from at2ff_stream.filter.tuning import DECISION, OPTICS, RESTORING, SPIKES
+from at2ff_stream.settings.fields import Settings
+
+NoiseKind = Literal["exact", "outliers", "compressed"]
+# Where the restorer works: at the sites alone, also where a picture differs from its neighbours, or everywhere.
+Region = Literal["sites", "changes", "all"]
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Dense single samples in one plane, which are repaired by rules."""
+
+    kind: NoiseKind
+    levels: Levels = (0, 0)
+    has_strays: bool = False  # beside exact impulses, noise at other values
+    at_ends: bool = False  # it lies near black and white
+
+
+@dataclass(frozen=True)
+class Optics:
+    """What is taken from a measurement: single samples that are sharper than its subject, and perhaps more."""
+
+    softness: float = OPTICS.softness  # see `steps.HotPixels`
+    subject: float = 0  # if some of its peaks are subject, their usual height over their neighbours' span
+    has_many_defects: bool = False
+    tracks: bool = False
+    spots: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    noise: Mapping[int, Noise] = field(default_factory=dict)  # by plane
+    optics: Optics | None = None
+    kinds: Mapping[str, float] = field(default_factory=dict)  # for the restorer, with their votes in each picture
+    sites: Array = field(default_factory=lambda: NO_SITES)  # that it repairs in every frame
+    region: Region = "sites"
+    needs_defects: bool = False  # whether fixed ones are too many for the classifier to have seen them all
+    has_ringing: bool = True  # false for single samples that no encoder has touched
+    is_mosaic: bool = False
+    has_pulldown: bool = False  # by fields, which are then cleaned apart
+    doubts: frozenset[str] = frozenset()  # damage that there are signs of and no proof, by its name for `detect`
+
+    @property
+    def passing(self) -> set[str]:
+        return set(self.kinds) - set(FIXED)
+
+    @property
+    def damage(self) -> frozenset[str]:
+        """The keys of report.DAMAGE."""
+        if self.optics:
+            return frozenset(["salt" if any(one.kind == "exact" for one in self.noise.values()) else "defects"])
+        dense = {"impulses" if one.kind == "outliers" else "salt" for one in self.noise.values()}
+        return frozenset(["salt"] if "salt" in dense else dense) | {public_name(kind) for kind in self.kinds}
+
+    def applied_to(self, layout: Layout) -> Layout:
+        if not (self.is_mosaic or self.has_pulldown):
+            return layout
+        is_mosaic = layout.mosaic or (self.is_mosaic and len(layout.levels) == 1)
+        return replace(layout, mosaic=is_mosaic, interlaced=layout.interlaced or self.has_pulldown)
+
+
+def public_name(kind: str) -> str:
+    """Of one of the networks' KINDS."""
+    return {"stuck": "hot", "film": "dust"}.get(kind, kind)
+
+
+def decide(evidence: Evidence, settings: Settings, context: Plan | None = None) -> Plan:
+    """`context` is the plan so far of a stream, or that of the film around a shot. What it has needs less proof."""
+    context, named = context or Plan(), settings.detect
+    kinds = _named(evidence, named) or _proven(evidence, context)
+    noise = {plane: found for plane, spikes in evidence.spikes.items() if (found := _noise(spikes, named))}
+    if noise and not _is_for_the_rules(evidence, noise, named, context):
+        noise = {}
+    optics = _optics(evidence.peaks) if evidence.peaks else None
+    if optics and any(one.kind == "exact" for one in noise.values()):
+        optics = Optics(has_many_defects=True)  # its peaks are the noise's
+    if optics and kinds.keys() - SINGLE_SAMPLES and not noise:
+        optics = None  # it is a picture after all
+    if optics or noise:
+        return Plan(noise, optics, is_mosaic=evidence.is_mosaic)
+
+    if not kinds:
+        signs = evidence.votes * len(evidence.pictures) > DECISION.hysteresis * _proof(evidence, is_fixed=False)
+        return Plan(
+            doubts=frozenset(map(public_name, np.array(KINDS)[signs].tolist())), has_pulldown=evidence.has_pulldown
+        )
+    sites, region = _region(evidence, kinds, named, context)
+    needs_defects = not evidence.is_still and _are_many(evidence, kinds, FIXED, named)
+    is_raw = not any(map(_has_ringing, evidence.spikes.values()))
+    is_raw &= evidence.is_still or any(map(_is_noisy, evidence.spikes.values()))
+    has_ringing = not (is_raw and kinds.keys() <= set(SINGLE_SAMPLES))
+    return Plan({}, None, kinds, sites, region, needs_defects, has_ringing, has_pulldown=evidence.has_pulldown)
+
+
+def _named(evidence: Evidence, named: str) -> dict[str, float]:
+    if not evidence.pictures:
+        return {}
+    kinds = {"hot": FIXED, "dust": DIRT[:1] if evidence.is_still else DIRT}.get(named, (named,))
+    return {kind: float(votes) for kind, votes in zip(KINDS, evidence.votes, strict=True) if kind in kinds}
+
+
+def _proof(evidence: Evidence, is_fixed: bool) -> float:
+    """The votes that it takes, in all. A pebble is mistaken in every picture, and chance in only some."""
+    pictures = len(evidence.pictures)
+    if evidence.is_still:
+        return DECISION.in_one_picture * math.sqrt(pictures)
+    return DECISION.fixed * pictures if is_fixed else DECISION.in_one_picture + DECISION.by_chance * pictures
+
+
+def _proven(evidence: Evidence, context: Plan) -> dict[str, float]:
+    pictures, rates = len(evidence.pictures), evidence.votes * ~(among(*DIRT) & evidence.is_still)
+    known, found = np.array([context.kinds.get(kind, 0) for kind in KINDS]), np.zeros(len(KINDS))
+    are_spikes_damage = evidence.of_spikes @ ~among(*DIRT) >= DECISION.confirmed
+    for is_fixed, group in (True, among(*FIXED)), (False, ~among(*FIXED)):
+        rate = rates.sum() if evidence.is_still else rates @ group
+        is_stuck = is_fixed and len(evidence.voted_sites(only_on_moving_ground=True)) > 0
+        is_spiky = are_spikes_damage and evidence.of_spikes @ group > evidence.of_spikes @ ~group
+        if rate * pictures >= _proof(evidence, is_fixed) or is_stuck or is_spiky:
+            found += group * (rates + 0.1 * among("stuck") * (is_stuck or (is_spiky and is_fixed)))
+        elif known @ group and rates @ group + 1 / max(pictures, 1) >= DECISION.hysteresis * max(known @ group, 1):
+            found += group * known
+    is_named = found > DECISION.least_share * found.sum()
+    return {kind: float(rate) for kind, rate, is_one in zip(KINDS, found, is_named, strict=True) if is_one}
+
+
+def _are_many(evidence: Evidence, kinds: Mapping[str, float], group: Collection[str], named: str) -> bool:
+    """Whether the classifier has seen only a part of the damage of these kinds."""
+    rates = [rate for kind, rate in kinds.items() if kind in group]
+    return bool(rates) and (named != "auto" or sum(rates) >= max(2, DECISION.widespread * evidence.pictures[0].cells))
+
+
+def _region(evidence: Evidence, kinds: Mapping[str, float], named: str, context: Plan) -> tuple[Array, Region]:
+    if evidence.is_still:
+        return evidence.voted_sites(), "all" if _are_many(evidence, kinds, KINDS, named) else "sites"
+    sites, is_everywhere = NO_SITES, _are_many(evidence, kinds, set(KINDS) - {*FIXED, *DIRT}, named)
+    if _are_many(evidence, kinds, FIXED, named):
+        sites = evidence.voted_sites() if evidence.defects is None else evidence.defects
+        is_everywhere |= evidence.defects is None or len(sites) > RESTORING.few_defects * evidence.pictures[0].cells
+    elif kinds.keys() & FIXED:
+        sites = recurring([evidence.voted_sites(), context.sites[: None if len(evidence.samples) < 3 else 0]], 1)
+    return sites, "all" if is_everywhere else "changes" if kinds.keys() - FIXED else "sites"
+
+
+def _is_noisy(spikes: Spikes) -> bool:
+    is_everywhere = spikes.lone >= max(SPIKES.fewest, SPIKES.lone_rate * spikes.size)
+    is_dense = spikes.count >= max(2 * SPIKES.fewest if spikes.strays else 2, SPIKES.rate * spikes.size)
+    return is_everywhere or is_dense or spikes.most_lone >= 3 * SPIKES.fewest
+
+
+def _is_at_ends(spikes: Spikes) -> bool:
+    ringing = spikes.ringing
+    return ringing.at_ends > SPIKES.at_ends * ringing.spikes + math.sqrt(ringing.spikes) / 4
+
+
+def _has_ringing(spikes: Spikes) -> bool:
+    """Dense ringing drowns the halos, but leaves every spike in rough surroundings."""
+    ringing, (rate, roughness, at_ends) = spikes.ringing, SPIKES.drowned
+    is_drowned = spikes.rate > rate and ringing.roughness > roughness and ringing.at_ends < at_ends * ringing.spikes
+    has_halos = ringing.halos - ringing.moats > 2.5 * math.sqrt(ringing.halos + ringing.moats)
+    return _is_noisy(spikes) and (has_halos or is_drowned or _is_at_ends(spikes))
+
+
+def _noise(spikes: Spikes, named: str) -> Noise | None:
+    """What a plane's spikes are, if they are noise. A print in black and white has no good sample to fill from."""
+    if named not in ("exact", "outliers") and not (_is_noisy(spikes) and spikes.between):
+        return None
+    # A ground that is clipped to black lies at a level too, but not among samples that are unlike it.
+    is_exact = (
+        spikes.strays <= SPIKES.strays * spikes.count
+        and max(spikes.impulses / (spikes.count or 1), spikes.density) > 0.5
+    )
+    if named == "exact" or (named != "outliers" and is_exact):
+        has_strays = named != "exact" and spikes.strays >= max(SPIKES.fewest, 2 * SPIKES.lone_rate * spikes.size)
+        return Noise("exact", spikes.levels, has_strays)
+    return Noise("compressed" if _has_ringing(spikes) else "outliers", at_ends=_is_at_ends(spikes))
+
+
+def _is_for_the_rules(evidence: Evidence, noise: Mapping[int, Noise], named: str, context: Plan) -> bool:
+    """Gravel and lettering have spikes too, and so have the tips of wider damage."""
+    plane = max(noise, key=lambda plane: evidence.spikes[plane].rate)
+    kind, rate = noise[plane].kind, evidence.spikes[plane].rate
+    if not evidence.pictures or named != "auto":
+        return named in ("exact", "outliers", "salt") or (
+            not evidence.pictures and (kind == "exact" or not evidence.peaks)
+        )
+    is_dense = rate >= DECISION.dense or (kind == "exact" and rate >= SPIKES.rate)
+    voted = evidence.of_spikes @ among(*KINDS if is_dense else SINGLE_SAMPLES if kind == "exact" else ["salt"])
+    is_theirs = (
+        is_dense or kind == "exact" or (kind == "compressed" and (noise[plane].at_ends or not evidence.is_still))
+    )
+    return bool(is_theirs and voted >= DECISION.confirmed * (2 * DECISION.hysteresis if context.noise else 1))
+
+
+def _optics(peaks: Peaks) -> Optics:
+    """Wide peaks are the subject, unless no lens drew them and they are few, or a slight part of the picture."""
+    has_many = peaks.lone >= max(SPIKES.fewest, SPIKES.lone_rate * peaks.size)
+    if peaks.wide <= 100 * peaks.lone * (peaks.lone / peaks.size) ** 2:  # a lone one with two more beside it
+        return Optics(has_many_defects=has_many)
+    # Peaks that one lens drew are alike, and any hits are far narrower.
+    is_round, is_few = peaks.width > OPTICS.narrowest, peaks.cells < OPTICS.few
+    low, usual_width, high = np.percentile(peaks.width[is_round], (25, 50, 75)) if is_round.any() else (0, 0, 0)
+    has_lens = usual_width > 2 * OPTICS.narrowest and high - low < OPTICS.likeness * usual_width
+    is_slight = peaks.lone > peaks.wide and peaks.light < OPTICS.light and is_round.mean() < 0.75
+    if (is_slight and not is_few) or (is_few and not (has_lens or is_round.all())):
+        return Optics(has_many_defects=has_many, tracks=True, spots=True)
+    usual, most = np.percentile(1 + peaks.sharpness[is_round | (not has_lens)], (50, 90)).tolist()
+    softness = 1 / (2 * most * (most / usual) ** (1 if has_lens else 2))
+    return Optics(softness, usual, has_many, tracks=bool(has_lens and not is_round.all()))

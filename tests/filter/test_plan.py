@@ -1,0 +1,78 @@
+"""The decision, on evidence that is written down."""
+
+import numpy as np
+import pytest
+
+from at2ff_stream import Settings
+from at2ff_stream.filter import reasons
+from at2ff_stream.filter.evidence.shot import Evidence, Sample
+from at2ff_stream.filter.evidence.spikes import Spikes
+from at2ff_stream.filter.evidence.votes import Votes, among
+from at2ff_stream.filter.plan import Noise, Plan, decide
+
+CALM = Spikes(size=640 * 480)
+SALTED = Spikes(640 * 480, 9000, 0.03, 5000, 200, impulses=15000, density=0.05, between=0.9, levels=(0, 255))
+AUTO = Settings()
+
+
+def shot(kind, counts, spikes=CALM, of_spikes=0, is_still=False, same_places=False):
+    """Each picture has so many whole votes for that kind."""
+    random, samples = np.random.default_rng(0), []
+    for count in counts:
+        sites = np.c_[(np.random.default_rng(1) if same_places else random).integers(0, 480, (count, 2)), [0] * count]
+        each, ones = np.tile(among(kind) * 1.0, (count, 1)), np.ones(count)
+        votes = Votes(sites.astype(np.int32), each, ones, ones == 0, among(kind) * of_spikes, 300, not is_still)
+        samples.append(Sample({0: [spikes]}, [votes], []))
+    return Evidence(samples)
+
+
+def test_no_votes_no_work_and_no_doubt():
+    plan = decide(shot("film", [0] * 6), AUTO)
+    assert (plan.damage, plan.doubts) == (set(), set())
+
+
+def test_a_little_dirt_in_every_picture_is_proof_and_two_specks_are_a_doubt():
+    dirty, unsure = decide(shot("film", [1, 2, 1, 1, 2, 1]), AUTO), decide(shot("film", [0, 2, 0, 0, 0, 0]), AUTO)
+    assert (dirty.damage, dirty.region, dirty.doubts) == ({"dust"}, "changes", set())
+    assert (unsure.damage, unsure.doubts) == (set(), {"dust"})
+
+
+def test_dirt_in_a_single_picture_is_only_a_doubt_unless_it_is_named():
+    evidence = shot("dust", [20], is_still=True)
+    assert (decide(evidence, AUTO).damage, decide(evidence, AUTO).doubts) == (set(), {"dust"})
+    assert decide(evidence, Settings(detect="dust")).region == "all"
+
+
+def test_a_short_shot_takes_the_films_evidence_and_a_long_clean_one_does_not():
+    film, short = decide(shot("film", [3] * 6), AUTO), shot("film", [0])
+    assert (decide(short, AUTO).damage, decide(short, AUTO, film).damage) == (set(), {"dust"})
+    assert "shots around it" in reasons.reason(short, decide(short, AUTO, film), AUTO)
+    assert decide(shot("film", [0] * 8), AUTO, film).damage == set()
+
+
+def test_fixed_defects_are_repaired_where_they_recur():
+    plan = decide(shot("hot", [5] * 4, same_places=True), AUTO)
+    assert plan.damage == {"hot"}
+    assert {*map(tuple, plan.sites[:, :2])} == {*map(tuple, np.random.default_rng(1).integers(0, 480, (5, 2)))}
+
+
+@pytest.mark.parametrize(("voted", "noise"), [(0.9, {0: Noise("exact", (0, 255))}), (0.1, {})])
+def test_dense_spikes_go_to_the_rules_only_if_the_classifier_agrees(voted, noise):
+    assert decide(shot("salt", [0] * 3, SALTED, voted), AUTO).noise == noise
+
+
+def test_spiky_hot_pixels_go_to_the_restorer_and_not_to_the_rules():
+    spikes = Spikes(640 * 480, 200, 0.0007, 180, 9, strays=200)
+    plan = decide(shot("hot", [20] * 3, spikes, 1), AUTO)
+    assert (plan.noise, plan.damage) == ({}, {"hot"})
+
+
+@pytest.mark.parametrize("name", ["hot", "radiation", "sparkles", "dust", "rescaled", "salt"])
+def test_a_name_needs_no_votes(name):
+    assert decide(shot("film", [0] * 3), Settings(detect=name)).damage == {name}
+
+
+def test_a_stream_keeps_its_plan_on_less_than_it_took_to_begin():
+    thin = shot("dust", [1, 0, 0, 1, 0, 0, 0, 0])
+    assert decide(thin, AUTO).damage == set()
+    assert decide(thin, AUTO, Plan(kinds={"dust": 1}, region="changes")).damage == {"dust"}

@@ -1,0 +1,56 @@
+"""The veto alone, on repairs that are drawn; and then whole clips in which small things move under dust."""
+
+import numpy as np
+import pytest
+
+from at2ff_stream import frames
+from at2ff_stream.filter.veto import Veto
+from benchmarks.situations import cleaned
+from tests.support import scenes
+
+SHAPE, PICTURES = (360, 480), 9
+
+
+def taken_back(places):
+    """`places(time)` are a picture's repairs. Returns, for each picture, whether each was taken back."""
+    veto, pairs = Veto(1, 1, 0, [None]), []
+    for time in range(PICTURES):
+        before, after = np.full(SHAPE, 120, np.uint8), np.full(SHAPE, 120, np.uint8)
+        for x, y in np.int32(places(time)):
+            before[y : y + 3, x : x + 3] = 30
+        veto.note(time, [before], [after], False)
+        pairs.append((before, after))
+        for earlier in range(time - 3, time + 1 if time == PICTURES - 1 else time - 2):
+            if earlier >= 0:
+                veto(earlier, *([plane] for plane in pairs[earlier]), False)
+    return np.array([[after[y, x] == 30 for x, y in np.int32(places(n))] for n, (_, after) in enumerate(pairs)])
+
+
+def dirt(time, count=10):
+    return np.random.default_rng(time).uniform(5, (470, 350), (count, 2))
+
+
+def test_scattered_dirt_stays_repaired():
+    assert taken_back(dirt).mean() < 0.05
+
+
+@pytest.mark.parametrize("speed", [2, 13, 50])
+def test_a_ball_among_dirt_comes_back_in_every_picture(speed):
+    verdicts = taken_back(lambda time: [(20 + speed * time, 300 - speed * time / 2 + time**2 / 4), *dirt(time)])
+    assert (verdicts[:, 0].all(), verdicts[:, 1:].mean() < 0.1) == (True, True)
+
+
+def test_a_shower_of_sparks_comes_back_though_none_has_a_path():
+    verdicts = taken_back(lambda time: [*np.random.default_rng(99 + time).normal((200, 150), 14, (8, 2)), *dirt(time)])
+    assert (verdicts[:, :8].mean() > 0.9, verdicts[:, 8:].mean() < 0.1) == (True, True)
+
+
+@pytest.mark.parametrize("is_live", [False, True], ids=["file", "live"])
+def test_a_ball_survives_the_removal_of_dust(is_live):
+    ground, truth = scenes.backdrop().astype(int), scenes.ball()
+    dusty = scenes.dusty(truth)
+    result = cleaned(dusty) if is_live else [f.to_ndarray() for f in frames(scenes.stored("in.mkv", dusty))]
+    is_ball, is_dust = (abs(one - other).max(axis=3) > 40 for one, other in ((truth, ground), (dusty, truth * 1.0)))
+    error, later = abs(result - truth.astype(int)).max(axis=3), np.s_[3 * is_live :]  # a stream learns the path first
+    assert np.mean(error[later][(is_ball & ~is_dust)[later]] > 20) < 0.02
+    assert np.mean(error[later][is_dust[later]] > 20) < 0.2

@@ -1,0 +1,42 @@
+"""The targets on real films, small things and measurements. They need the measurement data."""
+
+from pathlib import Path
+
+import numpy as np
+import tifffile
+
+from tests.support.media import needs_ffmpeg, needs_opencv, psnr
+
+pytestmark = [needs_ffmpeg, needs_opencv]
+
+
+def test_real_dirt_goes(data):
+    from benchmarks import film, marks
+
+    score = marks.Marks(marks.read(path := data / "film" / "street.mkv")).score(film.ours(path))
+    assert (score.dirt_gone >= 0.55 * score.dirt, score.harm <= 0.0015) == (True, True)
+
+
+def test_fish_under_dust_stay(data):
+    from benchmarks import film, marks
+
+    truth, dusty = film.under_dust(data / "small-things" / "fish.mp4", Path())
+    truth, after = marks.read(truth), film.ours(dusty)
+    score = marks.Marks(truth).score(after)
+    assert score.paths_gone <= 0.1 * score.paths
+    assert psnr(after, truth) >= psnr(marks.read(dusty), truth) + 2
+
+
+def test_a_coronagraphs_hits_go_and_its_stars_stay(data):
+    from benchmarks import film, marks
+
+    found = marks.Marks(marks.read(path := data / "real" / "soho.mkv"))
+    score, (lost, stars) = found.score(after := film.ours(path)), marks.stars(found.frames, after)
+    assert (score.dirt_gone >= 0.9 * score.dirt, lost <= 0.05 * stars) == (True, True)
+
+
+def test_measurements_keep_their_light(data):
+    from benchmarks.science import cleaned, light_moved
+
+    pictures = map(tifffile.imread, (data / "science").iterdir())
+    assert np.max([light_moved(truth, cleaned(truth)) for truth in pictures]) <= 0.005
