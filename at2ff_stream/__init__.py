@@ -10,6 +10,7 @@ from at2ff_stream.settings.fields import Settings
 if TYPE_CHECKING:
     from at2ff_stream.filter.denoiser import Denoiser, denoise
     from at2ff_stream.pipeline.calibration import Calibration, calibrate
+    from at2ff_stream.pipeline.stack import denoise_stack
     from at2ff_stream.pipeline.video import Frame, clean, frames
 
 __version__ = "0.1.0"
@@ -25,6 +26,7 @@ __all__ = [
     "calibrate",
     "clean",
     "denoise",
+    "denoise_stack",
     "frames",
 ]
 
@@ -34,6 +36,7 @@ _HOMES = {
     "calibrate": "pipeline.calibration",
     "Denoiser": "filter.denoiser",
     "denoise": "filter.denoiser",
+    "denoise_stack": "pipeline.stack",
     "Frame": "pipeline.video",
     "clean": "pipeline.video",
     "frames": "pipeline.video",

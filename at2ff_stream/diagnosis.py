@@ -6,13 +6,11 @@ from typing import get_args
 
 import numpy as np
 
-from at2ff_stream import At2ffError, __version__
+from at2ff_stream import At2ffError, __version__, extras
 from at2ff_stream.backends import nvidia, open_backend
 from at2ff_stream.media import inventory
 from at2ff_stream.settings.config import profiles
 from at2ff_stream.settings.fields import BackendName
-
-_EXTRAS = {"web": "aiohttp", "fits": "astropy", "cluster": "distributed"}
 
 
 def diagnose() -> dict[str, dict[str, str]]:
@@ -28,7 +26,7 @@ def diagnose() -> dict[str, dict[str, str]]:
         or {"none": "found"},
         "Encoders": {name: f"missing: {fault}" if fault else "ready" for name, fault in inventory.encoders().items()},
         "Cameras": inventory.cameras() or {"none": "found"},
-        "Extras": {name: _extra_state(name, module) for name, module in _EXTRAS.items()},
+        "Extras": {name: _extra_state(name) for name in extras.EXTRAS},
         "Profiles": {name: path.read_text().splitlines()[0].lstrip("# ") for name, path in profiles().items()},
     }
 
@@ -41,5 +39,5 @@ def _backend_state(name: str) -> str:
     return f"picks {backend.name}" if name == "auto" else f"ready: {backend.detail}"
 
 
-def _extra_state(name: str, module: str) -> str:
-    return "ready" if importlib.util.find_spec(module) else f"missing: install at2ff-stream with the extra {name}"
+def _extra_state(name: str) -> str:
+    return "ready" if importlib.util.find_spec(extras.EXTRAS[name][0]) else f"missing. {extras.advice(name)}"

@@ -6,6 +6,7 @@ import glob
 import itertools
 import os
 import secrets
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -37,6 +38,17 @@ def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> No
         raise At2ffError(f"{path} exists. Choose another name, or pass --overwrite.")
 
 
+def check_folder_output(path: Path, overwrite: bool, inputs: Iterable[Path], is_of_its_kind: bool) -> None:
+    """For a format that is a folder. One that is not `is_of_its_kind` holds something else, and is never replaced."""
+    own = path.resolve()
+    if any(own.is_relative_to(one.resolve()) or one.resolve().is_relative_to(own) for one in inputs):
+        raise At2ffError(f"{path} is an input, or holds one or lies in one. Choose another name.")
+    if not path.exists():
+        check_output(path, overwrite)
+    elif not (is_of_its_kind and overwrite):
+        raise At2ffError(f"{path} exists. Choose another name{', or pass --overwrite' * is_of_its_kind}.")
+
+
 def is_special(path: Path) -> bool:
     """Whether this is a pipe or a device, which is used in place."""
     return path.exists() and not path.is_file() and not path.is_dir()
@@ -54,9 +66,12 @@ class PendingFile:
             return
         self.temporary = self._final.with_name(f"{_short(self._final.name)}.{secrets.token_hex(4)}.at2ff-tmp")
         try:
-            self.temporary.touch(exist_ok=False)
+            self._create()
         except OSError as error:
             raise cannot_write(path, error) from error
+
+    def _create(self) -> None:
+        self.temporary.touch(exist_ok=False)
 
     def commit(self) -> Path:
         if self._in_place or self._move(self._final, self._overwrite):
@@ -105,10 +120,35 @@ class PendingFile:
         return True
 
 
+class PendingFolder(PendingFile):
+    def _create(self) -> None:
+        self.temporary.mkdir()
+
+    def salvage(self) -> str | None:
+        return str(self.keep_partial())
+
+    def discard(self) -> None:
+        shutil.rmtree(self.temporary, ignore_errors=True)
+
+    def _move(self, path: Path, overwrite: bool) -> bool:
+        """What it replaces is removed only once the new one has the name."""
+        old = self.temporary.with_suffix(".replaced")
+        try:
+            if os.path.lexists(path):
+                if not overwrite:
+                    return False
+                path.rename(old)
+            self.temporary.rename(path)
+        except OSError as error:
+            raise cannot_write(self.path, error) from error
+        shutil.rmtree(old, ignore_errors=True)
+        return True
+
+
 def remove_leftovers(path: Path) -> None:
     """Deletes the temporary files that killed runs left for this output."""
     for leftover in path.parent.glob(f"{glob.escape(_short(path.name))}.{'[0-9a-f]' * 8}.at2ff-tmp"):
-        leftover.unlink(missing_ok=True)
+        shutil.rmtree(leftover, ignore_errors=True) if leftover.is_dir() else leftover.unlink(missing_ok=True)
 
 
 def write_whole(path: Path, data: bytes, overwrite: bool) -> None:

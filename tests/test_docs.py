@@ -14,7 +14,7 @@ import tifffile
 
 import at2ff_stream
 from at2ff_stream.settings.fields import NAMES
-from tests.support.camera import PASSWORD, needs_server, wait_until
+from tests.support.camera import PASSWORD, frames_in, like_the_camera, needs_server, wait_until
 from tests.support.media import needs_ffmpeg, salted, smooth, with_flat_chroma, write_clip
 
 ROOT = Path(__file__).parents[1]
@@ -92,3 +92,29 @@ def test_the_service_is_valid_and_its_command_records(camera, start, monkeypatch
     run = start(*line.replace("rtsp://user@camera/stream", camera.start("basic").url(login="user")).split())
     wait_until(lambda: any(path.stat().st_size > 5000 for path in Path().glob("20*/cam_*.mp4")))
     assert run.end(signal.SIGTERM) == int(re.search(r"SuccessExitStatus=(\d+)", unit)[1])
+
+
+@needs_ffmpeg
+@needs_server
+def test_the_recipes_for_a_player_and_for_frigate(camera, serve, monkeypatch):
+    text, token = PAGES["recipes.md"], "open-sesame"
+    line = re.search(r"\$ at2ff preview (.*)", text)[1].replace(" --web 8080", "")
+    monkeypatch.setenv("AT2FF_TOKEN", token)
+    _, port = serve(*line.replace("rtsp://user@camera/stream", camera.start().url("sound")).split())
+
+    player = re.search(r"\$ (ffplay .*)", text)[1].replace("8080", str(port)) + f"?token={token} -t 1 -autoexit"
+    unseen = {**os.environ, "SDL_VIDEODRIVER": "dummy", "SDL_AUDIODRIVER": "dummy"}
+    with subprocess.Popen(player.split(), env=unseen, stderr=subprocess.PIPE, text=True) as playing:
+        assert any("Video: h264" in said for said in playing.stderr)
+        playing.kill()
+
+    host, path = re.search(r"path: http://(\S+?)(/\S+)", text).groups()
+    command = ["ffmpeg", "-v", "error", "-nostdin", "-headers", f"Host: {host}\r\n"]
+    command += [*re.search(r"input_args: (.*)", text)[1].split(), "-t", "2"]
+    command += ["-i", f"http://127.0.0.1:{port}{path.replace('YOUR_TOKEN', token)}"]
+    record = "-f segment -segment_time 10 -segment_format mp4 -reset_timestamps 1 -strftime 1 -c:v copy -c:a aac"
+    detect = "-r 5 -vf fps=5,scale=160:120 -threads 2 -f rawvideo -pix_fmt yuv420p pipe:"
+    raw = subprocess.check_output([*command, *f"{record} cleaned@%Y%m%d%H%M%S%z.mp4 {detect}".split()], timeout=60)
+    detected = np.frombuffer(raw, np.uint8).reshape(-1, 180, 160)
+    assert (len(detected) >= 8, like_the_camera(detected[-1, :120]) > 33) == (True, True)
+    assert frames_in(next(Path().glob("cleaned@*.mp4"))) > 20

@@ -16,7 +16,7 @@ LAYERS = [
     {"filter"},
     {"backends"},
     {"settings"},
-    {"notices", "outputs", "report", "shipped"},
+    {"extras", "notices", "outputs", "report", "shipped"},
     {"errors"},
 ]
 MODULES = {

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from at2ff_stream.backends.native import usable_cores
-from at2ff_stream.batch.plan import Task, plan
+from at2ff_stream.batch.outcome import Outcome
+from at2ff_stream.batch.plan import Group, grouped, plan
 from at2ff_stream.batch.runners import run_here, run_on_cluster
-from at2ff_stream.batch.work import Outcome
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.filter.defects import read_map
 from at2ff_stream.media.sinks.encoders import check_request
@@ -48,23 +48,24 @@ class Job:
         done: Callable[[Outcome], None],
         say: Callable[[str], None],
     ) -> None:
-        under_way: dict[str, Report] = {}
+        under_way: dict[str, tuple[int, Report]] = {}  # with the number of files
+        groups = grouped(self.tasks, self._settings)
         frames, started = 0, time.monotonic()
 
         def show() -> None:
             reports = list(under_way.values())
-            begun = sum(min(r.frames / r.expected_frames, 0.99) for r in reports if r.expected_frames)
-            fps = (frames + sum(report.frames for report in reports)) / (time.monotonic() - started)
+            begun = sum(n * min(r.frames / r.expected_frames, 0.99) for n, r in reports if r.expected_frames)
+            fps = (frames + sum(report.frames for _, report in reports)) / (time.monotonic() - started)
             progress(len(self.outcomes) + begun, len(self.tasks), f"{fps:.1f} fps")
 
-        def watch(task: Task, report: Report) -> None:
-            under_way[task.name] = report
+        def watch(group: Group, report: Report) -> None:
+            under_way[group[0].name] = len(group), report
             show()
 
         if scheduler:
-            outcomes = run_on_cluster(self.tasks, self._settings, scheduler, say)
+            outcomes = run_on_cluster(groups, self._settings, scheduler, say)
         else:
-            outcomes = run_here(self.tasks, self._settings, jobs or max(1, usable_cores() // _CORES_PER_FILE), watch)
+            outcomes = run_here(groups, self._settings, jobs or max(1, usable_cores() // _CORES_PER_FILE), watch)
         show()
         with contextlib.closing(outcomes):
             for outcome in outcomes:

@@ -3,12 +3,13 @@
 import collections
 import concurrent.futures
 import functools
-import importlib
 import queue
 from collections.abc import Callable, Generator, Sequence
 
-from at2ff_stream.batch.plan import Task
-from at2ff_stream.batch.work import Outcome, do
+from at2ff_stream import extras
+from at2ff_stream.batch.outcome import Outcome
+from at2ff_stream.batch.plan import Group, split
+from at2ff_stream.batch.work import do
 from at2ff_stream.batch.worker import Worker
 from at2ff_stream.errors import At2ffError
 from at2ff_stream.report import Report
@@ -16,7 +17,7 @@ from at2ff_stream.settings.fields import Settings
 
 
 def run_here(
-    tasks: Sequence[Task], settings: Settings, jobs: int, progress: Callable[[Task, Report], None]
+    groups: Sequence[Group], settings: Settings, jobs: int, progress: Callable[[Group, Report], None]
 ) -> Generator[Outcome, None, None]:
     """Closing the generator abandons the files under way."""
     workers = [Worker() for _ in range(jobs)]
@@ -24,16 +25,17 @@ def run_here(
     for worker in workers:
         idle.put(worker)
 
-    def run(task: Task) -> Outcome:
+    def run(group: Group) -> list[Outcome]:
         worker = idle.get()
         try:
-            return worker.do(task, settings, functools.partial(progress, task))
+            return worker.do(group, settings, functools.partial(progress, group))
         finally:
             idle.put(worker)
 
     pool = concurrent.futures.ThreadPoolExecutor(jobs, "at2ff-batch")
     try:
-        yield from (future.result() for future in concurrent.futures.as_completed([pool.submit(run, t) for t in tasks]))
+        for future in concurrent.futures.as_completed([pool.submit(run, group) for group in groups]):
+            yield from future.result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         for worker in workers:
@@ -42,13 +44,10 @@ def run_here(
 
 
 def run_on_cluster(
-    tasks: Sequence[Task], settings: Settings, address: str, say: Callable[[str], None]
+    groups: Sequence[Group], settings: Settings, address: str, say: Callable[[str], None]
 ) -> Generator[Outcome, None, None]:
     """Dask hands a dead worker's file to another, and gives up on a file that kills several."""
-    try:
-        distributed = importlib.import_module("distributed")
-    except ImportError as error:
-        raise At2ffError("--scheduler needs Dask. Install at2ff-stream with the extra `cluster`.") from error
+    distributed = extras.load("cluster", "--scheduler, for Dask,")
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -57,25 +56,29 @@ def run_on_cluster(
         if not client.nthreads():
             say("The cluster has no workers yet. Waiting for one.")
         # The largest first, so that the job does not end on one long file.
-        ordered = sorted(tasks, key=lambda task: 0 if task.fault else -task.source.stat().st_size)
+        ordered = sorted(
+            groups, key=lambda group: 0 if group[0].fault else -len(group) * group[0].source.stat().st_size
+        )
         # The scheduler blames a dead worker on every file that waited for it. So those are tried again, one at a time.
         rounds = collections.deque([ordered])
         while rounds:
-            group = rounds.popleft()
-            futures = {client.submit(do, task, settings, pure=False, priority=-n): task for n, task in enumerate(group)}
+            round_ = rounds.popleft()
+            futures = {client.submit(do, one, settings, pure=False, priority=-n): one for n, one in enumerate(round_)}
             for future in distributed.as_completed(futures, loop=client.loop):
-                task = futures[future]
+                group = futures[future]
                 try:
-                    yield future.result()
+                    yield from future.result()
                 except distributed.KilledWorker:
-                    if len(group) > 1:
-                        rounds.append([task])
+                    if len(round_) > 1:
+                        rounds.append([group])
+                    elif len(group) > 1:
+                        rounds.append(split(group, 2))
                     else:
-                        yield Outcome(task.name, "failed", "every worker that took this file died.")
+                        yield Outcome(group[0].name, "failed", "every worker that took this file died.")
                 except Exception as error:
                     if client.status != "running":
                         raise At2ffError(
                             f"lost the scheduler at {address}. Run the batch again to do the rest."
                         ) from error
-                    cause = f"{type(error).__name__}: {error}".splitlines()[0]
-                    yield Outcome(task.name, "failed", f"{cause}. Has every worker this at2ff-stream?")
+                    cause = f"{type(error).__name__}: {error}".splitlines()[0] + ". Has every worker this at2ff-stream?"
+                    yield from (Outcome(task.name, "failed", cause) for task in group)

@@ -17,8 +17,9 @@ _NO_EFFECT = ("backend", "threads", "simd", "overwrite", "quiet", "stats", "wait
 
 
 def _stamp(path: Path) -> list[int]:
-    status = path.stat()
-    return [status.st_size, status.st_mtime_ns]
+    """A Zarr store is a folder."""
+    files = [file.stat() for file in path.rglob("*") if file.is_file()] if path.is_dir() else [path.stat()]
+    return [sum(file.st_size for file in files), max((file.st_mtime_ns for file in files), default=0)]
 
 
 def _recipe(settings: Settings) -> dict[str, Any]:
@@ -59,8 +60,15 @@ class Record:
         """A moved archive still is: its files keep their size and time."""
         same = all(self._stored.get(key) == self._wanted[key] for key in ("source_stamp", "settings"))
         moved_or_same = self._is_ours() or not Path(self._stored.get("source", "")).exists()
-        exists = self._task.output.is_file()
+        exists = self._task.output.exists()
         return same and moved_or_same and exists and self._stored.get("output_stamp") == _stamp(self._task.output)
+
+    def is_edited(self) -> bool:
+        """Whether the output is no longer what a batch left there."""
+        output = self._task.output
+        return (
+            self._is_ours() and output.exists() and self._stored.get("output_stamp", _stamp(output)) != _stamp(output)
+        )
 
     def _is_ours(self) -> bool:
         return self._stored.get("source") == self._wanted["source"]
@@ -74,8 +82,13 @@ class Record:
             raise At2ffError(f"{self._task.output} exists, and {origin}. Pass --overwrite to replace it.")
         self._task.record.mkdir(parents=True, exist_ok=True)
         self._task.output.parent.mkdir(parents=True, exist_ok=True)
-        if not self._is_ours():
+        if not (self._is_ours() and self._task.output.exists()):
             self._write(self._wanted)
+
+    def release(self) -> None:
+        """After a failure. Whatever has the output's name, now or later, is not this try's."""
+        if not (self._is_ours() and self._task.output.exists()):
+            self._write(self._wanted | {"output_stamp": []})
 
     def remove_partial(self) -> None:
         """A failed try's, which this one replaces. A file of that name with a record of its own is another output."""

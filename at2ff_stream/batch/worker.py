@@ -12,8 +12,9 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from at2ff_stream.batch.plan import Task
-from at2ff_stream.batch.work import Outcome, do
+from at2ff_stream.batch.outcome import Outcome
+from at2ff_stream.batch.plan import Group, split
+from at2ff_stream.batch.work import do
 from at2ff_stream.outputs import remove_leftovers
 from at2ff_stream.report import Report
 from at2ff_stream.settings.fields import Settings
@@ -26,10 +27,10 @@ class Worker:
         self._process: subprocess.Popen[bytes] | None = None
         self._lock, self._is_closed, self._is_busy = threading.Lock(), False, False
 
-    def do(self, task: Task, settings: Settings, progress: Callable[[Report], None]) -> Outcome:
+    def do(self, group: Group, settings: Settings, progress: Callable[[Report], None]) -> list[Outcome]:
         with self._lock:
-            if task.fault or self._is_closed:
-                return Outcome(task.name, "failed", task.fault or "interrupted")
+            if group[0].fault or self._is_closed:
+                return [Outcome(task.name, "failed", task.fault or "interrupted") for task in group]
             # In its own session, Ctrl-C reaches it only through `close`. -P keeps the working folder out of imports.
             command = [sys.executable, "-P", "-m", __name__]
             self._process = process = self._process or subprocess.Popen(
@@ -38,18 +39,23 @@ class Worker:
             self._is_busy = True
         assert process.stdin and process.stdout
         try:
-            pickle.dump((task, settings), process.stdin)
+            pickle.dump((group, settings), process.stdin)
             process.stdin.flush()
             while isinstance(message := pickle.load(process.stdout), Report):
                 progress(message)
         except (EOFError, OSError, pickle.UnpicklingError):
             code = self._end()
-            remove_leftovers(task.output)
+            if len(group) > 1 and not self._is_closed:  # halving finds the frame that is to blame
+                return [outcome for half in split(group, 2) for outcome in self.do(half, settings, progress)]
+            remove_leftovers(group[0].output)
             cause = signal.strsignal(-code) if code < 0 else f"exit code {code}"
-            return Outcome(task.name, "failed", f"it crashed the process that was cleaning it ({cause}).")
+            return [
+                Outcome(task.name, "failed", f"it crashed the process that was cleaning it ({cause}).")
+                for task in group
+            ]
         finally:
             self._is_busy = False
-        assert isinstance(message, Outcome)
+        assert isinstance(message, list)
         return message
 
     def _end(self) -> int:
@@ -71,7 +77,7 @@ class Worker:
 
 
 def _serve() -> None:
-    answers, tasks = os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[tuple[Task, Settings]]()
+    answers, tasks = os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[tuple[Group, Settings]]()
     os.dup2(2, 1)  # whatever a library prints must not pass for an answer
     logging.getLogger("at2ff_stream.notices").disabled = True  # the batch says them, with the file's name
 

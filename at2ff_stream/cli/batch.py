@@ -8,7 +8,7 @@ from at2ff_stream.cli.terminal import progress_bar, say
 from at2ff_stream.settings.fields import FILTER, OUTPUT, REPORT, SENSOR, SPEED, Settings
 
 if TYPE_CHECKING:
-    from at2ff_stream.batch.work import Outcome
+    from at2ff_stream.batch.outcome import Outcome
 
 
 @with_settings(
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     SPEED,
     OUTPUT,
     REPORT,
-    also=("raw", "stride", "rate", "start", "duration"),
+    also=("raw", "stride", "dataset", "rate", "start", "duration"),
     without=("segment", "keep", "mask"),
 )
 def batch(
@@ -33,6 +33,9 @@ def batch(
     def tell(outcome: "Outcome") -> None:
         if outcome.error:
             say(f"{outcome.name}: {outcome.error}", "failed: ", "bold red")
+        if outcome.status == "kept":
+            kept = "its output has been changed since it was made, and is kept. Pass --overwrite to replace it."
+            say(f"{outcome.name}: {kept}", "warning: ", "yellow")
         for warning in outcome.report.warnings if outcome.report else ():
             say(f"{outcome.name}: {warning}", "warning: ", "yellow")
         for note in outcome.report.notes if outcome.report and not settings.quiet else ():
@@ -51,6 +54,7 @@ def batch(
             say(name, "passed over: ", "cyan")
         others = f" Passed over {len(job.others)} of other kinds." if job.others else ""
         done = f"Files cleaned: {counts['cleaned']}. Up to date: {counts['up to date']}."
+        done += f" Kept as edited: {counts['kept']}." * bool(counts["kept"])
         say(f"{done} Failed: {counts['failed']}.{others}")
     if counts["failed"]:
         raise typer.Exit(1)

@@ -100,9 +100,8 @@ def _summarise(report: Report) -> None:
         kinds = sorted(report.damage.items(), key=lambda item: -item[1])
         found = [f"{DAMAGE[kind]} in {count_of_frames(count)}" for kind, count in kinds]
         say(f"Found {', '.join(found) or 'no impulse noise'}.")
-    samples = max(report.samples, 1)
-    around = f" and lightly smoothed {report.smoothed / samples:.1%} around them" * bool(report.smoothed)
-    say(f"Repaired {report.replaced / samples:.3%} of samples ({report.replaced:,}){around}; the rest are untouched.")
+    around = f", of which {report.smoothed:,} were only lightly smoothed" * bool(report.smoothed)
+    say(f"Repaired {report.repaired_share:.3%} of samples ({report.repaired:,}){around}; the rest are untouched.")
     for kind, count in report.doubts.items():
         say(doubt(kind, f" in {count_of_frames(count)}"))
     if report.dropped or report.reconnects:

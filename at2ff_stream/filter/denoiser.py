@@ -1,6 +1,9 @@
 """Cleaning arrays."""
 
+import math
 import sys
+import threading
+import warnings
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,10 +21,14 @@ AnyArray = TypeVar("AnyArray")  # NumPy's, or any on the GPU that offers DLPack
 
 
 class Denoiser:
-    """Cleans the frames of one stream, in order. Use it from one thread at a time."""
+    """Cleans the frames of one stream, in order. Threads take turns. A pickled one keeps only its settings."""
 
     def __init__(self, settings: Settings | None = None, **options: Any) -> None:
         self._filter = FrameFilter(resolve(settings, options))
+        self._turn = threading.Lock()
+
+    def __reduce__(self) -> tuple[type["Denoiser"], tuple[Settings]]:
+        return type(self), (self.settings,)
 
     @property
     def settings(self) -> Settings:
@@ -44,7 +51,8 @@ class Denoiser:
 
     def reset(self) -> None:
         """Forgets the previous frames, as after a seek."""
-        self._filter.reset()
+        with self._turn:
+            self._filter.reset()
 
     def __call__(self, frame: AnyArray) -> AnyArray:
         """Returns a cleaned copy of an HxW or HxWxC array. The fourth of four channels is alpha.
@@ -68,7 +76,14 @@ class Denoiser:
 
     def _clean(self, frame: Plane, out: Plane) -> Plane:
         if frame.ndim not in (2, 3) or not frame.size:
-            raise SettingsError(f"a frame must be HxW or HxWxC and not empty, but its shape is {frame.shape}.")
+            advice = " For a stack of frames, use denoise_stack()." * (frame.ndim == 4)
+            raise SettingsError(f"a frame must be HxW or HxWxC and not empty, but its shape is {frame.shape}.{advice}")
+        if frame.ndim == 3 and _looks_like_a_stack(*frame.shape):
+            warnings.warn(
+                f"an array of shape {frame.shape} is cleaned as one picture with {frame.shape[2]} bands. "
+                "If it is a stack of frames, TxHxW, use denoise_stack().",
+                stacklevel=3,
+            )
         if frame.dtype.type not in WORK_TYPES:
             raise SettingsError(f"a frame must be uint8, uint16, int16, float32 or float64, not {frame.dtype}.")
         sources, targets = _channels(frame), _channels(out)
@@ -76,13 +91,20 @@ class Denoiser:
         if colours < len(sources) or self.settings.roi:
             out[...] = frame
         layout = Layout("rgb" if colours == 3 else "grey", (full_range(frame.dtype),) * colours)
-        self._filter.submit(sources, targets, layout)()
+        with self._turn:
+            self._filter.submit(sources, targets, layout)()
         return out
 
 
 def denoise(image: AnyArray, settings: Settings | None = None, **options: Any) -> AnyArray:
     """Returns a cleaned copy of one HxW or HxWxC picture."""
     return Denoiser(settings, **options)(image)
+
+
+def _looks_like_a_stack(first: int, second: int, third: int) -> bool:
+    """Whether the last two sides make a likelier picture than the first two."""
+    is_landscape = second <= third <= 2 * second and first != second
+    return third > 4 and (is_landscape or abs(math.log(third / second)) < abs(math.log(second / first)))
 
 
 def _channels(array: Plane) -> list[Plane]:

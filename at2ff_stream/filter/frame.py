@@ -4,7 +4,7 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from at2ff_stream.backends import open_backend
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from at2ff_stream.filter.veto import Veto
 
 _ALONE = References(0), References(0)
+_MOST_REMEMBERED = 1 << 26  # pixels, of all the channels that have a memory of their own
 
 
 class Work:
@@ -66,6 +67,16 @@ class _Check:
                 store_in(target, after)
 
 
+@dataclass
+class _Memory:
+    """What is kept from frame to frame."""
+
+    parts: Parts
+    monitor: Monitor = field(default_factory=Monitor)
+    monitored: object = None
+    film: int = 0
+
+
 class FrameFilter:
     """Cleans the frames of one stream, one at a time."""
 
@@ -75,13 +86,23 @@ class FrameFilter:
         self.outcome = Outcome()  # of the last frame
         self.allowance = math.inf  # what a frame may cost, by tuning.Costs; may be changed between frames
         self.defects = read_map(settings.defects) if settings.defects else None
-        self._parts, self._monitor = Parts(self.backend, self.defects), Monitor()
-        self._monitored: object = None
+        self._memory = _Memory(Parts(self.backend, self.defects))
+        self._channels = {0: self._memory}
 
     def reset(self) -> None:
         """Forgets the previous frames."""
-        self._parts.reset()
-        self._monitored = None
+        self._memory.parts.reset()
+        self._memory.monitored = None
+
+    def turn_to(self, channel: int, film: int, pixels: int) -> None:
+        """The next frames follow from the channel's last, if that was of the same film. Channels count from 0."""
+        channel *= channel * pixels <= _MOST_REMEMBERED
+        if channel not in self._channels:
+            self._channels[channel] = _Memory(Parts(self.backend, self.defects))
+        self._memory = self._channels[channel]
+        if self._memory.film != film:
+            self._memory.film = film
+            self.reset()
 
     def submit(
         self,
@@ -95,13 +116,13 @@ class FrameFilter:
 
         Alpha, and whatever lies outside the region of interest, is not written.
         """
-        settings, parts = self.settings, self._parts
+        settings, memory, parts = self.settings, self._memory, self._memory.parts
         if plan is None and settings.surveys:
             stream = settings, layout, sources[0].dtype, sources[0].shape
-            if stream != self._monitored or not settings.temporal:
-                self._monitor, self._monitored = Monitor(self._monitor.number), stream
-            neighbours = self._monitor(parts, sources, targets, layout, settings, self.outcome.is_light)
-            plan = self._monitor.plan
+            if stream != memory.monitored or not settings.temporal:
+                memory.monitor, memory.monitored = Monitor(memory.monitor.number), stream
+            neighbours = memory.monitor(parts, sources, targets, layout, settings, self.outcome.is_light)
+            plan = memory.monitor.plan
         else:
             plan = plan or Plan()
             parts.start(sources, targets, plan.applied_to(layout), settings)

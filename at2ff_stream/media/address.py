@@ -9,7 +9,8 @@ from at2ff_stream.errors import SettingsError
 
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://(.*)", re.DOTALL)
 _HOST = re.compile(r"(\[[0-9A-Za-z:.%]+\]|[^:@/?#\[\]]*)(?::(\d*))?")
-_SECRET_VALUE = re.compile(r"(?i)((?:pass|pwd|token|key|secret|auth|sig|streamid)\w*=)[^&]*")
+# Some cameras take a login in the path. In a query, every value is hidden.
+_SECRET_VALUE = re.compile(r"(?i)((?:pas|pwd|token|key|secret|auth|sig|streamid)\w*=)[^&]*")
 _HIDDEN: dict[str, str] = {}
 
 
@@ -41,7 +42,9 @@ class Address:
         if place is None or int(place[2] or 0) > 65535:
             raise SettingsError(f"the {scheme} URL is not of the form {scheme}://[user:password@]host[:port]/path.")
         credentials = quote(unquote(user), safe="") + (f":{quote(password, safe='')}" if password else "")
-        shown = _SECRET_VALUE.sub(r"\1***", rest)
+        path, mark, query = rest.partition("?")
+        pairs = (f"{pair.partition('=')[0]}=***" if "=" in pair else "***" for pair in query.split("&") if pair)
+        shown = _SECRET_VALUE.sub(r"\1***", path) + mark + "&".join(pairs)
         if scheme.startswith("rtmp"):
             shown = re.sub(r"(/[^/]+/).+", r"\1***", shown)  # the path ends in the stream's key
             credentials = _rtmp_login(unquote(user), password)

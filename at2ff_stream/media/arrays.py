@@ -1,9 +1,11 @@
 """Pictures that come as arrays, from TIFF, FITS and .npy: of any sample type, and with any number of bands."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from at2ff_stream.errors import At2ffError
@@ -16,7 +18,9 @@ Colour = Literal["grey", "inverted", "rgb", "ycbcr", "cmyk", "mosaic", "other"]
 
 # The types that the filter cannot take, each with one that holds all its values; but for 64-bit integers.
 _WIDER = {"b1": "u1", "i1": "i2", "f2": "f4", "i4": "f8", "u4": "f8", "i8": "f8", "u8": "f8"}
+MOST_FRAMES = 10_000_000  # of a stack
 _MOST_BANDS = 512
+_LARGEST_BLOCK = 2 << 30  # bytes
 _EXACT_IN_FLOAT32 = 1 << 22
 
 
@@ -28,6 +32,8 @@ class Meaning:
     alpha: int | None = None  # which band
     bits: int | None = None  # if fewer than the type has
     table: Array | None = None  # an 8-bit colour for each value
+    pattern: str | None = None  # of a mosaic's first two rows as they are stored, such as RGGB
+    blank: float | None = None  # the value of samples that are missing, and stay so
 
     @classmethod
     def guessed(cls, array: Array) -> "Meaning":
@@ -48,6 +54,16 @@ def check_frames(name: object, shape: tuple[int, ...], dtype: np.dtype[Any] | No
     if dtype is None or dtype.kind not in "biuf" or dtype.itemsize > 8:
         raise At2ffError(f"{name} holds {dtype or 'samples of an unknown type'}. They must be integers or real floats.")
     check_size(str(name), shape[1], shape[0])
+    check_block(name, math.prod(shape) * np.dtype(_WIDER.get(dtype.str[1:], dtype)).itemsize)
+
+
+def check_block(name: object, size: int) -> None:
+    """Takes the bytes of a frame, or of whatever else has to be decoded at once."""
+    if size > _LARGEST_BLOCK:
+        raise At2ffError(
+            f"{name} declares {size / 2**30:,.1f} GiB that would have to be decoded at once, "
+            f"and the limit is {_LARGEST_BLOCK >> 30} GiB."
+        )
 
 
 @dataclass(kw_only=True)
@@ -68,8 +84,11 @@ class ArrayPicture(Picture):
         gain, offset, working = 255 // (2**bits - 1) if bits and bits < 8 else 1, 0.0, array
         if wider == "f8" and may_shift and abs(middle := float(np.median(array[::7, ::7]))) > _EXACT_IN_FLOAT32:
             offset = float(int(middle) - _EXACT_IN_FLOAT32 // 64)  # the filter computes in float32
-        if wider or gain > 1:
+        blanks = _blanks(array, meaning)
+        if wider or gain > 1 or blanks is not None:
             working = _to_working(array, np.dtype(wider or array.dtype), gain, offset)
+        if blanks is not None:
+            _cover(working, blanks, 2 if meaning.colour == "mosaic" else 1)
         bands = [working] if array.ndim == 2 else [working[:, :, band] for band in range(array.shape[2])]
         alphas = [] if meaning.alpha is None else [bands.pop(meaning.alpha)]
         colour = meaning.colour
@@ -97,6 +116,8 @@ class ArrayPicture(Picture):
         if self.working is self.array:
             return self.array
         changed = self.working != _to_working(self.array, self.working.dtype, self.gain, self.offset)
+        if (blanks := _blanks(self.array, self.meaning)) is not None:
+            changed &= ~blanks
         result, values = self.array.copy(), (self.working[changed].astype(np.float64) + self.offset) / self.gain
         if result.dtype.kind in "iu":
             limits = np.iinfo(result.dtype)
@@ -125,12 +146,55 @@ class ArrayPicture(Picture):
             colours = [(top - plane).astype(plane.dtype) for plane in colours]
         elif meaning.colour == "cmyk" and len(colours) == 4:
             colours = [((top - ink) * (1 - colours[3] / top) + 0.5).astype(ink.dtype) for ink in colours[:3]]
-        else:
+        elif not self.format.places or top == 2**self.format.bits - 1 or self.format.floating:
             return self
-        shown = Meaning(colour="rgb" if len(colours) == 3 else "grey", alpha=len(colours) if alphas else None)
+        if meaning.table is None and first.dtype == np.uint16 and top < 65535:  # FFmpeg has no format of that depth
+            colours, alphas = ([widened(plane, top) for plane in planes] for planes in (colours, alphas))
+        model: Colour = "grey" if len(colours) != 3 else "ycbcr" if meaning.colour == "ycbcr" else "rgb"
+        shown = Meaning(colour=model, alpha=len(colours) if alphas else None)
         picture = ArrayPicture.of(np.dstack([*colours, *alphas]), shown)
         picture.pts, picture.time_base, picture.tags = self.pts, self.time_base, self.tags
         return picture
+
+
+def widened(samples: Array, top: float) -> Array:
+    """To 16 bits, at the same brightness."""
+    return np.asarray(np.rint(samples * np.float32(65535 / top)).clip(0, 65535), np.uint16)
+
+
+def meaning_of(picture: Picture) -> Meaning:
+    """As far as a plain stack can say it."""
+    if isinstance(picture, ArrayPicture):
+        return picture.meaning
+    form = picture.format
+    bits = form.bits if form.model != "yuv" else None
+    return Meaning(colour="mosaic", pattern=form.name[6:10].upper()) if form.is_mosaic else Meaning(bits=bits)
+
+
+def _blanks(array: Array, meaning: Meaning) -> Array | None:
+    if meaning.blank is None:
+        return None
+    found = np.isnan(array) if math.isnan(meaning.blank) else array == meaning.blank
+    return found if found.any() else None
+
+
+def _cover(plane: Array, blanks: Array, pitch: int) -> None:
+    """Makes them like their surroundings, so that the filter neither sees them nor fills a neighbour from them."""
+    from scipy import ndimage
+
+    for y, x in np.ndindex(pitch, pitch):
+        own, missing = plane[y::pitch, x::pitch], blanks[y::pitch, x::pitch]
+        if missing.all():
+            own[...] = 0
+        elif missing.any():
+            rows, columns = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
+            own[missing] = own[rows[missing], columns[missing]]
+            # The nearest may be a defect, which must not grow.
+            around, (rows, columns) = (
+                np.pad(own, 2, "reflect"),
+                np.nonzero(missing & ndimage.binary_dilation(~missing, iterations=2)),
+            )
+            own[rows, columns] = np.median(sliding_window_view(around, (5, 5))[rows, columns], axis=(1, 2))
 
 
 def _to_working(array: Array, dtype: np.dtype[Any], gain: int, offset: float) -> Array:

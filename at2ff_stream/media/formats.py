@@ -117,7 +117,7 @@ def array_format(
         ("uint8", "grey"): ("gray", "ya8"),
         ("uint8", "rgb"): ("rgb24", "rgba"),
         ("uint8", "yuv"): ("yuvj444p", "yuva444p"),
-        ("uint16", "grey"): ("gray16le", "ya16le"),
+        ("uint16", "grey"): (f"gray{bits}le" if bits in (9, 10, 12, 14) else "gray16le", "ya16le"),
         ("uint16", "rgb"): (f"gbrp{bits}le", f"gbrap{bits}le") if bits in (10, 12, 14) else ("rgb48le", "rgba64le"),
         ("float32", "grey"): ("grayf32le", None),
         ("float32", "rgb"): ("gbrpf32le", "gbrapf32le"),

@@ -1,6 +1,7 @@
 """What names stand for: formats, devices, or many files."""
 
 import glob
+import os
 import re
 import sys
 from dataclasses import dataclass
@@ -18,9 +19,17 @@ PICTURE_CODECS = {
     ".pgm": "pgm",
     ".ppm": "ppm",
     ".dpx": "dpx",
+    ".exr": "exr",
 }
 TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".stk")
 FITS_SUFFIXES = (".fits", ".fit", ".fts", ".fits.gz", ".fits.fz")
+# The module of `stores` for each.
+STORES = {
+    **dict.fromkeys((".h5", ".hdf5", ".hdf", ".nxs", ".nx"), "hdf5"),
+    **dict.fromkeys((".mrc", ".mrcs"), "mrc"),
+    ".zarr": "zarr",
+    ".ser": "ser",
+}
 RAW_SUFFIXES = (".raw", ".yuv", ".rgb", ".gray", ".bin")
 RAW_PHOTO_SUFFIXES = (".dng", ".cr2", ".cr3", ".nef", ".nrw", ".arw", ".orf", ".rw2", ".raf", ".pef", ".srw")
 _STILLS = {*PICTURE_CODECS, *TIFF_SUFFIXES, *FITS_SUFFIXES, ".npy", ".avif"}
@@ -36,6 +45,9 @@ _EXACT = {
     ".pgm",
     ".ppm",
     ".webp",
+    ".dpx",
+    ".exr",
+    *STORES,
     *TIFF_SUFFIXES,
     *FITS_SUFFIXES,
 }
@@ -82,6 +94,10 @@ def ending(path: Path) -> str:
     return both if both in FITS_SUFFIXES else path.suffix.lower()
 
 
+def is_zarr(path: Path) -> bool:
+    return any(os.path.isfile(path / name) for name in (".zgroup", ".zarray", "zarr.json"))  # noqa: PTH113 (never raises)
+
+
 def is_device(name: object) -> bool:
     return bool(re.match(r"/dev/(video|v4l/)", str(name)))
 
@@ -101,6 +117,8 @@ def is_live_name(name: str) -> bool:
 def output_name(source: Path, is_raw: bool, lossless: bool) -> str:
     """The source's name, with a suffix added where its format cannot hold the result: a.264 and a.mkv keep apart."""
     suffix = ending(source)
+    if is_zarr(source):
+        return source.name + ".zarr" * (suffix != ".zarr")
     if is_raw:
         return source.name + ("" if suffix in RAW_SUFFIXES else ".raw")
     if suffix in (_EXACT if lossless else _KEPT):
@@ -139,17 +157,18 @@ def natural(path: Path) -> list[str | int]:
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", str(path)))]
 
 
-def sequence_of(path: Path) -> tuple[list[Path], int] | None:
-    """The pictures that a folder, a numbered name or a wildcard stands for, and the first's number."""
+def sequence_of(path: Path) -> dict[int, Path] | None:
+    """The pictures that a folder, a numbered name or a wildcard stands for, by their numbers."""
+    if is_zarr(path):
+        return None
     if path.is_dir():
         files = [file for file in path.iterdir() if ending(file) in _STILLS]
     elif path.exists():
         return None
     elif numbered := Numbered.parse(path):
-        found = numbered.existing()
-        return list(found.values()), min(found, default=1)
+        return numbered.existing()
     elif "*" in path.name:
         files = list(path.parent.glob(re.sub(r"\*+", "*", path.name)))
     else:
         return None
-    return sorted((file for file in files if file.is_file() and not file.name.startswith(".")), key=natural), 1
+    return dict(enumerate(sorted((f for f in files if f.is_file() and not f.name.startswith(".")), key=natural), 1))

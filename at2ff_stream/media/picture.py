@@ -3,6 +3,7 @@
 import functools
 from dataclasses import dataclass
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 import av
@@ -51,7 +52,11 @@ class Picture:
     time_base: Fraction = Fraction(1, 25)
     arrived: float = 0.0  # when it was decoded, or was due, on the monotonic clock
     duration: int | None = None  # in `time_base`, where the source says
-    connection: int = 0  # changes where a picture does not follow from the last: a reconnection, another channel
+    channel: int = 0  # tells films apart whose frames take turns
+    connection: int = 0  # changes where a picture does not follow from its channel's last: a reconnection, a slice
+    is_torn: bool = False  # the decoder had to make up a part of it
+    file: Path | None = None  # if it has one of its own, or is one of a file's stack
+    number: int | None = None  # that its file has in a sequence
     is_context: bool = False  # outside the excerpt, and read only for the sake of the pictures in it
     tags: Tags = Tags()  # noqa: RUF009 (it is frozen)
     video: av.VideoFrame | None = None  # the frame that `planes` are views of
@@ -59,7 +64,7 @@ class Picture:
     @classmethod
     def from_video(cls, frame: av.VideoFrame) -> "Picture":
         """Takes a decoded frame over, with its tags and side data."""
-        form = pixel_format(frame.format.name)
+        form, is_torn = pixel_format(frame.format.name), frame.is_corrupt
         limited = _is_limited(frame, form)
         if not form.places:
             has_alpha = frame.format.has_palette and min(bytes(frame.planes[1])[3::4]) < 255
@@ -68,7 +73,7 @@ class Picture:
             frame = frame.reformat(format=form.name, src_color_range=keep, dst_color_range=keep)
         frame.make_writable()  # the decoder may still predict from the memory it gave out
         layout = form.layout(limited, bool(frame.interlaced_frame))
-        return cls(_views(frame, form), form, layout, limited, frame.colorspace, video=frame)
+        return cls(_views(frame, form), form, layout, limited, frame.colorspace, is_torn=is_torn, video=frame)
 
     @classmethod
     def from_array(cls, image: NDArray[Any]) -> "Picture":
@@ -111,7 +116,9 @@ class Picture:
 
     def is_like(self, other: "Picture") -> bool:
         """Whether it is of the same film as the other, with its planes laid out alike."""
-        mine, theirs = ((one.connection, one.format, one.layout, one.width, one.height) for one in (self, other))
+        mine, theirs = (
+            (one.channel, one.connection, one.format, one.layout, one.width, one.height) for one in (self, other)
+        )
         return mine == theirs
 
     def samples(self) -> list[NDArray[Any]]:

@@ -9,6 +9,9 @@ from dataclasses import dataclass
 
 ORIENTATION = 274  # the tag's number, in TIFF and EXIF
 EXIF_PREFIX, PNG_SIGNATURE = b"Exif\0\0", b"\x89PNG\r\n\x1a\n"
+JPEG_XMP, JPEG_ICC = b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0"
+_JPEG_TAGS = (EXIF_PREFIX, b"http://ns.adobe.com/", JPEG_ICC, b"Ducky")
+JPEG_DATA, DPX_HEADER = "data beside the picture, such as temperatures or depth", "DPX header"  # as extras
 Chunk = tuple[bytes, bytes]  # its kind and its content
 
 
@@ -18,14 +21,22 @@ class Tags:
     exif: bytes | None = None  # laid out as a TIFF file, without the prefix
     xmp: bytes | None = None
     orientation: int = 1
-    # Chunks that only the source's own format holds, which `native` names: comments, resolution, gamma, IPTC.
+    # What only the source's own format holds, which `native` names: comments, resolution, gamma, a JPEG's segments.
     others: tuple[Chunk, ...] = ()
     native: str = ""
+    trailer: bytes = b""  # what follows the picture in a JPEG file
 
     def names(self) -> set[str]:
         has_text = any(kind in (b"tEXt", b"zTXt", b"iTXt", b"\xfe", b"\xed") for kind, _ in self.others)
         held = {"ICC_PROFILE": self.icc, "EXIF": self.exif, "XMP": self.xmp, "TEXT": has_text}
+        held |= {JPEG_DATA: self.has_data, DPX_HEADER: self.native == "dpx"}
         return {name for name, value in held.items() if value}
+
+    @property
+    def has_data(self) -> bool:
+        """Whether a JPEG file carries more than tags: temperatures, depth, a gain map, a video."""
+        own = (body for kind, body in self.others if len(kind) == 1 and kind not in (b"\xe0", b"\xed", b"\xfe"))
+        return bool(self.trailer.strip(b"\0\xff\r\n ")) or any(not body.startswith(_JPEG_TAGS) for body in own)
 
 
 @contextlib.contextmanager
@@ -45,16 +56,6 @@ def png_chunks(data: bytes) -> Iterator[Chunk]:
 
 def png_chunk(kind: bytes, content: bytes) -> bytes:
     return len(content).to_bytes(4) + kind + content + zlib.crc32(kind + content).to_bytes(4)
-
-
-def jpeg_segments(data: bytes) -> tuple[list[Chunk], bytes]:
-    """The application and comment segments at the start, and all that follows them."""
-    at, segments = 2, []
-    while len(data) > at + 4 and data[at] == 0xFF and (0xE0 <= data[at + 1] <= 0xEF or data[at + 1] == 0xFE):
-        end = at + 2 + int.from_bytes(data[at + 2 : at + 4])
-        segments.append((data[at + 1 : at + 2], data[at + 4 : end]))
-        at = end
-    return segments, data[at:]
 
 
 def riff_chunks(data: bytes) -> Iterator[Chunk]:

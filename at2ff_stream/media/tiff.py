@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from at2ff_stream.media.ome import Member
+
 Tag = tuple[int, int, int, Any, bool]  # as tifffile's `extratags` takes it
 
 EXIF_POINTERS = (34665, 34853)  # to EXIF's own directory, and to GPS's
@@ -28,6 +30,7 @@ class Page:
     is_big: bool
     is_contiguous: bool  # ImageJ finds its pictures by skipping from the first
     pages: int | None  # in its file
+    member: Member | None = None  # if OME's record names files
 
     def extras(self) -> set[str]:
         """What other formats lose, beyond the picture's own tags."""

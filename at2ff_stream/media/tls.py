@@ -11,6 +11,7 @@ from at2ff_stream.notices import Notices
 from at2ff_stream.settings.fields import Settings
 
 SCHEMES = ("https", "rtsps", "rtmps")
+_VERIFIES_UNASKED = av.library_versions["libavformat"][0] >= 63
 _STORES = (
     "/etc/ssl/certs/ca-certificates.crt",
     "/etc/pki/tls/certs/ca-bundle.crt",
@@ -23,7 +24,12 @@ def verifies(settings: Settings) -> bool:
     """Left unset, as this FFmpeg does by itself."""
     if settings.tls_verify is not None:
         return settings.tls_verify
-    return bool(settings.ca_file) or av.library_versions["libavformat"][0] >= 63
+    return bool(settings.ca_file) or _VERIFIES_UNASKED
+
+
+def is_left_to_ffmpeg(settings: Settings) -> bool:
+    """Whether a connection that is opened without `options` does what the user wants."""
+    return not (verifies(settings) or _VERIFIES_UNASKED)
 
 
 def options(settings: Settings) -> dict[str, str]:

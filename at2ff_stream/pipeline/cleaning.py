@@ -46,6 +46,7 @@ def counted(original: Picture, picture: Picture, outcome: Outcome, index: int, p
         replaced=replaced,
         smoothed=changed - replaced,
         damage=sorted(outcome.damage) if changed else [],
+        doubts=sorted(outcome.doubts),
         light_change=light,
         preset=preset,
         is_light=outcome.is_light,

@@ -68,7 +68,8 @@ class Plans:
 
     def __init__(self, source: Source, cleaner: FrameFilter, kept: Reels | None) -> None:
         settings = cleaner.settings
-        self.is_surveyed = bool(source.again and settings.surveys and settings.temporal and source.total != 1)
+        is_film = source.again is not None and source.is_film and source.total != 1
+        self.is_surveyed = is_film and settings.surveys and settings.temporal
         self._source, self._cleaner, self._kept = source, cleaner, kept
         self._shots: collections.deque[Shot] = collections.deque()
         self._reels: Channel[list[Shot] | BaseException] = Channel(1)

@@ -57,7 +57,7 @@ class Pipeline:
         self._errors: list[BaseException] = []
         self._reached_end = False
         self._full: list[BaseException] = []  # from outputs that a full disk stopped while others went on
-        self._connection, self._totals = 0, Totals(source, cleaner, notices)
+        self._film, self._totals = (0, 0), Totals(source, cleaner, notices)
         self._governor = Governor(float(source.rate), 1 / cleaner.backend.speed) if source.live else None
         self._dropped_before, self._plans = 0, Plans(source, cleaner, reels)
 
@@ -216,10 +216,10 @@ class Pipeline:
         began, settings = time.monotonic(), self.cleaner.settings
         job, original, target = job_for(picture, settings)
         self._plans.fill_in(job, self.source.position(picture))
-        if picture.connection != self._connection:
-            self._connection = picture.connection
+        if (picture.channel, picture.connection) != self._film:
+            self._film = picture.channel, picture.connection
             lookahead.flush()
-            self.cleaner.reset()
+            self.cleaner.turn_to(*self._film, picture.width * picture.height)
             if self.source.live:
                 memory.trim()
         is_governed = self._governor is not None and not settings.is_preset_named
@@ -242,7 +242,7 @@ class Pipeline:
             now, before, self._dropped_before = time.monotonic(), self._dropped_before, self._dropped()
             is_late = self._dropped_before > before or self._decoded.has_frame()
             self._governor.note(now, now - item.began, work.outcome.cost, frame.is_light, is_late)
-        self._totals.add(frame, work.outcome.doubts)
+        self._totals.add(frame)
         for outlet in self._outlets:
             outlet.put(frame)
         while not (self.source.live or all(sink.is_ready for sink in self._sinks) or self._stop.wait(0.05)):

@@ -2,7 +2,6 @@
 
 import collections
 import time
-from collections.abc import Iterable
 
 from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.media.sinks.base import Cleaned
@@ -23,8 +22,8 @@ class Totals:
         self._presets: collections.Counter[str] = collections.Counter()
         self._started = time.monotonic()
 
-    def add(self, frame: Cleaned, doubts: Iterable[str] = ()) -> None:
-        self._doubts.update(doubts)
+    def add(self, frame: Cleaned) -> None:
+        self._doubts.update(frame.doubts)
         self.frames += 1
         self._samples += frame.samples
         self._replaced += frame.replaced

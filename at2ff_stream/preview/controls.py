@@ -116,6 +116,7 @@ def _of_frame(frame: Cleaned) -> dict[str, Any]:
         "width": frame.picture.width,
         "height": frame.picture.height,
         "delay_ms": round(1000 * (time.monotonic() - frame.picture.arrived)),
+        "age_seconds": round(time.monotonic() - frame.picture.arrived, 1),
         "light": frame.is_light,
         "noise": frame.noise or "not surveyed",
         "found": ", ".join(DAMAGE[kind] for kind in frame.damage) or ("no damage" if frame.noise else "not surveyed"),
@@ -132,6 +133,7 @@ class LiveControls(Controls):
         super().__init__(screen, pipeline.cleaner.settings, pipeline.notices)
         self._pipeline, self._lock = pipeline, threading.Lock()
         self._frozen: list[Picture] = []
+        screen.skips_torn = pipeline.source.live
 
     def run(self, progress: Callable[[Report], None] | None) -> Report:
         return self._pipeline.run(progress)

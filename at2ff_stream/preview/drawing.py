@@ -66,7 +66,7 @@ def _status(figures: dict[str, Any], view: str, scale: float) -> str:
     else:
         live = "" if playback else "    {delay_ms} ms    {dropped} dropped"
         parts.append(("{fps:.1f} fps" + live).format_map(figures))
-    return "    ".join([*parts, "{found}, {replaced_percent:.2f}% repaired".format_map(figures)])
+    return "    ".join([*parts, "{found}, {repaired_percent:.2f}% repaired".format_map(figures)])
 
 
 def window_image(

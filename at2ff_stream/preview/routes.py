@@ -28,6 +28,7 @@ PAGE = {
 }
 _PATIENCE = 10  # seconds, for a new frame or for a client to take one
 _REPEAT = 0.5  # seconds without a new frame, after which the held one, or the figures, are sent again
+_STALE = 8  # seconds without a new frame, after which /health fails
 _MOST_BEHIND = 1000  # pieces of the transport stream, which is some ten seconds
 _SWITCH = {"true": True, "false": False}
 
@@ -79,7 +80,7 @@ class Routes:
     def table(self) -> list[web.RouteDef]:
         pictures = {"/view": self._view, "/pair.jpg": self._pair, "/snapshot.jpg": self._snapshot}
         others = {"/stream.mjpg": self._mjpeg, "/stream.ts": self._transport_stream, "/status": self._status}
-        gets = dict.fromkeys(PAGE, self._page) | pictures | others
+        gets = dict.fromkeys(PAGE, self._page) | pictures | others | {"/health": self._health}
         return [*(web.get(*route) for route in gets.items()), *(web.post(p, self._command) for p in self._commands)]
 
     def announce(self) -> None:
@@ -116,10 +117,9 @@ class Routes:
             raise web.HTTPNotImplemented(text=f"This cannot be shown: {error}") from None
 
     async def _picture(self, frame: Cleaned, form: _Form, **more: Any) -> web.Response:
-        figures = json.dumps(self._controls.figures(frame) | more)
-        return web.Response(
-            body=await self._encode(frame, form), content_type=form.mime, headers={"X-Figures": figures}
-        )
+        figures = self._controls.figures(frame) | more
+        headers = {"X-Figures": json.dumps(figures), "X-Picture-Age": str(figures["age_seconds"])}
+        return web.Response(body=await self._encode(frame, form), content_type=form.mime, headers=headers)
 
     async def _page(self, request: web.Request) -> web.Response:
         name, kind = PAGE[request.path]
@@ -186,6 +186,12 @@ class Routes:
         return (
             web.Response(status=204) if is_connected and not frame else web.json_response(self._controls.figures(frame))
         )
+
+    async def _health(self, _: web.Request) -> web.Response:
+        figures = self._controls.figures(self._screen.newest)
+        told = {name: figures.get(name) for name in ("connected", "age_seconds", "last_error")}
+        is_healthy = figures["connected"] and figures.get("age_seconds", _STALE) < _STALE
+        return web.json_response({"healthy": is_healthy, **told}, status=200 if is_healthy else 503)
 
     async def _command(self, request: web.Request) -> web.Response:
         text = (await request.read()).decode(errors="replace").strip()

@@ -1,6 +1,7 @@
 """The frame that the window and the page show."""
 
 import collections
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -13,12 +14,14 @@ from at2ff_stream.media.screen import viewable
 from at2ff_stream.media.sinks.base import Cleaned, Sink
 
 _RECENT = 7  # frames kept, so that a paused one can be cleaned again with those before it
+_MOST_SKIPPED = 1.0  # seconds
 
 
 class Screen(Sink):
     """Only notes the newest frames, so whoever watches can be as slow as they like."""
 
     backlog, may_drop, real_time = 1, True, True
+    skips_torn = False  # pictures, for a moment: one may be a camera's last, and would stay on the screen
 
     def __init__(self) -> None:
         self.newest: Cleaned | None = None
@@ -27,8 +30,13 @@ class Screen(Sink):
         self._recent: collections.deque[Picture] = collections.deque(maxlen=_RECENT)
         self._times: collections.deque[float] = collections.deque(maxlen=30)
         self._lock, self._is_frozen = threading.Lock(), False
+        self._last_whole = -math.inf
 
     def write(self, frame: Cleaned) -> None:
+        if not frame.picture.is_torn:
+            self._last_whole = frame.picture.time
+        elif self.skips_torn and frame.picture.time - self._last_whole < _MOST_SKIPPED:
+            return
         with self._lock:
             if self._recent and not self._recent[-1].is_like(frame.original):
                 self._recent.clear()

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from at2ff_stream import extras
 from at2ff_stream.errors import At2ffError
 from at2ff_stream.media.sinks.base import Sink
 from at2ff_stream.media.sinks.broadcast import BroadcastSink
@@ -67,7 +68,7 @@ def _serve(access: Access, controls: Controls, broadcast: BroadcastSink) -> "Web
     try:
         from at2ff_stream.preview.web import WebServer
     except ImportError as error:
-        raise At2ffError("--web needs aiohttp. Install at2ff-stream with the extra `web`.") from error
+        raise At2ffError(f"--web needs aiohttp. {extras.advice('web')}") from error
     server = WebServer(access, controls, broadcast)
     log.info("Watch at %s%s", server.url, "?token=YOUR_TOKEN" if access.token else "")
     return server

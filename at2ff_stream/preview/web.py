@@ -72,11 +72,13 @@ class WebServer:
 
     def _admit(self, request: web.Request) -> None:
         host, origin = request.headers.get("Host", ""), request.headers.get("Origin")
-        if not self._access.knows_host(host):
-            raise web.HTTPForbidden(text="Unknown Host. Use this machine's address or name.")
-        if origin is not None and origin.partition("://")[2].lower() != host.lower():
-            raise web.HTTPForbidden(text="Other sites' pages may not use this server.")
         offered = request.query.get("token") or request.headers.get("Authorization", "").removeprefix("Bearer ")
         # The scripts and style sheet hold nothing private, and the page cannot add a token to their names.
-        if (request.path == "/" or request.path not in PAGE) and not self._access.accepts(offered):
+        is_let_in = (request.path != "/" and request.path in PAGE) or self._access.accepts(offered)
+        # A hostile page can choose the name, but does not know the token.
+        if not (self._access.knows_host(host) or (self._access.token and is_let_in)):
+            raise web.HTTPForbidden(text="Unknown Host. Use this machine's address or name, or give the token.")
+        if origin is not None and origin.partition("://")[2].lower() != host.lower():
+            raise web.HTTPForbidden(text="Other sites' pages may not use this server.")
+        if not is_let_in:
             raise web.HTTPUnauthorized(text="Add ?token=... to the address.")

@@ -67,6 +67,9 @@ class Settings:
 
     raw: str | None = _setting(None, v.RAW, INPUT, "The source has no header, and these frames.")
     stride: int | None = _setting(None, v.integer(1, 1 << 20, "BYTES"), INPUT, "From one raw row to the next.")
+    dataset: str | None = _setting(
+        None, v.text("NAME", keeps_case=True), INPUT, "What to clean in an HDF5, Zarr or FITS file."
+    )
     size: tuple[int, int] | None = _setting(None, v.SIZE, INPUT, "The picture size to ask a camera for.")
     rate: float | None = _setting(None, v.RATE, INPUT, "Frames a second, of a camera or of untimed input.")
     camera_format: str | None = _setting(None, v.text("NAME"), INPUT, "Such as mjpeg or yuyv422.")

@@ -92,8 +92,8 @@ def _text(value: Any) -> str:
     return str(value)
 
 
-def text(metavar: str) -> Kind:
-    return Kind(metavar, "a name", lambda value: _text(value).lower())
+def text(metavar: str, keeps_case: bool = False) -> Kind:
+    return Kind(metavar, "a name", lambda value: _text(value) if keeps_case else _text(value).lower())
 
 
 def path(metavar: str) -> Kind:

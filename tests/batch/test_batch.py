@@ -9,6 +9,7 @@ import psutil
 import pytest
 from PIL import Image
 
+from tests.support import scenes
 from tests.support.camera import wait_until
 from tests.support.cluster import cluster
 from tests.support.media import AT2FF, arrays, at2ff, noisy_clip, psnr, salted, smooth, write_clip
@@ -61,12 +62,44 @@ def test_a_second_run_redoes_only_what_it_must(archive):
     Path("out/still.png").unlink()
     noisy_clip("in/a.mkv", frames=4)
     assert (redone(), len(arrays("out/a.mkv"))) == (["a.mkv", "still.png"], 4)
-    Path("out/a.mkv").write_text("damaged")
-    assert redone() == ["a.mkv"]
     Image.new("L", (64, 48)).save("map.png")
     assert len(redone("--defects", "map.png")) == 3
     Image.fromarray(np.eye(48, 64, dtype=bool)).save("map.png")
     assert len(redone("--defects", "map.png")) == 3
+
+
+def test_an_output_that_was_edited_is_kept_until_overwrite_is_given(archive):
+    batch("in", "--out", "out")
+    Path("out/a.mkv").write_text("retouched")
+    for more in (), ("--preset", "fast"):
+        run, statuses = batch("in", "--out", "out", *more)
+        assert (run.returncode, statuses["a.mkv"], Path("out/a.mkv").read_text()) == (0, "kept", "retouched")
+        assert "a.mkv: its output has been changed" in run.stderr
+    assert batch("in", "--out", "out", "--overwrite")[1]["a.mkv"] == "cleaned"
+    assert len(arrays("out/a.mkv")) == 10
+
+
+def test_numbered_frames_are_one_film_and_keep_their_names():
+    truth, names = scenes.backdrop(), [f"f_{number:04d}.png" for number in range(98, 106)]
+    Path("in").mkdir()
+    for name, frame in zip(names, dusty := scenes.dusty(truth), strict=True):
+        Image.fromarray(frame).save(f"in/{name}")
+    Path("in/f_0106.png").write_text("not a picture")
+    assert batch("in", "--out", "out")[1] == dict.fromkeys(names, "cleaned") | {"f_0106.png": "failed"}
+    first = [arrays(f"out/{name}")[0] for name in names]
+    assert (tree("out"), psnr(first, truth) > psnr(dusty, truth) + 8) == (names, True)
+    Path("out", names[3]).unlink()
+    assert [name for name, status in batch("in", "--out", "out")[1].items() if status == "cleaned"] == [names[3]]
+    assert np.array_equal(arrays(f"out/{names[3]}")[0], first[3])
+
+
+def test_numbered_photographs_of_different_things_do_not_clean_each_other():
+    Path("in").mkdir()
+    shots = [getattr(scenes, name)()[0] for name in ("stars", "snow", "gravel", "cursor", "ball")]
+    for number, shot in enumerate([*shots, *(shot[::-1] for shot in shots)]):
+        Image.fromarray(shot).save(f"in/IMG_{number}.png")
+    batch("in", "--out", "out")
+    assert [file["report"]["repaired"] for file in json.loads(Path("stats.json").read_text())["files"]] == [0] * 10
 
 
 def test_state_of_version_1_still_opens():

@@ -159,7 +159,7 @@ def test_repairs_are_told_from_smoothing():
     stats, change = json.loads(Path("stats.json").read_text()), abs(np.array(arrays("in.mp4"), int) - arrays("out.mkv"))
     assert (stats["repaired"], stats["replaced"]) == (np.sum(change > 0), np.sum(change > 12))
     assert stats["smoothed"] == stats["repaired"] - stats["replaced"] > stats["replaced"] > 0
-    assert f"({stats['replaced']:,}) and lightly smoothed" in run.stderr
+    assert f"({stats['repaired']:,}), of which {stats['smoothed']:,} were only lightly smoothed" in run.stderr
     assert "sparkles or dropouts in 8 frames" in run.stderr
     mask, luma = np.array(arrays("mask.mkv")), change[:, : scenes.HEIGHT]
     assert set(np.unique(mask)) == {0, 128, 255}

@@ -245,7 +245,12 @@ def test_a_file_on_a_web_server_is_a_file(site):
         ("rtsp://me:a@b#c@cam:554/x", "rtsp://me@cam:554/x", "rtsp://me:a%40b%23c@cam:554/x"),
         ("rtsp://me:a%40b@[::1]/x@y", "rtsp://me@[::1]/x@y", "rtsp://me:a%40b@[::1]/x@y"),
         ("rtsp://me:12/a?@cam/x", "rtsp://me@cam/x", "rtsp://me:12%2Fa%3F@cam/x"),
-        ("http://cam/v?user=me&pwd=abc&n=1", "http://cam/v?user=me&pwd=***&n=1", "http://cam/v?user=me&pwd=abc&n=1"),
+        ("http://cam/v?loginpas=a&p=b&c", "http://cam/v?loginpas=***&p=***&***", "http://cam/v?loginpas=a&p=b&c"),
+        (
+            "rtsp://cam/user=me&password=a&n=1",
+            "rtsp://cam/user=me&password=***&n=1",
+            "rtsp://cam/user=me&password=a&n=1",
+        ),
         ("rtmp://host/live/key", "rtmp://host/live/***", "rtmp://host/live/key"),
     ],
 )

@@ -112,7 +112,10 @@ def test_deep_avif_with_alpha():
 def test_a_second_view_is_refused():
     left, right = map(Image.fromarray, scene(2, 3))
     left.save("in.jpg", "MPO", save_all=True, append_images=[right])
-    assert "are left out" in clean("in.jpg", "out.jpg").warnings[0]
+    assert "Only the visible picture" in clean("in.jpg", "out.jpg").notes[0]
+    with Image.open("in.jpg") as before, Image.open("out.jpg") as after:  # its index still finds the second
+        before.seek(1), after.seek(1)
+        assert np.array_equal(before, after)
     data = bytearray(Path("in.jpg").read_bytes())
     entry = data.index(struct.pack("<I", 0x030000), data.index(b"MPF\0") + 40)  # the first picture's type
     data[entry + 16 : entry + 20] = struct.pack("<I", 0x020002)  # the second's: the other eye

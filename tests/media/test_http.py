@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from at2ff_stream import At2ffError, clean
-from tests.support.media import arrays, at2ff, decoded, write_clip
+from tests.support.media import arrays, at2ff, decoded, ffmpeg, needs_ffmpeg, write_clip
 
 VERIFIES_BY_ITSELF = av.library_versions["libavformat"][0] >= 63
 
@@ -48,16 +48,24 @@ def serving(stall=0.0, drops=0, ranges=True, certificate=None):
         def log_message(self, *_):
             pass
 
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+    with listening(Handler, certificate) as address:
+        try:
+            yield f"{address}/in.mkv"
+        finally:
+            over.set()
+
+
+@contextlib.contextmanager
+def listening(handler, certificate):
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         if certificate:
             context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-            context.load_cert_chain(certificate, "key.pem")
+            context.load_cert_chain(certificate, f"{certificate}.key")
             server.socket = context.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         try:
-            yield f"{'https://localhost' if certificate else 'http://127.0.0.1'}:{server.server_port}/in.mkv"
+            yield f"{'https://localhost' if certificate else 'http://127.0.0.1'}:{server.server_port}"
         finally:
-            over.set()
             server.shutdown()
 
 
@@ -85,14 +93,18 @@ def test_or_it_fails_and_keeps_what_it_has(clip, trouble):
     assert (Path("out.mkv").exists(), len(decoded("out.partial.mkv")) > 5) == (False, True)
 
 
-@pytest.mark.needs("openssl", "openssl")
-def test_certificates(clip, monkeypatch):
+def certify(name):
     request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=localhost"
     subprocess.run(
-        f"{request} -addext subjectAltName=DNS:localhost -keyout key.pem -out own.pem".split(),
+        f"{request} -addext subjectAltName=DNS:localhost -keyout {name}.key -out {name}".split(),
         check=True,
         capture_output=True,
     )
+
+
+@pytest.mark.needs("openssl", "openssl")
+def test_certificates(clip, monkeypatch):
+    certify("own.pem")
     with serving(certificate="own.pem") as url:
 
         def run(*flags):
@@ -109,3 +121,21 @@ def test_certificates(clip, monkeypatch):
         assert "no such file" in run("--ca-file", "gone.pem")[1]
         monkeypatch.setenv("SSL_CERT_FILE", str(Path("own.pem").resolve()))  # stands for the system's store
         assert run("--tls-verify") == (0, "")
+
+
+@needs_ffmpeg
+@pytest.mark.needs("openssl", "openssl")
+@pytest.mark.parametrize("list_is_secure", [True, False])
+def test_the_segments_of_a_playlist_are_held_to_the_same_certificates(list_is_secure):
+    certify("own.pem"), certify("other.pem")
+    Path("both.pem").write_text(Path("own.pem").read_text() + Path("other.pem").read_text())
+    files = http.server.SimpleHTTPRequestHandler
+    with listening(files, "own.pem" * list_is_secure) as lists, listening(files, "other.pem") as segments:
+        ffmpeg(f"-f lavfi -i smptebars=s=64x48:d=2 -c:v libx264 -g 25 -hls_time 1 -hls_base_url {segments}/ in.m3u8")
+
+        def run(*flags):
+            done = at2ff("clean", f"{lists}/in.m3u8", "out.mkv", "--overwrite", "--detect", "off", *flags)
+            return len(decoded("out.mkv")) if done.returncode == 0 else done.stderr
+
+        assert run("--ca-file", "both.pem") == run("--no-tls-verify") == 50
+        assert "certificate" in run("--ca-file", "own.pem")

@@ -65,7 +65,7 @@ def test_a_restream_holds_the_picture_while_the_camera_is_away(camera, start):
         run.end(signal.SIGINT)
     finally:
         receiver.kill()
-    assert like_the_camera(arrays("published.h264")[-2][:120], may_be_torn=True) > 33
+    assert like_the_camera(arrays("published.h264")[-2][:120]) > 33
 
 
 @needs_ffmpeg

@@ -1,5 +1,6 @@
 """Reading and recording a real RTSP server."""
 
+import contextlib
 import itertools
 import json
 import signal
@@ -22,9 +23,9 @@ pytestmark = needs_server
 @pytest.mark.parametrize(("transport", "login"), [("tcp", None), ("udp", None), ("tcp", "basic"), ("udp", "digest")])
 def test_frames_come_cleaned(camera, transport, login):
     url = camera.start(login).url(login=f"user:{PASSWORD}" if login else "")
-    got = list(frames(url, transport=transport, duration=1))
-    assert np.diff([frame.time for frame in got]).min() > 0
-    assert len(got) + got[-1].dropped == pytest.approx(25, abs=2)
+    with contextlib.closing(frames(url, transport=transport)) as stream:
+        got = list(itertools.islice(stream, 12))
+    assert (len(got), np.diff([frame.time for frame in got]).min() > 0) == (12, True)
     assert like_the_camera(got[0].planes[0]) > 36  # whole from the first
 
 
@@ -93,13 +94,13 @@ def test_a_recording_outlives_kills_freezes_and_a_new_size(camera, start):
     steps = np.diff([frame.time for frame in got])
     assert (stats["reconnects"], {frame.width for frame in got}) == (2, {160})
     assert "size changes to 128x96" in run.said
-    assert (steps.min() > 0, np.count_nonzero(steps > 0.8)) == (True, 2)
+    assert 0 < steps.min() <= steps.max() < 0.8
     assert got[-1].time == pytest.approx(stats["seconds"], abs=1)
     with av.open("out.mp4") as container:
         sound = np.concatenate([frame.to_ndarray()[0] for frame in container.decode(audio=0)])
     assert len(sound) / 8000 == pytest.approx(got[-1].time, abs=0.5)
-    gap = got[steps.argmax()].time + steps.max() / 2
-    assert np.abs(sound[int(gap * 8000) :][:400]).max() < 0.01 < 0.5 < np.abs(sound[-4000:]).max()
+    loudest = np.abs(sound[: len(sound) // 4000 * 4000]).reshape(-1, 4000).max(axis=1)
+    assert loudest.min() < 0.01 < 0.5 < np.abs(sound[-4000:]).max()
 
 
 @pytest.mark.parametrize("name", ["out.mp4", "out.mkv", "out.ts"])
@@ -116,6 +117,23 @@ def test_segments(camera):
     assert (len(parts), report.complete) == (3, True)
     assert sum(len(decoded(part)) for part in parts) == report.frames
     assert all(decoded(part)[0].time < 0.2 and len(packets(part, "audio")) > 4 for part in parts)
+
+
+def test_segments_hold_the_last_whole_picture_through_an_outage(camera, start):
+    run = start("clean", camera.start().url(), "rec/%Y-%m-%d/cam_%04d.mkv", "--segment", 1)
+
+    def parts():
+        return sorted(Path().glob("rec/20*/cam_*.mkv"))
+
+    wait_until(lambda: len(parts()) > 1)
+    camera.kill()
+    run.hear("Lost")
+    before = len(parts())
+    wait_until(lambda: len(parts()) > before + 2)
+    assert run.end(signal.SIGTERM) == 130
+    held = decoded(parts()[before + 1])
+    assert len(held) == pytest.approx(25, abs=2)
+    assert min(like_the_camera(frame.to_ndarray()[:120]) for frame in held) > 33
 
 
 def test_duration_ends_a_recording_even_while_the_camera_is_down(camera, start):

@@ -9,19 +9,10 @@ import tifffile
 from PIL import Image
 
 from at2ff_stream import At2ffError, clean, denoise, frames
+from tests.support.counts import COUNTS, HOT, assert_only_the_hot_pixel_went
 from tests.support.media import at2ff, psnr, salted, smooth
 
-GOOD = np.random.default_rng(0).integers(1345, 1356, (6, 48, 64))
-HOT = np.zeros(GOOD.shape, bool)
-HOT[:, 10, 20] = True
-COUNTS = np.where(HOT, 4000, GOOD)
 GREY_TO_RED = np.array([np.arange(256), np.arange(256) // 2, np.zeros(256)], np.uint16) * 257
-
-
-def assert_only_the_hot_pixel_went(before, after, hot=HOT, base=0):
-    assert (after.shape, after.dtype) == (before.shape, before.dtype)
-    assert np.array_equal(after != before, hot.reshape(before.shape))
-    assert np.abs(after[after != before].astype(float) - base - 1350).max() < 6
 
 
 @pytest.mark.parametrize(

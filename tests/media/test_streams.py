@@ -88,7 +88,7 @@ def test_raw_colour_is_laid_out_as_ffmpeg_does(name):
         ({"raw": "99999x6:gray"}, At2ffError, "limit is 16384"),
         ({"raw": "8x6:int16le"}, At2ffError, "no video format holds int16"),
         ({"raw": "4x6:grayf32le"}, At2ffError, "cannot hold floats"),
-        ({}, At2ffError, "give --raw"),
+        ({}, At2ffError, "Give --raw"),
     ],
 )
 def test_a_wrong_raw_request_is_named(options, error, cause):

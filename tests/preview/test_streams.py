@@ -28,9 +28,9 @@ def test_streams_go_on_through_an_outage(camera, serve):
     run, port = serve(camera.url("sound"), "--wait", "forever", "--preset", "balanced")
     waiting = figures(port)
     assert (waiting["connected"], "connection was refused" in waiting["last_error"]) == (False, True)
-    assert status(port, "/snapshot.jpg") == 503
+    assert status(port, "/snapshot.jpg") == status(port, "/health") == 503
     camera.start()
-    wait_until(lambda: figures(port)["connected"])
+    wait_until(lambda: status(port, "/health") == 200)
 
     def read(name):
         line = f"-xerror -rw_timeout 4000000 -analyzeduration 300000 -i http://127.0.0.1:{port}/stream.ts"
@@ -49,7 +49,7 @@ def test_streams_go_on_through_an_outage(camera, serve):
     camera.kill()
     wait_until(lambda: figures(port)["lost_seconds"] > waiting["lost_seconds"] and not figures(port)["connected"])
     read("down.mkv")
-    assert like_the_camera(arrays("down.mkv")[-1][:120], may_be_torn=True) > 33
+    assert like_the_camera(arrays("down.mkv")[-1][:120]) > 33
     with ask(port, "/stream.mjpg") as response:
         assert response.read(40000).count(b"--frame") >= 3
     assert loudness("down.mkv") < 0.01
@@ -58,7 +58,9 @@ def test_streams_go_on_through_an_outage(camera, serve):
             (160, 120),
             False,
         )
+        assert float(response.headers["X-Picture-Age"]) > 1
     down = figures(port)
+    assert (status(port, "/health"), status(port, "/status"), down["age_seconds"] > 1) == (503, 200, True)
     assert (down["fps"], down["lost_seconds"] > 2) == (0, True)
 
     across = f"ffmpeg -v quiet -nostdin -analyzeduration 300000 -i http://127.0.0.1:{port}/stream.ts -c copy across.mkv"
@@ -69,6 +71,15 @@ def test_streams_go_on_through_an_outage(camera, serve):
         reader.wait(10)
     assert np.diff([frame.time for frame in decoded("across.mkv")]).min() > 0
     assert like_the_camera(arrays("across.mkv")[-1][:120]) > 33
+
+
+@needs_server
+def test_health_fails_for_a_camera_that_is_silent_however_long_the_timeout(camera, serve):
+    _, port = serve(camera.start().url(), "--timeout", 100)
+    wait_until(lambda: status(port, "/health") == 200)
+    camera.freeze()
+    wait_until(lambda: status(port, "/health") == 503)
+    assert (figures(port)["connected"], figures(port)["age_seconds"] < 10) == (True, True)
 
 
 def test_a_file_is_encoded_with_its_sound_and_only_while_it_is_read(serve):

@@ -39,10 +39,10 @@ def test_the_pair_is_one_frame_and_other_programs_can_read_the_stream(serve_clip
 def test_host_origin_and_token_are_checked(serve_clip):
     _, port = serve_clip("--token", "open sesame")
     good = {"Authorization": "Bearer open sesame"}
-    for path in "/", "/status", "/pair.jpg", "/view", "/snapshot.jpg", "/stream.mjpg", "/stream.ts":
+    for path in "/", "/status", "/pair.jpg", "/health", "/view", "/snapshot.jpg", "/stream.mjpg", "/stream.ts":
         assert {status(port, path + query) for query in ("", "?token=%C3%A9", "?token=no")} == {401}
         assert status(port, f"{path}?token=open+sesame") == status(port, path, **good) == 200
-        assert status(port, path, Host="evil.example", **good) == 403
+        assert [status(port, path, Host="a-container:80", **token) for token in ({}, good)] == [403, 200]
     assert {status(port, path, "1") for path in ("/preset", "/sensitivity", "/pause", "/seek", "/step", "/loop")} == {
         401
     }

@@ -10,7 +10,6 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
-import numpy as np
 import pytest
 
 from tests.support.media import psnr, salted, smooth, with_flat_chroma
@@ -72,11 +71,9 @@ class Camera:
         self._process = None
 
 
-def like_the_camera(grey, may_be_torn=False):
-    """PSNR against its nearest frame. The last frame of a killed camera may have only its first slices."""
-    scenes, height = np.array([smooth(120, 160, 2 * n) for n in range(10)]), 16 if may_be_torn else 120
-    bands = (slice(top, top + height) for top in range(0, 120, height))
-    return psnr(grey, np.vstack([max(scenes[:, rows], key=functools.partial(psnr, grey[rows])) for rows in bands]))
+def like_the_camera(grey):
+    """PSNR against its nearest frame."""
+    return max(psnr(grey, smooth(120, 160, 2 * n)) for n in range(10))
 
 
 def free_port():

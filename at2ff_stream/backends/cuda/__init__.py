@@ -1,7 +1,16 @@
 """The GPU backend: the steps of `kernels/`, compiled by CuPy."""
 
+import atexit
+import contextlib
 import functools
 import importlib
+import importlib.util
+import logging
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -36,12 +45,32 @@ class CudaBackend:
         return CudaLane(self.gpu, shape, dtype)
 
 
+def _find_room_for_the_cache() -> None:
+    """CuPy keeps compiled kernels under HOME, which a service may not write to. systemd can name another folder."""
+    if "CUPY_CACHE_DIR" in os.environ:
+        return
+    for folder in filter(None, ("~/.cupy/kernel_cache", os.environ.get("CACHE_DIRECTORY", "").split(":")[0])):
+        with contextlib.suppress(OSError, RuntimeError):
+            (path := Path(folder).expanduser()).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=path).close()
+            os.environ["CUPY_CACHE_DIR"] = str(path)
+            return
+    os.environ["CUPY_CACHE_DIR"] = tempfile.mkdtemp(prefix="at2ff-cupy-")
+    atexit.register(shutil.rmtree, os.environ["CUPY_CACHE_DIR"], ignore_errors=True)
+    logging.getLogger("at2ff_stream").info(
+        "HOME cannot be written, so the GPU's kernels are compiled on every run. Set CUPY_CACHE_DIR to keep them."
+    )
+
+
 def open_cuda() -> CudaBackend:
     """The backend on this thread's current device, once that has run a kernel correctly."""
     try:
+        if "cupy" not in sys.modules and importlib.util.find_spec("cupy"):
+            _find_room_for_the_cache()
         cupy, cupyx = importlib.import_module("cupy"), importlib.import_module("cupyx")
-    except ImportError as error:
-        cause = "CuPy is not installed" if error.name == "cupy" else f"CuPy does not load ({_one_line(error)})"
+    except Exception as error:  # its import runs much code
+        is_missing = isinstance(error, ImportError) and error.name == "cupy"
+        cause = "CuPy is not installed" if is_missing else f"CuPy does not load ({_one_line(error)})"
         raise At2ffError(f"the cuda backend cannot run: {cause}. {nvidia.advice()}") from error
     try:
         device = cupy.cuda.runtime.getDevice()

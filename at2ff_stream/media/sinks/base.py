@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from at2ff_stream.backends.samples import distance
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sources.base import Aside
+from at2ff_stream.notices import Notices
 from at2ff_stream.outputs import cannot_write
 
 REPAIRED, SMOOTHED = 255, 128
@@ -28,6 +29,7 @@ class Cleaned:
     replaced: int = 0  # samples that were repaired outright
     smoothed: int = 0  # and those that were only smoothed
     damage: Sequence[str] = ()  # keys of report.DAMAGE
+    doubts: Sequence[str] = ()  # those that were suspected, and left
     light_change: float = 0  # up to this size, a change is smoothing
     preset: str = ""
     is_light: bool = False  # whether some of the preset's work was left out, to keep up
@@ -58,6 +60,12 @@ def writing(name: object) -> Iterator[None]:
         raise ReaderLeftError from error
     except (OSError, av.FFmpegError) as error:
         raise cannot_write(name, error) from error
+
+
+def tell_of_uncleaned(name: object, cleaned: int, frames: int, notices: Notices) -> None:
+    """For an output that has all of the source's frames, whichever were asked for."""
+    if cleaned < frames:
+        notices.warn(f"Only {cleaned} of the {frames} frames in {name} are cleaned. The others are as they were.")
 
 
 class Sink(ABC):

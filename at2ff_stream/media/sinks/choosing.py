@@ -10,10 +10,12 @@ from at2ff_stream.media.names import (
     FITS_SUFFIXES,
     PICTURE_CODECS,
     RAW_SUFFIXES,
+    STORES,
     TIFF_SUFFIXES,
     Numbered,
     ending,
     is_device,
+    is_zarr,
     output_name,
 )
 from at2ff_stream.media.pipes import STANDARD
@@ -30,6 +32,7 @@ _STREAMS = {
     ".y4m": "pipe.Y4mSink",
     ".npy": "npy.NpySink",
     ".apng": "animation.ApngSink",
+    **dict.fromkeys(STORES, "store.StoreSink"),
 }
 _MOST_AVIF_FRAMES = 100
 
@@ -43,12 +46,14 @@ def _made(kind: str, *arguments: object) -> Sink:
 
 def named_in_folder(name: PathLike, source: Origin, settings: Settings) -> PathLike:
     """As `cp` has it: a folder as the output stands for a file in it, named after the source."""
-    if name == STANDARD or Address.parse(name):
+    if name == STANDARD or Address.parse(name) or ending(Path(name)) == ".zarr":
         return name
     if not Path(name).is_dir():
         if os.fspath(name).endswith(("/", os.sep)):
             raise At2ffError(f"cannot write into {name}: the folder does not exist.")
         return name
+    if is_zarr(Path(name)):
+        raise At2ffError(f"{name} is a Zarr store, and not a folder for outputs. Choose another name.")
     if source.live or not source.files:
         raise SettingsError(f"{name} is a folder, and {source.name} has no name to give a file in it. Name the file.")
     own = Path(source.name)
@@ -64,15 +69,19 @@ def open_sink(name: PathLike, source: Origin, settings: Settings, notices: Notic
         return _made(
             "holding.HoldingSink", _made("loopback.LoopbackSink", str(name), source, settings, notices), source
         )
-    path = segments.dated(Path(name)) if source.live else Path(name)
+    path = Path(name)
+    if source.live or (segments.has_dated_folders(path) and not path.parent.exists()):
+        path = segments.dated(path)
     writer = _byte_sink_for(STANDARD if name == STANDARD else path, source, settings)
     is_pictures = ending(path) in {*PICTURE_CODECS, *_STACKS} or (ending(path) == ".avif" and Numbered.parse(path))
     if source.live and not (writer or is_pictures):
-        return _made("recording.RecordingSink", Path(name), source, settings, notices)
+        recording = _made("recording.RecordingSink", Path(name), source, settings, notices)
+        return _made("holding.GapFillingSink", recording, source, settings.duration)
     if settings.keep:
         raise SettingsError("keep is for recording a live source to video files, with segment.")
     if path != Path(name):
         with writing(path):
+            segments.make_fixed_folder(Path(name))
             segments.make_folders(Path(name), path)
     if writer:
         return _made(writer, STANDARD if name == STANDARD else path, source, settings, notices)
@@ -107,6 +116,8 @@ def _byte_sink_for(name: PathLike, source: Origin, settings: Settings) -> str | 
 def open_mask_sink(name: PathLike, source: Origin, settings: Settings) -> Sink:
     bare = Origin(source.name)  # none of the source's other tracks belong in the mask
     bare.files, bare.rate, bare.first_number = source.files, source.rate, source.first_number
-    bare.live, bare.total = source.live, source.total
-    own = Settings(overwrite=settings.overwrite, segment=settings.segment, keep=settings.keep)
+    bare.live, bare.link, bare.total = source.live, source.link, source.total
+    own = Settings(
+        overwrite=settings.overwrite, segment=settings.segment, keep=settings.keep, duration=settings.duration
+    )
     return _made("mask.MaskSink", open_sink(name, bare, own, SilentNotices()), source, bare)

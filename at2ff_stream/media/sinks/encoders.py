@@ -1,8 +1,10 @@
 """Choosing the encoder, its pixel format and its options, so that as little as possible changes."""
 
+import contextlib
 import dataclasses
 import functools
 import io
+import itertools
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -67,6 +69,7 @@ _BT601_ONLY = {
 _LIMITED_ONLY = {*_BT601_ONLY, "mpeg2video", "mpeg4", "dnxhd", "prores", "prores_ks", "prores_aw"}
 _ARCHIVES = ("matroska", "nut", "avi")  # where players expect FFV1
 _H264_HOMES = (*_ARCHIVES, "mp4", "mov", "ipod", "3gp", "mpegts", "flv", "h264")
+_READ_AS = {"webm": "matroska", "ipod": "mov"}
 _MOST_THREADS = 8  # each of x264's threads holds about 30 MB at 1080p
 
 
@@ -170,7 +173,14 @@ def codecs_for(container: str, picture: Picture, origin: av.VideoStream | None, 
     return [codec for codec in codecs if codec in av.codecs_available and _holds(container, codec)] or [default]
 
 
-def choose(codecs: list[str], picture: Picture, settings: Settings, notices: Notices, as_came: bool) -> Encoding:
+def choose(
+    codecs: list[str],
+    picture: Picture,
+    settings: Settings,
+    notices: Notices,
+    as_came: bool,
+    container: str | None = None,
+) -> Encoding:
     """The first encoding that keeps depth and alpha, or else the least loss of the first encoder.
 
     Unless colour is wanted `as_came`, H.264 and its kin get the 4:2:0 that all players decode.
@@ -181,7 +191,8 @@ def choose(codecs: list[str], picture: Picture, settings: Settings, notices: Not
         raise At2ffError("video files cannot hold floats. Write to .tif, .npy or .raw, or convert with --pixel-format.")
     offers = [offer for codec in codecs if (offer := _best_offer(codec, own, picture, settings, as_came))]
     if settings.lossless:
-        offers = [offer for offer in offers if _holds_exactly(offer, own)]
+        exact = (offer for offer in offers if _holds_exactly(offer, own))
+        offers = list(itertools.islice((one for one in exact if not container or _reads_back(one, container)), 1))
     if not offers:
         wanted = f"{own.name} exactly" if settings.lossless else settings.pixel_format or own.name
         raise At2ffError(
@@ -207,6 +218,31 @@ def _holds_exactly(offer: Encoding, own: PixelFormat) -> bool:
     """Lossless WebP always has alpha, which an opaque picture leaves unused."""
     stored = dataclasses.replace(offer.format, alpha=own.alpha) if offer.codec == "libwebp" else offer.format
     return stored.content == own.content and _is_exact(offer.codec)
+
+
+def _reads_back(encoding: Encoding, container: str) -> bool:
+    """Muxers take pixel formats that their files have no name for, so only a trial tells."""
+    file = io.BytesIO()
+    with contextlib.suppress(av.FFmpegError, ValueError, IndexError):
+        with av.open(file, "w", format=container) as trial:
+            stream = trial.add_stream(encoding.codec, rate=25, options=dict(encoding.options))
+            assert isinstance(stream, av.VideoStream)
+            stream.width, stream.height, stream.pix_fmt = 64, 64, encoding.format.name
+            frame = av.VideoFrame(64, 64, encoding.format.name)
+            for plane in frame.planes:
+                plane.update(bytes(plane.buffer_size))
+            trial.mux([*stream.encode(frame), *stream.encode(None)])
+        file.seek(0)
+        with av.open(file, "r", format=_READ_AS.get(container, container)) as written:
+            for frame in written.decode(video=0):
+                stored, own = pixel_format(frame.format.name), encoding.format
+                # H.264's decoder shows grey as YUV without colour.
+                return stored.content == own.content or (own.model, own.bits, encoding.codec) == (
+                    "grey",
+                    stored.bits,
+                    "libx264",
+                )
+    return False
 
 
 def _is_exact(codec: str) -> bool:

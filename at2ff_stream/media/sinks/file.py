@@ -7,13 +7,14 @@ from typing import Any
 
 import av
 
-from at2ff_stream.errors import SettingsError
+from at2ff_stream.errors import At2ffError, SettingsError
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Cleaned, Sink, writing
 from at2ff_stream.media.sinks.encoders import check_request
 from at2ff_stream.media.sinks.losses import Losses
 from at2ff_stream.media.sinks.muxer import Muxer
 from at2ff_stream.media.sources.base import Aside, Origin
+from at2ff_stream.media.sources.opening import main_video, open_container
 from at2ff_stream.notices import Notices
 from at2ff_stream.outputs import PendingFile, check_output, is_special
 from at2ff_stream.settings.fields import Settings
@@ -93,8 +94,19 @@ class FileSink(Sink):
             colours = self._muxer.encoder.color_range, self._muxer.encoder.colorspace
             self._muxer.finish()
         if not is_special(self._path):
+            self._require_readable()
             self._losses.compare(self._pending.temporary, self._source, *colours)
         self.written = str(self._pending.commit() if whole else self._pending.keep_partial())
+
+    def _require_readable(self) -> None:
+        with contextlib.suppress(At2ffError, av.FFmpegError), open_container(self._pending.temporary) as written:
+            if next(written.decode(main_video(written, str(self._path))), None):
+                return
+        assert self._muxer is not None
+        raise At2ffError(
+            f"{self._path} would not play: {self._muxer.encoder.name} with {self._muxer.encoder.pix_fmt} cannot be "
+            f"read back from the {self._kind} format. Write to a .mkv file, with no --codec."
+        )
 
     def abandon(self) -> None:
         if self._muxer:

@@ -10,9 +10,9 @@ import numpy as np
 
 from at2ff_stream.errors import At2ffError
 from at2ff_stream.media import fits
-from at2ff_stream.media.arrays import Array, ArrayPicture
+from at2ff_stream.media.arrays import Array, ArrayPicture, meaning_of
 from at2ff_stream.media.picture import Picture
-from at2ff_stream.media.sinks.base import Cleaned, writing
+from at2ff_stream.media.sinks.base import Cleaned, tell_of_uncleaned, writing
 from at2ff_stream.media.sinks.npy import as_array
 from at2ff_stream.media.sinks.writer import ByteSink
 from at2ff_stream.notices import Notices
@@ -57,13 +57,22 @@ def _planes_first(picture: Picture, settings: Settings, notices: Notices) -> Arr
     return array if array.ndim == 2 else np.moveaxis(array, 2, 0)
 
 
+def _unit(array: Array, picture: Picture, name: object) -> Any:
+    unit = fits.library(name).PrimaryHDU(array)
+    if pattern := meaning_of(picture).pattern:
+        unit.header.update(BAYERPAT=pattern, ROWORDER="TOP-DOWN")
+    return unit
+
+
 def encode_fits(picture: Picture, name: Path, settings: Settings, notices: Notices) -> tuple[bytes, set[str]]:
     library, file, place = fits.library(name), io.BytesIO(), _place(picture)
     if place and place.frames == 1:
         place.store(as_array(picture, settings, notices))
         _write_units(place.units, file, name, notices)
         return file.getvalue(), picture.extras()
-    _write_units(library.HDUList([library.PrimaryHDU(_planes_first(picture, settings, notices))]), file, name, notices)
+    _write_units(
+        library.HDUList([_unit(_planes_first(picture, settings, notices), picture, name)]), file, name, notices
+    )
     return file.getvalue(), set()
 
 
@@ -73,7 +82,7 @@ class FitsSink(ByteSink):
 
     def _write(self, frame: Cleaned) -> None:
         picture, place = frame.picture, _place(frame.picture)
-        if place and len(self._source.files) - bool(self._settings.defects) == 1:
+        if place and self._source.is_one_file:
             self._first, self._whole, self._kept = self._first or picture, place, picture.extras()
             place.store(as_array(picture, self._settings, self._notices))
         elif self._name.lower().endswith((".gz", ".fz")):
@@ -86,9 +95,7 @@ class FitsSink(ByteSink):
             if self._count and self._source.total == 1:
                 raise At2ffError(f"{self._source.name} has more frames than it declares. Write to a numbered sequence.")
             if not self._count:
-                self._header = (
-                    fits.library(self._name).PrimaryHDU(array if self._source.total == 1 else array[None]).header
-                )
+                self._header = _unit(array if self._source.total == 1 else array[None], picture, self._name).header
                 self._put(self._header.tostring().encode())
             stored = array.astype(array.dtype.newbyteorder(">"), order="C")
             if "BZERO" in self._header:  # shifting by half the range flips the top bit
@@ -98,11 +105,7 @@ class FitsSink(ByteSink):
 
     def _close(self) -> None:
         if self._whole:
-            if self._count < self._whole.frames:
-                self._notices.warn(
-                    f"Only {self._count} of the {self._whole.frames} frames in {self._name} are cleaned. "
-                    "The others are as they were."
-                )
+            tell_of_uncleaned(self._name, self._count, self._whole.frames, self._notices)
             with writing(self._name):
                 buffered = io.BufferedWriter(self._file)
                 _write_units(self._whole.units, buffered, self._name, self._notices)

@@ -1,4 +1,4 @@
-"""Writing what was changed: white where a pixel was repaired, grey where it was only smoothed, and black elsewhere."""
+"""Writing what was changed: white where a pixel was replaced, grey where it was only smoothed, and black elsewhere."""
 
 import dataclasses
 
@@ -18,6 +18,11 @@ class MaskSink(Sink):
         self._bare.rate, self._bare.first_number = self._source.rate, self._source.first_number
         mask = Picture.from_array(frame.changes())
         mask.pts, mask.time_base = frame.picture.pts, frame.picture.time_base
+        mask.number, mask.connection, mask.arrived = (
+            frame.picture.number,
+            frame.picture.connection,
+            frame.picture.arrived,
+        )
         self._inner.write(dataclasses.replace(frame, picture=mask))
 
     def finish(self, whole: bool) -> None:

@@ -51,6 +51,7 @@ class Muxer:
         self._carriers: dict[int, Carrier | None] = {}
         self._last_pts: int | None = None
         self._durations: dict[int | None, int] = {}
+        self._frames = 0
         self._unheard: set[int] = set()  # audio tracks that no probe could describe
 
     def start(self, first: Picture, early: "list[av.Packet[Any]]") -> None:
@@ -100,7 +101,9 @@ class Muxer:
         codecs = encoders.codecs_for(kind, first, origin, self._settings)
         from_camera = self.low_latency or (decoder is not None and decoder.name == "mjpeg")
         as_came = not from_camera and len({place.plane for place in first.format.places}) > 1
-        encoding = encoders.choose(codecs, first, self._settings, self._notices, as_came)
+        encoding = encoders.choose(
+            codecs, first, self._settings, self._notices, as_came, None if kind == "rtsp" else kind
+        )
         if self.low_latency:
             encoding = encoding.for_live(self._source.rate, self._settings)
 
@@ -157,7 +160,10 @@ class Muxer:
         except av.FFmpegError as error:
             name = self._stream.codec_context.name
             raise At2ffError(f"the encoder {name} failed ({error.strerror}). Try another --codec.") from error
+        self._frames += frame is not None
         for packet in packets:
+            if frame is None and self._frames <= 2:  # too few to reorder, and x265 then leaves their order unset
+                packet.dts = packet.pts
             packet.duration = self._durations.pop(packet.pts, None) or packet.duration
         self._mux_video(packets)
 

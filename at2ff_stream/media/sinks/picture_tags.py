@@ -5,13 +5,16 @@ from dataclasses import dataclass
 
 from PIL import Image
 
+from at2ff_stream.media import jpeg
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.tags import (
     EXIF_PREFIX,
+    JPEG_DATA,
+    JPEG_ICC,
+    JPEG_XMP,
     ORIENTATION,
     PNG_SIGNATURE,
     Chunk,
-    jpeg_segments,
     png_chunk,
     png_chunks,
     riff_chunk,
@@ -19,7 +22,7 @@ from at2ff_stream.media.tags import (
 )
 
 _SEGMENT = 65519  # of a profile, in one JPEG segment
-_JPEG_XMP, _PNG_XMP = b"http://ns.adobe.com/xap/1.0/\0", b"XML:com.adobe.xmp\0\0\0\0\0"
+_PNG_XMP = b"XML:com.adobe.xmp\0\0\0\0\0"
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Fitting:
     exif: bytes | None
     xmp: bytes | None
     others: tuple[Chunk, ...]
+    trailer: bytes | None  # None unless it goes from JPEG to JPEG
 
     @classmethod
     def of(cls, picture: Picture, is_grey: bool, codec: str = "") -> "Fitting":
@@ -46,6 +50,7 @@ class Fitting:
             exif if fits[0] else None,
             tags.xmp if fits[1] else None,
             tags.others * (tags.native == codec),
+            tags.trailer if tags.native == codec == "mjpeg" else None,
         )
 
     def names(self) -> set[str]:
@@ -55,6 +60,7 @@ class Fitting:
             "DISPLAYMATRIX": self.exif,
             "XMP": self.xmp,
             "TEXT": self.others,
+            JPEG_DATA: self.trailer is not None,
         }
         return {name for name, value in held.items() if value}
 
@@ -71,13 +77,15 @@ class Fitting:
         return PNG_SIGNATURE + b"".join(png_chunk(*chunk) for chunk in self.png_chunks(list(png_chunks(data))))
 
     def in_jpeg(self, data: bytes) -> bytes:
-        segments, rest = jpeg_segments(data)
-        ours = [s for s in self.others if s[0] == b"\xe0"] or [s for s in segments if s[0] == b"\xe0"]
-        ours += [(b"\xe1", prefix + body) for prefix, body in ((EXIF_PREFIX, self.exif), (_JPEG_XMP, self.xmp)) if body]
+        parts = jpeg.Parts.of(data)
+        if self.trailer is not None:  # every segment, in its order
+            ours = [segment for segment in self.others if self.icc or not segment[1].startswith(JPEG_ICC)]
+            return jpeg.Parts(ours, parts.picture, self.trailer).joined()
+        ours = [segment for segment in parts.segments if segment[0] == b"\xe0"]
+        ours += [(b"\xe1", prefix + body) for prefix, body in ((EXIF_PREFIX, self.exif), (JPEG_XMP, self.xmp)) if body]
         pieces = [self.icc[at : at + _SEGMENT] for at in range(0, len(self.icc), _SEGMENT)] if self.icc else []
-        ours += [(b"\xe2", b"ICC_PROFILE\0" + bytes([n, len(pieces)]) + piece) for n, piece in enumerate(pieces, 1)]
-        ours += [s for s in self.others if s[0] != b"\xe0"]
-        return data[:2] + b"".join(b"\xff" + kind + (len(body) + 2).to_bytes(2) + body for kind, body in ours) + rest
+        ours += [(b"\xe2", JPEG_ICC + bytes([n, len(pieces)]) + piece) for n, piece in enumerate(pieces, 1)]
+        return jpeg.Parts(ours, parts.picture, b"").joined()
 
     def around_webp(self, size: tuple[int, int], has_alpha: bool, is_animated: bool = False) -> tuple[bytes, bytes]:
         """What goes before the pictures, and what after."""

@@ -4,8 +4,9 @@ from pathlib import Path
 
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.media.names import FITS_SUFFIXES, PICTURE_CODECS, TIFF_SUFFIXES, Numbered, ending
-from at2ff_stream.media.sinks import encoders
+from at2ff_stream.media.sinks import dpx, encoders
 from at2ff_stream.media.sinks.base import Cleaned, Sink, writing
+from at2ff_stream.media.sinks.exr import encode_exr
 from at2ff_stream.media.sinks.fits import encode_fits
 from at2ff_stream.media.sinks.losses import Losses, tell_of_tracks
 from at2ff_stream.media.sinks.stills import encode_still
@@ -18,6 +19,7 @@ from at2ff_stream.settings.fields import Settings
 CODECS = (
     PICTURE_CODECS | {".avif": "avif"} | dict.fromkeys(TIFF_SUFFIXES, "tiff") | dict.fromkeys(FITS_SUFFIXES, "fits")
 )
+_OWN_ENCODERS = {"tiff": encode_tiff, "fits": encode_fits, "exr": encode_exr}
 
 
 class PictureSink(Sink):
@@ -39,21 +41,32 @@ class PictureSink(Sink):
             self._only, numbered = None, self._path.with_stem(f"{self._path.stem}_%04d")
             raise SettingsError(f"{self._path} holds one picture, and the source has more. Write to {numbered}.")
         picture, losses = frame.picture, Losses(self._path, self._notices)
-        with writing(self._path):
-            if self._codec in ("tiff", "fits"):
-                data, kept = (encode_tiff if self._codec == "tiff" else encode_fits)(
-                    picture, self._path, self._settings, self._notices
-                )
-            else:
-                data, kept = encode_still(picture, self._codec, self._settings, self._notices)
+        number = self._source.first_number + self._count if picture.number is None else picture.number
+        path = self._numbered.path(number) if self._numbered else self._path
+        with writing(path):
+            data, kept = self._encoded(frame, path)
         losses.see(picture)
         losses.tell(kept)
         if self._numbered:
-            write_whole(self._numbered.path(self._source.first_number + self._count), data, self._settings.overwrite)
+            write_whole(path, data, self._settings.overwrite)
             self._count += 1
             self.written = str(self._path)
         else:
             self._only = data
+
+    def _encoded(self, frame: Cleaned, path: Path) -> tuple[bytes, set[str]]:
+        """The file, and which of the picture's extras it holds."""
+        picture, settings = frame.picture, self._settings
+        if encode := _OWN_ENCODERS.get(self._codec):
+            return encode(picture, path, settings, self._notices)
+        is_as_it_came = self._codec == picture.tags.native == "dpx" and not settings.pixel_format
+        if (
+            is_as_it_came
+            and picture.file
+            and (data := dpx.with_samples_of(picture, frame.original, picture.file.read_bytes()))
+        ):
+            return data, picture.extras()
+        return encode_still(picture, self._codec, settings, self._notices)
 
     def finish(self, whole: bool) -> None:
         if self._only is not None and whole:

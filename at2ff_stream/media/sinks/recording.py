@@ -37,6 +37,8 @@ class RecordingSink(Sink):
         if settings.keep and not settings.segment:
             raise SettingsError("keep removes whole segments, so it needs segment too.")
         is_new_each_time = bool(settings.segment) or segments.is_dated(path)
+        with writing(segments.dated(path)):
+            segments.make_fixed_folder(path)
         check_output(self._folder / path.name, settings.overwrite or is_new_each_time, source.files)
         with contextlib.suppress(DiskFullError):
             PendingFile(self._folder / path.name, overwrite=False).discard()  # finds an unwritable folder now
@@ -59,7 +61,7 @@ class RecordingSink(Sink):
             if segment != self._segment:
                 self._close()
             self._segment = segment
-            (self._muxer or self._open(frame.picture)).write(frame.picture)
+            (self._muxer or self._open(frame.picture)).write(frame.picture, is_silent=frame.is_held)
 
     def _do_chores(self) -> None:
         self._next_chores = time.monotonic() + _CHORE_PAUSE
@@ -91,7 +93,7 @@ class RecordingSink(Sink):
     @contextlib.contextmanager
     def _pausing_when_full(self) -> Iterator[None]:
         try:
-            with writing(self._path):
+            with writing(self._file or segments.dated(self._path)):
                 yield
         except DiskFullError as error:
             if is_special(self._path):

@@ -27,6 +27,16 @@ def fixed_folder(path: Path) -> Path:
     return next(folder for folder in path.parents if not (is_dated(path) and _CODE.search(str(folder))))
 
 
+def has_dated_folders(pattern: Path) -> bool:
+    return fixed_folder(pattern) != pattern.parent
+
+
+def make_fixed_folder(pattern: Path) -> None:
+    """At the start only: if it vanishes later, its disk has gone."""
+    if has_dated_folders(pattern):
+        fixed_folder(pattern).mkdir(parents=True, exist_ok=True)
+
+
 def make_folders(pattern: Path, path: Path) -> None:
     if fixed_folder(pattern).is_dir():
         path.parent.mkdir(parents=True, exist_ok=True)

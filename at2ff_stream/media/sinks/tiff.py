@@ -12,7 +12,7 @@ import tifffile
 from PIL import Image
 
 from at2ff_stream.media import tiff
-from at2ff_stream.media.arrays import Array, ArrayPicture
+from at2ff_stream.media.arrays import Array, ArrayPicture, widened
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Cleaned, writing
 from at2ff_stream.media.sinks.npy import as_array
@@ -50,7 +50,14 @@ def _new_page(picture: Picture, array: Array) -> tiff.Page:
 
 class _Writer:
     def __init__(
-        self, file: IO[bytes], first: Picture, frames: float, keeps_axes: bool, settings: Settings, notices: Notices
+        self,
+        name: Path,
+        file: IO[bytes],
+        first: Picture,
+        frames: float,
+        keeps_axes: bool,
+        settings: Settings,
+        notices: Notices,
     ) -> None:
         """`keeps_axes` says that the output is to have all the pages of one source."""
         home, size = _home(first), frames * sum(plane.nbytes for plane in first.planes)
@@ -59,11 +66,17 @@ class _Writer:
         self._writer = tifffile.TiffWriter(file, bigtiff=self._is_big, byteorder=self._order)  # type: ignore[arg-type]
         self._packings: dict[str, dict[str, Any]] = {}
         self._exif: bytes | None = None
+        self._name = name
         self.pages, self.kept = 0, set[str]()
 
     def add(self, picture: Picture) -> None:
         array = as_array(picture, self._settings, self._notices)
-        page = _home(picture) or _new_page(picture, array)
+        if (page := _home(picture)) is None:
+            array = self._in_16_bits(picture, array)
+            page = _new_page(picture, array)
+        elif page.member and self._keeps_axes:
+            texts = [page.member.under(self._name, text, self._notices) for text in page.descriptions]
+            page = dataclasses.replace(page, descriptions=texts)
         held = {"DISPLAYMATRIX": True, "ICC_PROFILE": any(tag[0] == tiff.ICC for tag in page.tags), "XMP": True}
         self.kept |= {name for name, is_held in held.items() if is_held} | {tiff.TAGS}
         if page.byteorder != self._order:  # the tags' bytes would be misread
@@ -94,6 +107,16 @@ class _Writer:
         )
         self.pages += 1
 
+    def _in_16_bits(self, picture: Picture, array: Array) -> Array:
+        """Few programs read a TIFF of 10 to 14 bits. Colour is for the eye, and grey may be counts."""
+        if array.dtype != np.uint16 or picture.format.model == "yuv" or (bits := picture.format.bits) == 16:
+            return array
+        if picture.format.model == "rgb" and not self._settings.lossless:
+            self._notices.note(f"The {bits}-bit samples are scaled to 16 bits. With --lossless they keep their values.")
+            return widened(array, 2**bits - 1)
+        self._notices.note(f"The {bits}-bit samples keep their values in 16 bits, so a viewer shows them dark.")
+        return array
+
     def _put(self, writer: tifffile.TiffWriter, array: Array, options: dict[str, Any], **more: Any) -> None:
         writer.write(array, metadata=None, maxworkers=1, **options, **more)
 
@@ -105,6 +128,7 @@ class _Writer:
             plain = {name: value for name, value in wanted.items() if name != "bitspersample"}
             trials = [
                 wanted,
+                *([{"bitspersample": wanted["bitspersample"]}] if wanted != plain else []),  # or it would turn dark
                 plain,
                 plain | {"compressionargs": {"lossless": True}},
                 plain | {"compression": "zlib", "predictor": None},
@@ -172,9 +196,9 @@ class _Writer:
         self._file.write(struct.pack(f"{self._order}HHII", code, 4, 1, end + end % 2))
 
 
-def encode_tiff(picture: Picture, _: Path, settings: Settings, notices: Notices) -> tuple[bytes, set[str]]:
+def encode_tiff(picture: Picture, name: Path, settings: Settings, notices: Notices) -> tuple[bytes, set[str]]:
     home, file = _home(picture), io.BytesIO()
-    writer = _Writer(file, picture, 1, home is not None and home.pages == 1, settings, notices)
+    writer = _Writer(name, file, picture, 1, home is not None and home.pages == 1, settings, notices)
     writer.add(picture)
     writer.close(is_whole=True)
     return file.getvalue(), writer.kept
@@ -194,13 +218,15 @@ class TiffSink(ByteSink):
         with writing(self._name):
             if self._first is None:
                 self._first, home, total = frame.picture, _home(frame.picture), self._source.total
-                keeps_axes = (
-                    home is not None
-                    and home.pages == total
-                    and len(self._source.files) - bool(self._settings.defects) == 1
-                )
+                keeps_axes = home is not None and home.pages == total and self._source.is_one_file
                 self._writer = _Writer(
-                    _Plain(self._file), frame.picture, total or math.inf, keeps_axes, self._settings, self._notices
+                    Path(self._name),
+                    _Plain(self._file),
+                    frame.picture,
+                    total or math.inf,
+                    keeps_axes,
+                    self._settings,
+                    self._notices,
                 )
             self._writer.add(frame.picture)
 

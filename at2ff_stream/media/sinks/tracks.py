@@ -77,7 +77,8 @@ def add_track(
         copy_tags(stream, copy)
         if stream.type == "video" and stream.index not in covers:
             notices.note(f"The {label} is copied without cleaning.")
-        return _copier(copy, has_edit_list=kind in ("mp4", "mov", "ipod"))
+        copier = _copier(copy, has_edit_list=kind in ("mp4", "mov", "ipod"))
+        return _watching_the_rate(copier, label, notices) if codec == "aac" and kind != "mpegts" else copier
     if stream.type == "audio" and (kind == "matroska" or output.default_audio_codec != "none"):
         if stream.codec_context is None:
             raise At2ffError(f"the {label} can be neither copied into {kind} nor decoded.")
@@ -108,8 +109,27 @@ def _copier(target: Stream, has_edit_list: bool) -> Carrier:
     return carry
 
 
+def _watching_the_rate(copier: Carrier, label: str, notices: Notices) -> Carrier:
+    """Broadcast AAC states its sample rate in every packet, and other formats keep only the first one's."""
+    rates = set[int]()
+
+    def carry(packet: "av.Packet[Any] | None") -> "Iterable[av.Packet[Any]]":
+        if packet and len(header := bytes(memoryview(packet)[:3])) == 3 and header[:2] in (b"\xff\xf1", b"\xff\xf9"):
+            rates.add(header[2] >> 2 & 15)
+            if len(rates) > 1:
+                notices.warn(
+                    f"The {label} changes its sample rate, and will play wrongly from there. Write to a .ts file."
+                )
+        return copier(packet)
+
+    return carry
+
+
 def _is_rebuilt(stream: Stream) -> bool:
     """MP4 keeps chapters and the timecode in data tracks, which its muxer writes anew."""
+    handler = stream.metadata.get("handler_name", "")
+    if "GoPro" in handler and "TCD" not in handler:
+        return False
     return "timecode" in stream.metadata or (bool(stream.container.chapters()) and _data_name(stream) == "bin_data")
 
 

@@ -46,6 +46,7 @@ class Origin:
     """What a sink needs to know of where its pictures come from."""
 
     live = False  # it does not wait for us, so frames may be dropped
+    link: Link | None = None  # of a live source
 
     def __init__(self, name: str) -> None:
         self.name = name  # safe to show
@@ -53,6 +54,7 @@ class Origin:
         self.rate = DEFAULT_RATE
         self.total: int | None = None  # frames, where that can be told or guessed
         self.is_picture = False  # an array with no axis for time
+        self.is_one_file = False  # of pictures, as against a sequence of such
         self.plays: int | None = None  # how often an animation is to play; 0 is for ever
         self.chroma_siting: str | None = None
         self.first_number = 1  # of a numbered sequence
@@ -66,9 +68,9 @@ class Source(Origin, ABC):
     """Pictures with rising timestamps."""
 
     skipped = 0  # frames passed over to catch up
-    link: Link | None = None  # of a live source
     start = 0.0  # seconds to leave out; `excerpt` does that, and `read` may save it work
     origin = 0.0  # the time at which the file begins
+    is_film = True  # false for a stack with channels or slices
     again: "Callable[[], Source] | None" = None  # opens it a second time, for its pictures; not a pipe or a camera
 
     def position(self, picture: Picture) -> float:
@@ -100,6 +102,8 @@ class PictureFile(ABC):
 
     total: int | None = None
     is_picture = False  # an array with no axis for time
+    is_film = True  # whether each picture follows from the last
+    is_in_a_set = False  # of files that together hold channels or slices
     is_timed = False  # whether its pictures have times of their own
     plays: int | None = None
 

@@ -13,6 +13,7 @@ from at2ff_stream.errors import At2ffError
 from at2ff_stream.media.picture import LARGEST_SIDE, Picture, check_size
 from at2ff_stream.media.pipes import Inlet, short_frame
 from at2ff_stream.media.sources.base import CONTEXT, Item, Source, chosen_rate, fraction
+from at2ff_stream.media.sources.dv import DvSound
 from at2ff_stream.media.sources.hearing import Hearing
 from at2ff_stream.media.sources.opening import has_unlisted_tracks, main_video
 from at2ff_stream.media.sources.siting import chroma_siting
@@ -64,7 +65,7 @@ class FileSource(Source):
         self._untimed = av.format.Flags.no_timestamps in traits
         self.rate = fraction(self.stream.guessed_rate) or fraction(self.stream.average_rate) or self.rate
         if self._untimed:
-            self.rate = chosen_rate(settings.rate, self.rate)
+            self.rate = chosen_rate(settings.rate, fraction(self._decoder.framerate) or self.rate)
         self._time_base = 1 / self.rate if self._untimed else fraction(self.stream.time_base) or 1 / self.rate
         self._seconds = (self.container.duration or 0) / av.time_base
         self.total = self.stream.frames or round(self._seconds * self.rate) or None
@@ -76,6 +77,7 @@ class FileSource(Source):
         self._floating = floating
         self.origin = 0 if floating or self._untimed else (self.container.start_time or 0) / av.time_base
         self._hearing: Hearing | None = None
+        self._dv_sound = DvSound(notices) if self._decoder.name == "dvvideo" else None
         self._end_of_others = Fraction(0)  # subtitles can outlast the picture
         self._last_packet = 0, 0  # its place and size
         self._pictures = self._packets = self._faults = self._gaps = 0
@@ -117,7 +119,7 @@ class FileSource(Source):
         return []
 
     def read(self, stop: threading.Event) -> Generator[Item, None, None]:
-        failure, is_short_of_tracks = None, False
+        failure = None
         with contextlib.closing(self._packets_wanted()) as packets:
             try:
                 for packet in packets:
@@ -127,11 +129,11 @@ class FileSource(Source):
                         self._last_packet = packet.pos or 0, packet.size
                         yield from self._decode(packet)
                     elif packet.size and not (packet.is_discard and (packet.pts or 0) > 0):  # trimmed between edits
-                        self._retime(packet)
-                        yield from self._hearing(packet) if self._hearing else ()
-                        yield packet
+                        self._retime(piece := self._dv_sound(packet) if self._dv_sound else packet)
+                        yield from self._hearing(piece) if self._hearing else ()
+                        yield piece
             except IndexError:  # PyAV 18's, at the very end, for a track that it has no object for
-                is_short_of_tracks = True
+                pass
             except OSError as error:
                 # FFmpeg reports some truncations as EIO.
                 if error.errno != errno.EIO or not self._is_end_checked_otherwise():
@@ -141,9 +143,10 @@ class FileSource(Source):
             except av.FFmpegError:
                 self._faults += 1
         yield from self._decode(None)
-        if is_short_of_tracks or has_unlisted_tracks(self.container):
+        if has_unlisted_tracks(self.container):
             self._notices.warn(
-                f"A track that begins in the middle of {self.name} is left out. From a file it would be kept."
+                f"A track that begins in the middle of {self.name} is left out."
+                + " From a file it would be kept." * bool(self.inlet or self.is_remote)
             )
         if self.is_remote and not failure and self._ended_early():
             failure = At2ffError(

@@ -1,6 +1,8 @@
 """Opening a URL."""
 
+import contextlib
 import errno
+import functools
 import time
 
 import av
@@ -8,6 +10,7 @@ import av
 from at2ff_stream.errors import At2ffError, SettingsError, UnreachableError
 from at2ff_stream.media import tls
 from at2ff_stream.media.address import Address
+from at2ff_stream.media.sources import playlists
 from at2ff_stream.media.sources.base import LENIENT_TAGS
 from at2ff_stream.media.sources.feed import BRIEF_PROBE, DemuxedFeed
 from at2ff_stream.media.srt_relay import SrtRelay
@@ -53,11 +56,29 @@ def _open(
     if relay:
         options = {"protocol_whitelist": "pipe"}
     url, started = relay.url if relay else address.full, time.monotonic()
+    asked = [address]  # last, whatever a playlist has named
+
+    def fetched(name: str, _: int, wanted: dict[str, str]) -> playlists.Fetched:
+        with contextlib.suppress(SettingsError):
+            asked.append(Address.parse(name) or address)
+        del asked[:-1]
+        return playlists.Fetched(name, wanted | options)
+
     try:
-        return av.open(url, "r", format=kind, container_options=options | more, timeout=timeouts, **LENIENT_TAGS)  # type: ignore[no-any-return]
+        opened = functools.partial(av.open, mode="r", format=kind, timeout=timeouts, **LENIENT_TAGS)
+        if kind or not address.is_http or tls.is_left_to_ffmpeg(settings):
+            return opened(url, container_options=options | more)
+        with contextlib.suppress(av.ArgumentError):  # it is a playlist
+            names = {name for entry in av.formats_available for name in entry.split(",")} - playlists.FORMATS
+            return opened(url, container_options=options | more | {"format_whitelist": ",".join(names)})
+        return opened(
+            playlists.redirected(url, options, settings.timeout),
+            container_options=options | more | {"http_persistent": "0"},
+            io_open=fetched,
+        )
     except av.FFmpegError as error:
         silent = bool(relay) or time.monotonic() - started >= 0.95 * settings.timeout
-        fault = network_fault(f"cannot open {address.shown}", error, silent, address, settings)
+        fault = network_fault(f"cannot open {address.shown}", error, silent, asked[-1], settings)
     raise fault  # out here: FFmpeg's error holds the password
 
 

@@ -16,6 +16,7 @@ from at2ff_stream.media.sources.base import LENIENT_TAGS
 
 # A file in one of these formats names other files or addresses to open, or is text drawn as video.
 _REFUSED = {"concat", "dash", "hls", "imf", "mlv", "rtp", "rtsp", "sap", "sdp", "vobsub", "tty", "bin"}
+_UNLISTED = ("mpeg", "mpegts", "flv")  # formats with no list of their tracks
 _VIDEO_START = re.compile(rb"\x1a\x45\xdf\xa3|....ftyp(isom|mp4.|qt  )|RIFF....AVI |YUV4MPEG", re.DOTALL)
 
 
@@ -74,11 +75,11 @@ def open_container(source: Path | Inlet, **more: str) -> av.container.InputConta
 def with_late_tracks(
     container: av.container.InputContainer, path: Path, seconds: float | None
 ) -> av.container.InputContainer:
-    """Broadcast and disc formats have no list of tracks, and one may begin anywhere. This reads ahead to find them all.
+    """Where there is no list of tracks, one may begin anywhere. This reads ahead to find them all.
 
     Returns the container to read: the one given, or a better one in its place.
     """
-    if container.format.name not in ("mpeg", "mpegts"):
+    if container.format.name not in _UNLISTED:
         return container
     reach = {"probesize": str(path.stat().st_size + (1 << 20)), "analyzeduration": str(int((seconds or 1e9) * 1e6))}
     thorough = open_container(path, fflags="+nobuffer+genpts", scan_all_pmts="1", **reach)
@@ -92,8 +93,6 @@ def with_late_tracks(
 
 def has_unlisted_tracks(container: av.container.InputContainer) -> bool:
     """Whether tracks have turned up since it was opened. PyAV passes over them, and only FFmpeg's own log tells."""
-    if container.format.name not in ("mpeg", "mpegts"):
-        return False
     level = av.logging.get_level()
     av.logging.set_level(av.logging.INFO)
     try:

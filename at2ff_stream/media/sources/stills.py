@@ -10,11 +10,13 @@ import numpy as np
 from PIL import Image
 
 from at2ff_stream.errors import At2ffError
+from at2ff_stream.media import jpeg
 from at2ff_stream.media.arrays import ArrayPicture, Meaning
-from at2ff_stream.media.picture import Picture, check_size
+from at2ff_stream.media.names import PICTURE_CODECS, ending
+from at2ff_stream.media.picture import LARGEST_SIDE, Picture, check_size
 from at2ff_stream.media.sources.base import PictureFile
 from at2ff_stream.media.sources.opening import main_video, open_container
-from at2ff_stream.media.tags import EXIF_PREFIX, ORIENTATION, Chunk, Tags, jpeg_segments, leniently, png_chunks
+from at2ff_stream.media.tags import EXIF_PREFIX, ORIENTATION, Chunk, Tags, leniently, png_chunks
 from at2ff_stream.notices import Notices
 
 _FORMATS = ("PNG", "JPEG", "WEBP", "GIF", "AVIF", "BMP")
@@ -26,16 +28,18 @@ def _start_of(path: Path, size: int) -> bytes:
         return file.read(size)
 
 
-def _tags_of(image: Image.Image, data: bytes) -> Tags:
-    """`data` is the file that Pillow has opened."""
-    exif, others = image.info.get("exif"), list[Chunk]()
+def _tags_of(image: Image.Image, data: bytes, is_picture: bool) -> Tags:
+    """`data` is the file that Pillow has opened. Unless it `is_picture`, more frames follow."""
+    exif, others, trailer = image.info.get("exif"), list[Chunk](), b""
     if image.format == "PNG":
         chunks = [chunk for chunk in png_chunks(data) if not chunk[1].startswith(b"XML:com.adobe.xmp\0")]
         exif = dict(chunks).get(b"eXIf")  # Pillow sees only what comes before the samples
         others = [c for c in chunks if c[0] in (b"tEXt", b"zTXt", b"iTXt", b"pHYs", b"gAMA", b"cHRM", b"sRGB", b"cICP")]
     elif image.format in ("JPEG", "MPO"):
-        others = [segment for segment in jpeg_segments(data)[0] if segment[0] in (b"\xe0", b"\xed", b"\xfe")]
-        others = [segment for segment in others if not segment[1].startswith(b"Lavc")]
+        parts = jpeg.Parts.of(data)
+        # Adobe's segment and FFmpeg's comment say how the old picture was encoded.
+        others = [segment for segment in parts.segments if not segment[1].startswith((b"Lavc", b"Adobe", b"CS=ITU"))]
+        trailer = parts.trailer * is_picture
     fields = Image.Exif()
     with leniently():
         fields.load(exif or b"")
@@ -47,6 +51,7 @@ def _tags_of(image: Image.Image, data: bytes) -> Tags:
         orientation=fields[ORIENTATION] if fields.get(ORIENTATION) in range(1, 9) else 1,
         others=tuple(others),
         native=native,
+        trailer=trailer,
     )
 
 
@@ -60,7 +65,8 @@ class Header:
         self.plays: int | None = None  # of an animation; 0 is for ever
         with leniently(), Image.open(path, formats=_FORMATS) as image:
             self.format, self.has_alpha = image.format, image.has_transparency_data
-            self.tags = _tags_of(image, _start_of(path, -1 if image.format == "PNG" else 1 << 22))
+            is_picture = image.format in ("PNG", "MPO") or ending(path) in PICTURE_CODECS
+            self.tags = _tags_of(image, _start_of(path, -1 if is_picture else 1 << 22), is_picture)
             self.frames = getattr(image, "n_frames", 1) - bool(image.info.get("default_image"))
             if image.format == "MPO":
                 self._is_stereo = any(entry["Attribute"]["MPType"] in _STEREO for entry in image.mpinfo[0xB002])  # type: ignore[attr-defined]
@@ -74,8 +80,11 @@ class Header:
             raise At2ffError(
                 f"{self._path} holds {self.frames} views, and only one can be cleaned. Split it into JPEG files first."
             )
-        if self.format == "MPO":
-            notices.warn(f"The previews, depth or gain maps after the picture in {self._path} are left out.")
+        if self.tags.has_data:
+            notices.note(
+                "Only the visible picture of a JPEG file is cleaned, and not the data beside it, "
+                "such as temperatures, depth or a preview."
+            )
 
 
 class StillFile(PictureFile):
@@ -83,8 +92,8 @@ class StillFile(PictureFile):
 
     total = 1
 
-    def __init__(self, path: Path, header: Header) -> None:
-        self._path, self._header = path, header
+    def __init__(self, path: Path, tags: Tags) -> None:
+        self._path, self._tags = path, tags
 
     def pictures(self) -> Iterator[Picture]:
         with open_container(self._path) as container:
@@ -92,10 +101,11 @@ class StillFile(PictureFile):
                 frame = next(container.decode(main_video(container, str(self._path))))
             except (av.FFmpegError, StopIteration) as error:
                 raise At2ffError(
-                    f"{self._path} does not decode: it is damaged, or of a variety that FFmpeg lacks."
+                    f"{self._path} does not decode: it is damaged, of a variety that FFmpeg lacks, or claims a picture "
+                    f"past the limit of {LARGEST_SIDE} a side."
                 ) from error
         picture = Picture.from_video(frame)
-        picture.tags = self._header.tags
+        picture.tags = self._tags
         yield picture
 
 

@@ -17,7 +17,9 @@ import tifffile
 from tifffile import PHOTOMETRIC, TiffPage
 
 from at2ff_stream.errors import At2ffError
-from at2ff_stream.media.arrays import Array, ArrayPicture, check_frames
+from at2ff_stream.media import ome
+from at2ff_stream.media.arrays import MOST_FRAMES, Array, ArrayPicture, check_block, check_frames
+from at2ff_stream.media.axes import Films, film_of
 from at2ff_stream.media.sources.base import PictureFile
 from at2ff_stream.media.sources.tiff_pages import meaning_of, page_of, tags_of
 from at2ff_stream.notices import Notices
@@ -36,7 +38,7 @@ class _Run:
     """The frames behind one page header."""
 
     page: Any  # a TiffPage, or a TiffFrame that stands for one
-    lanes: list[object]  # for each frame, what the frames of one film share
+    films: list[object]  # for each frame, what the frames of one film share
     series: Any = None  # if it is the first of them
 
 
@@ -64,7 +66,10 @@ class TiffFile(PictureFile):
                 raise At2ffError(f"{path} {DEVELOP}")
             self._runs = self._by_series() or [_Run(page, [None]) for page in self._file.pages if not _is_reduced(page)]
             self._is_cut = complaints.of_truncation
-            self.total = sum(len(run.lanes) for run in self._runs)
+            self.total = sum(len(run.films) for run in self._runs)
+            self._films = Films(film for run in self._runs for film in run.films)
+            self.is_film, self._set = self._films.is_single, ome.set_of(path, first.description if first.is_ome else "")
+            self.is_in_a_set = bool(self._set)
             if len(self._runs) < len(self._file.pages) or first.subifds:
                 notices.warn(f"The thumbnails and reduced copies in {path} are left out.")
             on_failure.pop_all()
@@ -97,11 +102,13 @@ class TiffFile(PictureFile):
             key, pages = series.keyframe, list(series.pages)
             check_frames(self._path, (key.imagelength, key.imagewidth, key.samplesperpixel), key.dtype)
             count = series.size * key.imagedepth // key.size
+            if count > MOST_FRAMES:
+                raise At2ffError(f"{self._path} declares {count:,} frames, and the limit is {MOST_FRAMES:,}.")
             if None in pages or count % len(pages):
                 return []
-            lanes, each = _lanes(series, count), count // len(pages)
+            films, each = _films(series, count), count // len(pages)
             runs += [
-                _Run(page, lanes[n * each : (n + 1) * each], None if n else series) for n, page in enumerate(pages)
+                _Run(page, films[n * each : (n + 1) * each], None if n else series) for n, page in enumerate(pages)
             ]
         # Pages that the series pass over must not be lost.
         taken = {run.page.offset for run in runs}
@@ -112,7 +119,6 @@ class TiffFile(PictureFile):
         return sorted(runs, key=lambda run: run.page.treeindex)
 
     def pictures(self) -> Iterator[ArrayPicture]:
-        connection, last_lane = 0, self._runs[0].lanes[0] if self._runs else None
         with self._explained():
             for run in self._runs:
                 key = run.page.keyframe
@@ -129,11 +135,14 @@ class TiffFile(PictureFile):
                         packing={"compression": "zlib"},
                     )
                 descriptions = _descriptions(home.descriptions if described is page else [], run.series)
-                for lane, array in zip(run.lanes, self._frames(run), strict=True):
+                for film, array in zip(run.films, self._frames(run), strict=True):
                     own = dataclasses.replace(
                         home,
                         descriptions=descriptions,
-                        describes_file=run.series is not None and run.series.kind not in ("uniform", "generic"),
+                        describes_file=bool(self._set)
+                        if run.series is None
+                        else run.series.kind not in ("uniform", "generic"),
+                        member=self._set,
                     )
                     if palette is not None:
                         array, own = (
@@ -141,14 +150,15 @@ class TiffFile(PictureFile):
                             dataclasses.replace(own, descriptions=[]),
                         )
                     picture = ArrayPicture.of(array, meaning, own, self._may_shift)
-                    connection += lane != last_lane
-                    picture.connection, picture.tags, last_lane, descriptions = connection, tags, lane, []
+                    (picture.channel, picture.connection), picture.tags, descriptions = self._films(film), tags, []
                     yield picture
         if self._is_cut:
             raise At2ffError(f"{self._path} is truncated: its later pages are missing.")
 
     def _check(self, key: TiffPage) -> None:
         check_frames(self._path, (key.imagelength, key.imagewidth, key.samplesperpixel), key.dtype)
+        assert key.dtype is not None
+        check_block(self._path, max(key.size, math.prod(key.chunks)) * key.dtype.itemsize)
         if key.photometric == PHOTOMETRIC.LINEAR_RAW:
             raise At2ffError(f"{self._path} {DEVELOP}")
         if key.compression != 1 and key.compression not in tifffile.TIFF.DECOMPRESSORS:
@@ -157,7 +167,7 @@ class TiffFile(PictureFile):
     def _frames(self, run: _Run) -> Iterator[Array]:
         """As HxW or HxWxC."""
         page, key, handle = run.page, run.page.keyframe, self._file.filehandle
-        for number in range(len(run.lanes) // key.imagedepth):
+        for number in range(len(run.films) // key.imagedepth):
             start = page.dataoffsets[0] + number * key.nbytes
             ends = (
                 [start + key.nbytes] if number else map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
@@ -182,8 +192,7 @@ def _is_reduced(page: Any) -> bool:
     return bool(page.keyframe.is_reduced)
 
 
-def _lanes(series: Any, count: int) -> list[object]:
-    """Only time makes one frame the predecessor of another; a channel or a slice does not."""
+def _films(series: Any, count: int) -> list[object]:
     sizes = list(zip(series.axes, series.shape, strict=True))
     while math.prod(size for _, size in sizes) > count:
         sizes.pop()
@@ -192,9 +201,9 @@ def _lanes(series: Any, count: int) -> list[object]:
         return list(range(count))
     if not axes:
         return [None]  # pages that were written one by one
-    is_time = [name == "T" or (len(axes) == 1 and name in "IQ") for name, _ in axes]
+    names = "".join("T" if len(axes) == 1 and name in "IQ" else name for name, _ in axes)
     places = itertools.product(*(range(size) for _, size in axes))
-    return [(id(series), *(n for n, timed in zip(place, is_time, strict=True) if not timed)) for place in places]
+    return [(id(series), *film_of(names, place)) for place in places]
 
 
 def _descriptions(found: list[str], series: Any) -> list[str]:

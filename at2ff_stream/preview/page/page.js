@@ -5,7 +5,7 @@ const token = new URLSearchParams(location.search).get("token");
 const stage = new Stage(element("picture"), element("split"), (scale) => {
   element("zoom").textContent = `${Math.round(100 * scale)}%`;
 });
-const FIGURES = ["fps", "delay_ms", "found", "replaced_percent", "smoothed_percent", "dropped"];
+const FIGURES = ["fps", "delay_ms", "found", "repaired_percent", "smoothed_percent", "dropped"];
 const inHand = new Set(); // controls that are being moved, or whose command is on its way
 let figures = {};
 

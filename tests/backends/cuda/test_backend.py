@@ -174,6 +174,18 @@ def test_the_command_with_no_gpu(monkeypatch):
     assert "nvidia-smi" in run.stderr
 
 
+def test_a_home_that_cannot_be_written_does_not_end_the_run(monkeypatch):
+    pytest.importorskip("cupy")
+    Path("a file").touch()
+    monkeypatch.setenv("HOME", str(Path("a file", "home").resolve()))
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    monkeypatch.delenv("CUPY_CACHE_DIR", raising=False)
+    noisy_clip()
+    said = at2ff("clean", "in.mkv", "out.mkv", "--backend", "cuda").stderr
+    assert ("HOME cannot be written" in said, "does not load" in said, "nvidia-smi" in said) == (True, False, True)
+    assert at2ff("clean", "in.mkv", "out.mkv").returncode == 0
+
+
 def run_the_suite():
     for density in 0.02, 0.85:
         check_paper({"backend": "cuda"}, np.uint8, density)
