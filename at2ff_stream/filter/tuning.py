@@ -61,13 +61,18 @@ class OpticsFigures(NamedTuple):
 
 
 class VetoFigures(NamedTuple):
-    """Chosen on the training's films, for at most a twentieth of their dirt."""
+    """Together they cost under a twentieth of the dirt in the training's films. Lengths are in pixels."""
 
     least_change: int = 6  # for a repair to be looked at
-    fastest: float = 90  # pixels a picture
-    path_chance: float = 0.005  # that unrelated repairs line up as well
-    crowd_radius: float = 20  # pixels
+    fringe: float = 0.4  # of the starkest change beside it
+    fastest: float = 90  # a picture
+    path_chance: float = 0.001  # that unrelated repairs line up as well
+    crowd_radius: float = 20
     crowd_chance: float = 0.003
+    flock_radius: float = 80
+    flock_share: float = 0.1  # of the like marks there, that fly on paths; by chance, a few in a hundred do
+    stir_radius: int = 8
+    stir_chance: float = 0.05
 
 
 DECISION, SPIKES, CHANGE = DecisionFigures(), SpikeFigures(), ChangeFigures()

@@ -1,58 +1,23 @@
-"""Taking back the repairs that are subject. Damage falls at random; a ball keeps to a path, and sparks to a crowd."""
+"""Taking back the repairs that are subject. Damage falls at random; a ball keeps to a path, and sparks to a crowd.
+
+Each test is a contrario: it asks how seldom damage would pass it by chance, in this very picture.
+"""
 
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 from scipy.spatial import KDTree
 
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.cells import pooled
+from at2ff_stream.filter.marks import GRID, Marks
 from at2ff_stream.filter.specks import VETO_REACH as REACH
 from at2ff_stream.filter.tuning import VETO
 
-_GRID = 4  # changes within touching squares of so many pixels are one mark
-_MOST = 400  # marks of a picture that are looked at, the largest first
 _REGIONS = 4  # across and down, for the usual rate
-
-
-@dataclass(eq=False)
-class Marks:
-    """A picture's repairs, with a row for each."""
-
-    centres: Array  # x and y
-    looks: Array  # its sign, and the logarithms of its contrast and area, so scaled that like ones are within 1
-    squares: Array  # all that were changed, by their numbers
-    owners: Array  # the row of each of those, or -1
-    shape: tuple[int, int]
-    on_path: Array
-
-    @classmethod
-    def of(cls, before: Array, after: Array, level: float, pitch: int) -> "Marks":
-        """`pitch` is 2 for a field, whose rows lie that far apart."""
-        grid = tuple(-(-side // _GRID) for side in before.shape)
-        y, x = np.divmod(np.flatnonzero(before != after), before.shape[1])
-        change = (before[y, x].astype(np.float32) - after[y, x]) / level
-        is_large = abs(change) >= VETO.least_change
-        y, x, change = y[is_large], x[is_large], change[is_large]
-        is_changed = np.zeros(grid, bool)
-        is_changed[y // _GRID, x // _GRID] = True
-        labels, count = ndimage.label(is_changed, np.ones((3, 3)))
-        mass, signed, energy, across, down = (
-            np.bincount(labels[y // _GRID, x // _GRID], weights, count + 1)[1:]
-            for weights in (abs(change), change, change**2, abs(change) * x, abs(change) * y * pitch)
-        )
-        kept, rows = np.argsort(-mass, kind="stable")[:_MOST], np.full(count, -1)
-        rows[kept] = np.arange(len(kept))
-        looks = np.column_stack([2 * np.sign(signed), np.log2(energy / mass), np.log(mass**2 / energy)])
-        centres, squares = np.column_stack([across / mass, down / mass]), np.flatnonzero(is_changed)
-        shape = before.shape[0] * pitch, before.shape[1]
-        return cls(
-            centres[kept], looks[kept], squares, rows[labels.flat[squares] - 1], shape, np.zeros(len(kept), bool)
-        )
 
 
 def _are_alike(one: Array, other: Array) -> Array:
@@ -63,8 +28,8 @@ def _are_alike(one: Array, other: Array) -> Array:
 def _link(pictures: Sequence[Marks], may_stand_still: bool) -> None:
     """Marks the paths that end in the last of these pictures.
 
-    A path is three or four like marks at a steady speed, which as many unrelated ones would seldom make: the test
-    is a contrario, as in Primet and Moisan's tracking of points.
+    A path is three or four like marks at a steady speed, which as many unrelated ones would seldom make, as
+    in Primet and Moisan's tracking of points.
     """
     newest, *earlier = pictures[::-1]
     if len(earlier) < 2 or not len(newest.centres):
@@ -88,20 +53,52 @@ def _link(pictures: Sequence[Marks], may_stand_still: bool) -> None:
         path = [rows[goes_on] for rows in (*path, found)]
         step, speed, chance = step[goes_on], speed[goes_on], chance[goes_on]
         for one, rows in zip((newest, *earlier), path, strict=False):
-            one.on_path[rows[chance < VETO.path_chance]] = True
+            is_path = chance < VETO.path_chance
+            one.on_path[rows[is_path]] = True
+            one.flies[rows[is_path & (speed > VETO.stir_radius)]] = True
 
 
-def _in_crowds(marks: Marks, others: Sequence[Marks], may_stand_still: bool) -> Array:
-    """Those with more marks around them, in the other pictures, than the usual rate explains."""
-    centres, (height, width) = np.concatenate([np.zeros((0, 2)), *(one.centres for one in others)]), marks.shape
-    if not (len(centres) and len(marks.centres)):
-        return np.zeros(len(marks.centres), bool)
+def _in_crowds(marks: Marks, pictures: Sequence[Marks], may_stand_still: bool) -> Array:
+    """Those with more marks around them than the usual rate explains, or among many like them that fly on paths.
+
+    Fainter marks make no crowd: the restorer takes some grain too.
+    """
+    names = "centres", "looks", "flies"
+    centres, looks, flies = (np.concatenate([getattr(one, name) for one in pictures]) for name in names)
+    is_other = np.concatenate([np.full(len(one.centres), one is not marks) for one in pictures])
+    pairs = KDTree(marks.centres).sparse_distance_matrix(KDTree(centres), VETO.flock_radius, output_type="ndarray")
+    own, other, distance = pairs["i"], pairs["j"], pairs["v"]
+    starker = np.where(marks.looks[own, 0] == looks[other, 0], looks[other, 1] - marks.looks[own, 1], -np.inf)
+    like, flying, near, at_its_place = (
+        np.bincount(own[chosen], minlength=len(marks.centres))
+        for chosen in (
+            abs(starker) < 1,
+            (abs(starker) < 1) & flies[other],
+            (starker > -1) & is_other[other] & (distance < VETO.crowd_radius),
+            is_other[other] & (distance < 0.7),
+        )
+    )
+    (height, width), counted = marks.shape, (looks[:, 1] > marks.looks[:, 1:2] - 1) & is_other
+    counted &= looks[:, 0] == marks.looks[:, :1]
     regions = (centres * _REGIONS // (width, height)).astype(int) @ (1, _REGIONS)
-    usual = (np.median(np.bincount(regions, minlength=_REGIONS**2)) + 0.5) * _REGIONS**2
-    expected, tree = usual * math.pi * VETO.crowd_radius**2 / (width * height), KDTree(centres)
-    near = tree.query_ball_point(marks.centres, VETO.crowd_radius, return_length=True)
+    counts = [np.count_nonzero(counted[:, regions == region], axis=1) for region in range(_REGIONS**2)]
+    expected = (np.median(counts, axis=0) + 0.5) * _REGIONS**2 * math.pi * VETO.crowd_radius**2 / (width * height)
     is_crowded = (near > 1) & (special.pdtrc(near - 1, expected) < VETO.crowd_chance)
-    return np.asarray(is_crowded & (may_stand_still | (tree.query(marks.centres)[0] > 0.7)))
+    is_in_flock = (flying > REACH) & (flying >= VETO.flock_share * like)
+    return np.asarray((is_crowded | is_in_flock) & (may_stand_still | (at_its_place == 0)))
+
+
+def _are_stirred(marks: Marks) -> Array:
+    """Those that the pictures around them, once repaired, still show close by: a drifting star, or a fish's tail.
+
+    Where much of the picture moves, that is so everywhere, and tells nothing.
+    """
+    count, is_dark = len(marks.centres), (marks.looks[:, 0] < 0).astype(int)
+    if marks.stir is None:
+        return np.zeros(count, bool)
+    half = 2 ** marks.looks[:, 1] / 2
+    chance = np.mean(marks.stir[is_dark, count:] > half[:, None], axis=1)
+    return np.asarray((marks.stir[is_dark, np.arange(count)] > half) & (chance < VETO.stir_chance))
 
 
 class Veto:
@@ -111,26 +108,34 @@ class Veto:
         """`watched` is the plane whose changes count. `mapped` are each plane's known defects, which stay repaired."""
         self._level, self._pitch, self._watched, self._mapped = level, pitch, watched, mapped
         self._marks: dict[int, Marks] = {}  # by the picture's number
+        self._last: Array | None = None  # the watched plane of the newest, repaired
 
     def note(self, picture: int, before: Sequence[Array], after: Sequence[Array], has_fixed_defects: bool) -> None:
         if picture not in self._marks:
             self._marks = {n: one for n, one in self._marks.items() if 0 < picture - n <= 2 * REACH + 1}
-            self._marks[picture] = Marks.of(before[self._watched], after[self._watched], self._level, self._pitch)
+            repaired = after[self._watched].copy()
+            self._marks[picture] = Marks(before[self._watched], repaired, self._level, self._pitch)
+            if picture - 1 in self._marks and self._last is not None:
+                self._marks[picture].compare(repaired, self._last)
+                self._marks[picture - 1].compare(self._last, repaired)
+            self._last = repaired
             recent = itertools.takewhile(self._marks.__contains__, range(picture, picture - REACH - 1, -1))
             _link([self._marks[n] for n in recent][::-1], not has_fixed_defects)
 
     def __call__(self, picture: int, before: Sequence[Array], after: Sequence[Array], has_fixed_defects: bool) -> bool:
         """Returns whether it took anything back."""
         marks, shape = self._marks[picture], before[0].shape
-        others = [one for n, one in self._marks.items() if 0 < abs(n - picture) <= REACH]
-        is_subject = np.append(marks.on_path | _in_crowds(marks, others, not has_fixed_defects), False)
+        if not len(marks.centres):
+            return False
+        around = [one for n, one in self._marks.items() if abs(n - picture) <= REACH]
+        is_subject = marks.on_path | _in_crowds(marks, around, not has_fixed_defects) | _are_stirred(marks)
         if not is_subject.any():
             return False
-        squares = np.zeros([-(-side // _GRID) for side in shape], bool)
-        squares.flat[marks.squares] = is_subject[marks.owners]
+        squares = np.zeros([-(-side // GRID) for side in shape], bool)
+        squares.flat[marks.squares] = np.append(is_subject, False)[marks.owners]
         rows, columns = np.divmod(np.flatnonzero(pooled(squares, np.logical_or)), squares.shape[1])
         for source, target, mapped in zip(before, after, self._mapped, strict=True):
-            down, across = (max(_GRID // -(-whole // own), 1) for whole, own in zip(shape, source.shape, strict=True))
+            down, across = (max(GRID // -(-whole // own), 1) for whole, own in zip(shape, source.shape, strict=True))
             y = np.minimum(rows[:, None, None] * down + np.arange(down)[:, None], source.shape[0] - 1)
             x = np.minimum(columns[:, None, None] * across + np.arange(across), source.shape[1] - 1)
             target[y, x] = source[y, x] if mapped is None else np.where(mapped[y, x], target[y, x], source[y, x])

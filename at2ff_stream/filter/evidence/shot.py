@@ -67,7 +67,8 @@ class Evidence:
     def _by_kind(self, is_scaled: bool) -> Array:
         total = np.zeros(len(KINDS))
         for one in self.pictures:
-            counted = (one.stands_for if is_scaled else np.ones(len(one.votes))) @ one.votes
+            weights = one.stands_for[:, None] if is_scaled else np.where(among(*FIXED), 1, one.calm[:, None])
+            counted = (weights * one.votes).sum(axis=0)
             total += counted * (one.has_references | self.is_still | ~among(*DIRT))
         return total / max(len(self.pictures), 1)
 

@@ -31,6 +31,7 @@ class Votes:
     votes: Array  # for each of KINDS, and together at most 1
     stands_for: Array  # so many sites, of those that were not classified too
     is_moving: Array  # the ground under it
+    calm: Array  # from 2 in the calmest part of the scene to 0 in the busiest, and 1 on average
     of_spikes: Array  # for each of KINDS, the share of the spikes that is voted so
     cells: int
     has_references: bool
@@ -60,7 +61,14 @@ def measure(classify: Classifier, view: View, spikes: Array, sensitivity: float)
         alone = _votes(classify(view.alone(), sites[drawn])[0], sensitivity).sum(axis=0) / _OF_THE_SPIKES
         shares = max(shares, alone, key=np.sum)
     stands_for = np.where(np.arange(len(chosen)) < len(starkest), 1, step)
-    return Votes(sites[chosen], votes[own], stands_for, is_moving[own], shares, scores.size, has_references)
+    calm = _calm(view.unrest().ravel(), chosen)
+    return Votes(sites[chosen], votes[own], stands_for, is_moving[own], calm, shares, scores.size, has_references)
+
+
+def _calm(unrest: Array, chosen: Array) -> Array:
+    """Passing damage falls anywhere, and what is mistaken for it lies where things move. So the calm half counts."""
+    below, up_to = (np.sort(unrest).searchsorted(unrest[chosen], side) for side in ("left", "right"))
+    return np.asarray(np.interp((below + up_to) / (2 * len(unrest)), (1 / 3, 2 / 3), (2, 0)))
 
 
 def _drawn(spikes: Array, shape: tuple[int, ...]) -> Array:

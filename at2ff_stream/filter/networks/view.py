@@ -11,7 +11,7 @@ from at2ff_stream.backends.chain import Link, Row
 from at2ff_stream.backends.list_steps import BLOCK, CHANNELS, MARGIN
 from at2ff_stream.backends.protocol import Lane, Plane
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.backends.steps import cells
+from at2ff_stream.backends.steps import CELL, cells
 from at2ff_stream.filter.cells import pooled
 from at2ff_stream.filter.networks.network import CLASSIFIER_SIDE
 from at2ff_stream.filter.networks.proxy import Proxy
@@ -81,6 +81,16 @@ class View:
             bend = changes[1] + (1 if self.which == "either side" else -2) * changes[0]
             found["flicker"] = math.log1p(np.median(abs(bend.mean(axis=2))))
         return found
+
+    def unrest(self) -> Array:
+        """For each cell, how much two references differ around it. What is only in this picture has no part in it."""
+        (rows, columns), start, side = cells(self.shape), list_steps.THUMBNAIL_BORDER + MARGIN // 4, CELL // 4
+        if len(self._references) < 2:
+            return np.zeros((rows, columns))
+        inside = np.s_[start : start + rows * side, start : start + columns * side]
+        one, other = (self.lane.peek(one.thumbnail)[inside].astype(np.int16) for one in self._references)
+        most = abs(one - other).reshape(rows, side, -1).max(axis=1).reshape(rows, columns, side).max(axis=2)
+        return pooled(np.pad(most, 1, "edge"))[1:-1, 1:-1]
 
     def no_blocks(self) -> Array:
         """A mask over the proxy's luma, with nothing marked."""
