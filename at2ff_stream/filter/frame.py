@@ -56,10 +56,11 @@ class _Check:
     sources: Sequence[Plane]
     targets: Sequence[Plane]
     has_fixed_defects: bool
+    density: float
 
     def note(self) -> None:
         self._before, self._after = (list(map(on_host, planes)) for planes in (self.sources, self.targets))
-        self.veto.note(self.number, self._before, self._after, self.has_fixed_defects)
+        self.veto.note(self.number, self._before, self._after, self.has_fixed_defects, self.density)
 
     def take_back(self) -> None:
         if self.veto(self.number, self._before, self._after, self.has_fixed_defects):
@@ -131,7 +132,9 @@ class FrameFilter:
         self.outcome = functools.reduce(operator.or_, outcomes)
         is_fixed = self.defects is not None or plan.passing != plan.kinds.keys()
         checks = [
-            _Check(one.veto, neighbours[field_of(one)].picture, one.of(sources), one.of(targets), is_fixed)
+            _Check(
+                one.veto, neighbours[field_of(one)].picture, one.of(sources), one.of(targets), is_fixed, plan.density
+            )
             for one in parts.pictures
             if one.specks and plan.passing and settings.temporal
         ]

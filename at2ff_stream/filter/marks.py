@@ -15,8 +15,8 @@ _PROBES = (np.mgrid[:10, :10].reshape(2, -1).T + 0.5) / 10  # places that stand 
 class Marks:
     """The arrays have a row for each mark."""
 
-    def __init__(self, before: Array, after: Array, level: float, pitch: int) -> None:
-        """`pitch` is 2 for a field, whose rows lie that far apart."""
+    def __init__(self, before: Array, after: Array, level: float, pitch: int, allowance: float) -> None:
+        """`pitch` is 2 for a field, whose rows lie that far apart. `allowance` scales the chances of the veto."""
         y, x = np.divmod(np.flatnonzero(before != after), before.shape[1])
         change = (before[y, x].astype(np.float32) - after[y, x]) / np.float32(level)
         is_large = abs(change) >= VETO.least_change
@@ -38,6 +38,7 @@ class Marks:
         self.centres = np.column_stack([across / energy, down / energy])[kept]  # x and y
         # Its sign, and the logarithms of its contrast and area, so scaled that like ones are within 1.
         self.looks = np.column_stack([2 * signs, np.log2(cubes / energy), np.log(energy**3 / cubes**2)])[kept]
+        self.allowance = allowance
         self.squares = np.flatnonzero(is_core)  # all that were changed, by their numbers
         self.owners = rows[labels.flat[self.squares] - 1]  # the row of each of those, or -1
         self.on_path, self.flies = np.zeros((2, len(kept)), bool)

@@ -53,6 +53,7 @@ class Plan:
     region: Region = "sites"
     needs_defects: bool = False  # whether fixed ones are too many for the classifier to have seen them all
     has_ringing: bool = True  # false for single samples that no encoder has touched
+    density: float = 0  # the share of the cells that have passing damage
     is_mosaic: bool = False
     has_pulldown: bool = False  # by fields, which are then cleaned apart
     doubts: frozenset[str] = frozenset()  # damage that there are signs of and no proof, by its name for `detect`
@@ -67,7 +68,8 @@ class Plan:
         if self.optics:
             return frozenset(["salt" if any(one.kind == "exact" for one in self.noise.values()) else "defects"])
         dense = {"impulses" if one.kind == "outliers" else "salt" for one in self.noise.values()}
-        return frozenset(["salt"] if "salt" in dense else dense) | {public_name(kind) for kind in self.kinds}
+        named = map(public_name, _leading(self.kinds, DECISION.least_share[1]))
+        return frozenset([*(["salt"] if "salt" in dense else dense), *named])
 
     def applied_to(self, layout: Layout) -> Layout:
         if not (self.is_mosaic or self.has_pulldown):
@@ -79,6 +81,13 @@ class Plan:
 def public_name(kind: str) -> str:
     """Of one of the networks' KINDS."""
     return {"stuck": "hot", "film": "dust"}.get(kind, kind)
+
+
+def _leading(kinds: Mapping[str, float], share: float) -> dict[str, float]:
+    """Those with this share of the votes, together with those that go by the same name and are not far behind."""
+    totals = {kind: sum(kinds[one] for one in kinds if public_name(one) == public_name(kind)) for kind in kinds}
+    least = share * sum(kinds.values())
+    return {kind: rate for kind, rate in kinds.items() if totals[kind] >= least and rate >= totals[kind] / 4}
 
 
 def decide(evidence: Evidence, settings: Settings, context: Plan | None = None) -> Plan:
@@ -106,7 +115,8 @@ def decide(evidence: Evidence, settings: Settings, context: Plan | None = None) 
     is_raw = not any(map(_has_ringing, evidence.spikes.values()))
     is_raw &= evidence.is_still or any(map(_is_noisy, evidence.spikes.values()))
     has_ringing = not (is_raw and kinds.keys() <= set(SINGLE_SAMPLES))
-    return Plan({}, None, kinds, sites, region, needs_defects, has_ringing, has_pulldown=evidence.has_pulldown)
+    density = float(evidence.amounts @ ~among(*FIXED)) / evidence.pictures[0].cells
+    return Plan({}, None, kinds, sites, region, needs_defects, has_ringing, density, has_pulldown=evidence.has_pulldown)
 
 
 def _named(evidence: Evidence, named: str) -> dict[str, float]:
@@ -121,7 +131,8 @@ def _proof(evidence: Evidence, is_fixed: bool) -> float:
     pictures = len(evidence.pictures)
     if evidence.is_still:
         return DECISION.in_one_picture * math.sqrt(pictures)
-    return DECISION.fixed * pictures if is_fixed else DECISION.in_one_picture + DECISION.by_chance * pictures
+    by_chance = np.dot(DECISION.by_chance, (pictures, sum(one.lookalikes for one in evidence.pictures)))
+    return DECISION.fixed * pictures if is_fixed else DECISION.in_one_picture + float(by_chance)
 
 
 def _proven(evidence: Evidence, context: Plan) -> dict[str, float]:
@@ -136,8 +147,9 @@ def _proven(evidence: Evidence, context: Plan) -> dict[str, float]:
             found += group * (rates + 0.1 * among("stuck") * (is_stuck or (is_spiky and is_fixed)))
         elif known @ group and rates @ group + 1 / max(pictures, 1) >= DECISION.hysteresis * max(known @ group, 1):
             found += group * known
-    is_named = found > DECISION.least_share * found.sum()
-    return {kind: float(rate) for kind, rate, is_one in zip(KINDS, found, is_named, strict=True) if is_one}
+    return _leading(
+        {kind: rate for kind, rate in zip(KINDS, found.tolist(), strict=True) if rate}, DECISION.least_share[0]
+    )
 
 
 def _are_many(evidence: Evidence, kinds: Mapping[str, float], group: Collection[str], named: str) -> bool:
@@ -151,7 +163,7 @@ def _region(evidence: Evidence, kinds: Mapping[str, float], named: str, context:
         return evidence.voted_sites(), "all" if _are_many(evidence, kinds, KINDS, named) else "sites"
     sites, is_everywhere = NO_SITES, _are_many(evidence, kinds, set(KINDS) - {*FIXED, *DIRT}, named)
     if _are_many(evidence, kinds, FIXED, named):
-        sites = evidence.voted_sites() if evidence.defects is None else evidence.defects
+        sites = recurring([NO_SITES if evidence.defects is None else evidence.defects, evidence.voted_sites()], 1)
         is_everywhere |= evidence.defects is None or len(sites) > RESTORING.few_defects * evidence.pictures[0].cells
     elif kinds.keys() & FIXED:
         sites = recurring([evidence.voted_sites(), context.sites[: None if len(evidence.samples) < 3 else 0]], 1)

@@ -18,6 +18,7 @@ from at2ff_stream.filter.specks import VETO_REACH as REACH
 from at2ff_stream.filter.tuning import VETO
 
 _REGIONS = 4  # across and down, for the usual rate
+_LEAST_ALLOWANCE = 1e-4  # a plain path counts even in the densest damage
 
 
 def _are_alike(one: Array, other: Array) -> Array:
@@ -53,7 +54,7 @@ def _link(pictures: Sequence[Marks], may_stand_still: bool) -> None:
         path = [rows[goes_on] for rows in (*path, found)]
         step, speed, chance = step[goes_on], speed[goes_on], chance[goes_on]
         for one, rows in zip((newest, *earlier), path, strict=False):
-            is_path = chance < VETO.path_chance
+            is_path = chance < VETO.path_chance * max(newest.allowance, _LEAST_ALLOWANCE)
             one.on_path[rows[is_path]] = True
             one.flies[rows[is_path & (speed > VETO.stir_radius)]] = True
 
@@ -83,8 +84,8 @@ def _in_crowds(marks: Marks, pictures: Sequence[Marks], may_stand_still: bool) -
     regions = (centres * _REGIONS // (width, height)).astype(int) @ (1, _REGIONS)
     counts = [np.count_nonzero(counted[:, regions == region], axis=1) for region in range(_REGIONS**2)]
     expected = (np.median(counts, axis=0) + 0.5) * _REGIONS**2 * math.pi * VETO.crowd_radius**2 / (width * height)
-    is_crowded = (near > 1) & (special.pdtrc(near - 1, expected) < VETO.crowd_chance)
-    is_in_flock = (flying > REACH) & (flying >= VETO.flock_share * like)
+    is_crowded = (near > 1) & (special.pdtrc(near - 1, expected) < VETO.crowd_chance * marks.allowance)
+    is_in_flock = (flying > REACH) & (flying * marks.allowance > VETO.flock_share * like)
     return np.asarray((is_crowded | is_in_flock) & (may_stand_still | (at_its_place == 0)))
 
 
@@ -97,8 +98,9 @@ def _are_stirred(marks: Marks) -> Array:
     if marks.stir is None:
         return np.zeros(count, bool)
     half = 2 ** marks.looks[:, 1] / 2
-    chance = np.mean(marks.stir[is_dark, count:] > half[:, None], axis=1)
-    return np.asarray((marks.stir[is_dark, np.arange(count)] > half) & (chance < VETO.stir_chance))
+    probes = marks.stir[is_dark, count:] > half[:, None]
+    chance = (probes.sum(axis=1) + 1) / probes.shape[1]
+    return np.asarray((marks.stir[is_dark, np.arange(count)] > half) & (chance <= VETO.stir_chance * marks.allowance))
 
 
 class Veto:
@@ -110,11 +112,15 @@ class Veto:
         self._marks: dict[int, Marks] = {}  # by the picture's number
         self._last: Array | None = None  # the watched plane of the newest, repaired
 
-    def note(self, picture: int, before: Sequence[Array], after: Sequence[Array], has_fixed_defects: bool) -> None:
+    def note(
+        self, picture: int, before: Sequence[Array], after: Sequence[Array], has_fixed_defects: bool, density: float
+    ) -> None:
+        """The denser the damage, the more of it would pass a test by chance, and the less chance is allowed."""
         if picture not in self._marks:
+            allowance = float(np.interp(density, VETO.density, (1, 0))) ** 3
             self._marks = {n: one for n, one in self._marks.items() if 0 < picture - n <= 2 * REACH + 1}
             repaired = after[self._watched].copy()
-            self._marks[picture] = Marks(before[self._watched], repaired, self._level, self._pitch)
+            self._marks[picture] = Marks(before[self._watched], repaired, self._level, self._pitch, allowance)
             if picture - 1 in self._marks and self._last is not None:
                 self._marks[picture].compare(repaired, self._last)
                 self._marks[picture - 1].compare(self._last, repaired)

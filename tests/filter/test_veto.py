@@ -18,7 +18,7 @@ def taken_back(places):
         before, after = np.full(SHAPE, 120, np.uint8), np.full(SHAPE, 120, np.uint8)
         for x, y in np.int32(places(time)):
             before[y : y + 3, x : x + 3] = 30
-        veto.note(time, [before], [after], False)
+        veto.note(time, [before], [after], False, 0)
         pairs.append((before, after))
         for earlier in range(time - 3, time + 1 if time == PICTURES - 1 else time - 2):
             if earlier >= 0:

@@ -14,7 +14,7 @@ from at2ff_stream.filter.tuning import DECISION, PER_DOUBLING
 FIXED = ("hot", "stuck")  # the other kinds pass: they fall somewhere else in each picture
 DIRT = ("dust", "film")  # in one picture, these might as well be seeds, birds or snow
 SINGLE_SAMPLES = ("salt", "stuck")
-_LEAST_SCORE = 3  # of saliency
+_LEAST_SCORE, _STARK = 3, 100  # of saliency
 # How many sites are classified: the starkest, a spread of the rest, and some drawn from the spikes.
 _STARKEST, _OF_THE_REST, _OF_THE_SPIKES = 24, 16, 16
 
@@ -33,13 +33,15 @@ class Votes:
     is_moving: Array  # the ground under it
     calm: Array  # from 2 in the calmest part of the scene to 0 in the busiest, and 1 on average
     of_spikes: Array  # for each of KINDS, the share of the spikes that is voted so
+    lookalikes: float  # how many stark specks were taken for the subject's own
     cells: int
     has_references: bool
 
 
-def _votes(log_odds: Array, sensitivity: float) -> Array:
+def _votes(log_odds: Array, has_spike: Array, sensitivity: float) -> Array:
     damage = np.logaddexp.reduce(log_odds, axis=1, keepdims=True)
-    sureness = np.interp(damage + PER_DOUBLING * math.log2(sensitivity), DECISION.log_odds, (0, 1))
+    prior = DECISION.spike_odds * has_spike[:, None] + PER_DOUBLING * math.log2(sensitivity)
+    sureness = np.interp(damage + prior, DECISION.log_odds, (0, 1))
     return np.asarray(sureness * np.exp(log_odds - damage))
 
 
@@ -51,18 +53,26 @@ def measure(classify: Classifier, view: View, spikes: Array, sensitivity: float)
     # A picture on its own may be the only one, and deserves a closer look.
     starkest, rest = np.split(ranked, [max(_STARKEST, scores.size // (64 if has_references else 12))])
     step = len(rest) // _OF_THE_REST + 1
-    chosen, drawn = np.r_[starkest, rest[::step]], _drawn(spikes, scores.shape)
+    counts = spikes[
+        np.ix_(*(np.arange(n) * own // n for n, own in zip(scores.shape, spikes.shape, strict=True)))
+    ].ravel()
+    chosen, drawn = np.r_[starkest, rest[::step]], _drawn(counts)
     cells, where = np.unique(np.r_[chosen, drawn], return_inverse=True)
     log_odds, is_moving = classify(view, sites[cells])
-    votes, (own, of_spikes) = _votes(log_odds, sensitivity), np.split(where, [len(chosen)])
+    votes, (own, of_spikes) = _votes(log_odds, counts[cells] > 0, sensitivity), np.split(where, [len(chosen)])
     shares = votes[of_spikes].sum(axis=0) / _OF_THE_SPIKES
     if has_references and spikes.sum() > scores.size and shares.sum() < DECISION.confirmed:
         # Dense noise that stands still, as in a paused picture, passes for texture unless it is seen alone.
-        alone = _votes(classify(view.alone(), sites[drawn])[0], sensitivity).sum(axis=0) / _OF_THE_SPIKES
+        alone = (
+            _votes(classify(view.alone(), sites[drawn])[0], counts[drawn] > 0, sensitivity).sum(axis=0) / _OF_THE_SPIKES
+        )
         shares = max(shares, alone, key=np.sum)
     stands_for = np.where(np.arange(len(chosen)) < len(starkest), 1, step)
     calm = _calm(view.unrest().ravel(), chosen)
-    return Votes(sites[chosen], votes[own], stands_for, is_moving[own], calm, shares, scores.size, has_references)
+    lookalikes = float((1 - votes[own].sum(axis=1)) @ (scores.ravel()[chosen] / _STARK) ** 2)
+    return Votes(
+        sites[chosen], votes[own], stands_for, is_moving[own], calm, shares, lookalikes, scores.size, has_references
+    )
 
 
 def _calm(unrest: Array, chosen: Array) -> Array:
@@ -71,8 +81,8 @@ def _calm(unrest: Array, chosen: Array) -> Array:
     return np.asarray(np.interp((below + up_to) / (2 * len(unrest)), (1 / 3, 2 / 3), (2, 0)))
 
 
-def _drawn(spikes: Array, shape: tuple[int, ...]) -> Array:
+def _drawn(spikes: Array) -> Array:
     """Cells, as often as they have spikes."""
-    running = np.cumsum(spikes[np.ix_(*(np.arange(n) * own // n for n, own in zip(shape, spikes.shape, strict=True)))])
+    running = np.cumsum(spikes)
     shares = (np.arange(_OF_THE_SPIKES * bool(running[-1])) + 0.5) / _OF_THE_SPIKES
     return np.asarray(running.searchsorted(shares * running[-1]))
