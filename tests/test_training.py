@@ -46,7 +46,7 @@ def test_pytorch_and_the_product_compute_the_same(monkeypatch):
     torch.manual_seed(0)
     restorer = model.Model(network.RESTORER)
     for parameter in restorer.parameters():
-        parameter.data = (parameter.data + 0.03 * torch.randn_like(parameter)).half().float()
+        parameter.data = (parameter.data + 0.07 * torch.randn_like(parameter)).half().float()
     restorer.save(Path())
     monkeypatch.setattr(
         network, "stored_weights", lambda name: {k: v.astype("f4") for k, v in np.load(f"{name}.npz").items()}

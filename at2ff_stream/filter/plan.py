@@ -68,7 +68,7 @@ class Plan:
         if self.optics:
             return frozenset(["salt" if any(one.kind == "exact" for one in self.noise.values()) else "defects"])
         dense = {"impulses" if one.kind == "outliers" else "salt" for one in self.noise.values()}
-        named = map(public_name, _leading(self.kinds, DECISION.least_share[1]))
+        named = map(public_name, _leading(self.kinds, DECISION.least_share[1] * sum(self.kinds.values())))
         return frozenset([*(["salt"] if "salt" in dense else dense), *named])
 
     def applied_to(self, layout: Layout) -> Layout:
@@ -83,10 +83,9 @@ def public_name(kind: str) -> str:
     return {"stuck": "hot", "film": "dust"}.get(kind, kind)
 
 
-def _leading(kinds: Mapping[str, float], share: float) -> dict[str, float]:
-    """Those with this share of the votes, together with those that go by the same name and are not far behind."""
+def _leading(kinds: Mapping[str, float], least: float) -> dict[str, float]:
+    """Those with so many votes, together with those that go by the same name and are not far behind."""
     totals = {kind: sum(kinds[one] for one in kinds if public_name(one) == public_name(kind)) for kind in kinds}
-    least = share * sum(kinds.values())
     return {kind: rate for kind, rate in kinds.items() if totals[kind] >= least and rate >= totals[kind] / 4}
 
 
@@ -112,11 +111,20 @@ def decide(evidence: Evidence, settings: Settings, context: Plan | None = None) 
         )
     sites, region = _region(evidence, kinds, named, context)
     needs_defects = not evidence.is_still and _are_many(evidence, kinds, FIXED, named)
-    is_raw = not any(map(_has_ringing, evidence.spikes.values()))
-    is_raw &= evidence.is_still or any(map(_is_noisy, evidence.spikes.values()))
-    has_ringing = not (is_raw and kinds.keys() <= set(SINGLE_SAMPLES))
     density = float(evidence.amounts @ ~among(*FIXED)) / evidence.pictures[0].cells
+    has_ringing = _has_soft_edges(evidence, kinds, density)
     return Plan({}, None, kinds, sites, region, needs_defects, has_ringing, density, has_pulldown=evidence.has_pulldown)
+
+
+def _has_soft_edges(evidence: Evidence, kinds: Mapping[str, float], density: float) -> bool:
+    """Whether small corrections are wanted. Among a few impulses in one picture, they would fall on its grain."""
+    if not kinds.keys() & SINGLE_SAMPLES:
+        return True
+    if evidence.is_still and density < DECISION.smoothed:
+        return False
+    spikes = evidence.spikes.values()
+    is_raw = not any(map(_has_ringing, spikes)) and (evidence.is_still or any(map(_is_noisy, spikes)))
+    return not (is_raw and kinds.keys() <= set(SINGLE_SAMPLES))
 
 
 def _named(evidence: Evidence, named: str) -> dict[str, float]:
@@ -129,16 +137,16 @@ def _named(evidence: Evidence, named: str) -> dict[str, float]:
 def _proof(evidence: Evidence, is_fixed: bool) -> float:
     """The votes that it takes, in all. A pebble is mistaken in every picture, and chance in only some."""
     pictures = len(evidence.pictures)
+    mistakes = DECISION.mistaken[evidence.is_still] * sum(one.lookalikes for one in evidence.pictures)
     if evidence.is_still:
-        return DECISION.in_one_picture * math.sqrt(pictures)
-    by_chance = np.dot(DECISION.by_chance, (pictures, sum(one.lookalikes for one in evidence.pictures)))
-    return DECISION.fixed * pictures if is_fixed else DECISION.in_one_picture + float(by_chance)
+        return DECISION.in_one_picture * math.sqrt(pictures) + mistakes
+    return DECISION.fixed * pictures if is_fixed else DECISION.in_one_picture + DECISION.by_chance * pictures + mistakes
 
 
 def _proven(evidence: Evidence, context: Plan) -> dict[str, float]:
     pictures, rates = len(evidence.pictures), evidence.votes * ~(among(*DIRT) & evidence.is_still)
     known, found = np.array([context.kinds.get(kind, 0) for kind in KINDS]), np.zeros(len(KINDS))
-    are_spikes_damage = evidence.of_spikes @ ~among(*DIRT) >= DECISION.confirmed
+    are_spikes_damage = evidence.of_spikes @ ~among(*DIRT) >= DECISION.confirmed[0]
     for is_fixed, group in (True, among(*FIXED)), (False, ~among(*FIXED)):
         rate = rates.sum() if evidence.is_still else rates @ group
         is_stuck = is_fixed and len(evidence.voted_sites(only_on_moving_ground=True)) > 0
@@ -147,15 +155,17 @@ def _proven(evidence: Evidence, context: Plan) -> dict[str, float]:
             found += group * (rates + 0.1 * among("stuck") * (is_stuck or (is_spiky and is_fixed)))
         elif known @ group and rates @ group + 1 / max(pictures, 1) >= DECISION.hysteresis * max(known @ group, 1):
             found += group * known
-    return _leading(
-        {kind: rate for kind, rate in zip(KINDS, found.tolist(), strict=True) if rate}, DECISION.least_share[0]
-    )
+    found *= ~among("film") | among(*DIRT)[found.argmax()]  # other damage is not on film
+    kinds = {kind: rate for kind, rate in zip(KINDS, found.tolist(), strict=True) if rate}
+    return _leading(kinds, min(DECISION.least_share[0] * found.sum(), 1))
 
 
 def _are_many(evidence: Evidence, kinds: Mapping[str, float], group: Collection[str], named: str) -> bool:
     """Whether the classifier has seen only a part of the damage of these kinds."""
     rates = [rate for kind, rate in kinds.items() if kind in group]
-    return bool(rates) and (named != "auto" or sum(rates) >= max(2, DECISION.widespread * evidence.pictures[0].cells))
+    return bool(rates) and (
+        named != "auto" or sum(rates) >= max(SPIKES.fewest, DECISION.widespread * evidence.pictures[0].cells)
+    )
 
 
 def _region(evidence: Evidence, kinds: Mapping[str, float], named: str, context: Plan) -> tuple[Array, Region]:
@@ -212,12 +222,12 @@ def _is_for_the_rules(evidence: Evidence, noise: Mapping[int, Noise], named: str
         return named in ("exact", "outliers", "salt") or (
             not evidence.pictures and (kind == "exact" or not evidence.peaks)
         )
-    is_dense = rate >= DECISION.dense or (kind == "exact" and rate >= SPIKES.rate)
-    voted = evidence.of_spikes @ among(*KINDS if is_dense else SINGLE_SAMPLES if kind == "exact" else ["salt"])
-    is_theirs = (
-        is_dense or kind == "exact" or (kind == "compressed" and (noise[plane].at_ends or not evidence.is_still))
-    )
-    return bool(is_theirs and voted >= DECISION.confirmed * (2 * DECISION.hysteresis if context.noise else 1))
+    ease = 2 * DECISION.hysteresis if context.noise else 1
+    is_dense = rate >= ease * DECISION.dense or (kind == "exact" and rate >= SPIKES.rate)
+    # One picture does not tell stuck samples from salt, and neither do exact values.
+    theirs = KINDS if is_dense else SINGLE_SAMPLES if kind == "exact" or evidence.is_still else ["salt"]
+    is_voted = evidence.of_spikes @ among(*theirs) >= ease * DECISION.confirmed[is_dense]
+    return bool(is_voted and (is_dense or kind != "outliers"))
 
 
 def _optics(peaks: Peaks) -> Optics:

@@ -15,14 +15,15 @@ class DecisionFigures(NamedTuple):
 
     in_one_picture: float = 1.5  # votes that prove damage with no other picture to go by
     fixed: float = 1.5  # votes in each picture that prove fixed defects
-    # Votes for passing damage that chance gives a picture, and gives it for each stark speck of the subject's own.
-    by_chance: tuple[float, float] = (0.15, 0.12)
+    by_chance: float = 0.15  # votes for passing damage in each picture. Proof is `in_one_picture` more, in all
+    mistaken: tuple[float, float] = (0.12, 0.5)  # and for each lookalike: with other pictures to go by, and without
     log_odds: tuple[float, float] = (1, 5)  # from no vote to a whole one
-    spike_odds: float = 2  # what a spike in its cell adds to a site's log odds
+    spike_odds: float = 2  # what a spike adds to its site's log odds, in a picture that has hardly any
     hysteresis: float = 0.25  # the share of its known rate at which damage is taken to go on
     least_share: tuple[float, float] = (0.05, 0.15)  # of the votes, for a kind to be repaired, and to be named
     widespread: float = 0.006  # votes for each cell, from which the classifier has seen only a part of the damage
-    confirmed: float = 0.5  # the share of the spikes that must be voted single bad samples, for the rules to act
+    smoothed: float = 0.3  # the density from which one picture's impulses have their surroundings smoothed
+    confirmed: tuple[float, float] = (0.5, 0.2)  # the share of the spikes that must be voted damage: if few, if dense
     dense: float = 0.02  # spikes for each sample, from which the rules are better than the restorer
 
 
@@ -67,7 +68,7 @@ class VetoFigures(NamedTuple):
 
     least_change: int = 6  # for a repair to be looked at
     fringe: float = 0.4  # of the starkest change beside it
-    density: tuple[float, float] = (0.15, 0.45)  # the plan's: up to which the chances below hold, and where they end
+    density: tuple[float, float] = (0.15, 0.3)  # the plan's: up to which the chances below hold, and where they end
     fastest: float = 90  # a picture
     path_chance: float = 0.001  # that unrelated repairs line up as well
     crowd_radius: float = 20
@@ -86,7 +87,7 @@ PER_DOUBLING = 0.8  # what twice the sensitivity adds to the networks' log odds
 class RestorerFigures(NamedTuple):
     least_contrast: float = 6  # for a cell to be searched
     residual_floor: int = 8  # Passing damage is searched for only in the blocks
-    least_residual: int = 24  # where so much beyond that is in neither neighbouring picture
+    least_residual: int = 8  # where so much beyond that is in neither neighbouring picture
     few_defects: float = 0.25  # for each cell. Up to so many are repaired one by one
     telling_repair: int = 6  # a trial repair this large shows a defect
     gate_floor: float = -2.5

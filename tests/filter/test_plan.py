@@ -21,7 +21,9 @@ def shot(kind, counts, spikes=CALM, of_spikes=0, is_still=False, same_places=Fal
     for count in counts:
         sites = np.c_[(np.random.default_rng(1) if same_places else random).integers(0, 480, (count, 2)), [0] * count]
         each, ones = np.tile(among(kind) * 1.0, (count, 1)), np.ones(count)
-        votes = Votes(sites.astype(np.int32), each, ones, ones == 0, ones, among(kind) * of_spikes, 0, 300, not is_still)
+        votes = Votes(
+            sites.astype(np.int32), each, ones, ones == 0, ones, among(kind) * of_spikes, 0, 300, not is_still
+        )
         samples.append(Sample({0: [spikes]}, [votes], []))
     return Evidence(samples)
 

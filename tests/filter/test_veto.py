@@ -11,14 +11,14 @@ from tests.support import scenes
 SHAPE, PICTURES = (360, 480), 9
 
 
-def taken_back(places):
+def taken_back(places, density=0):
     """`places(time)` are a picture's repairs. Returns, for each picture, whether each was taken back."""
     veto, pairs = Veto(1, 1, 0, [None]), []
     for time in range(PICTURES):
         before, after = np.full(SHAPE, 120, np.uint8), np.full(SHAPE, 120, np.uint8)
         for x, y in np.int32(places(time)):
             before[y : y + 3, x : x + 3] = 30
-        veto.note(time, [before], [after], False, 0)
+        veto.note(time, [before], [after], False, density)
         pairs.append((before, after))
         for earlier in range(time - 3, time + 1 if time == PICTURES - 1 else time - 2):
             if earlier >= 0:
@@ -42,7 +42,27 @@ def test_a_ball_among_dirt_comes_back_in_every_picture(speed):
 
 def test_a_shower_of_sparks_comes_back_though_none_has_a_path():
     verdicts = taken_back(lambda time: [*np.random.default_rng(99 + time).normal((200, 150), 14, (8, 2)), *dirt(time)])
-    assert (verdicts[:, :8].mean() > 0.9, verdicts[:, 8:].mean() < 0.1) == (True, True)
+    is_far = np.array([np.hypot(*(dirt(time) - (200, 150)).T) > 120 for time in range(PICTURES)])
+    assert (verdicts[:, :8].mean() > 0.9, verdicts[:, 8:][is_far].mean() < 0.1) == (True, True)
+
+
+def test_dense_damage_is_never_taken_for_a_crowd():
+    def uneven(time):
+        return np.random.default_rng(time).uniform(5, (200, 350), (150, 2))
+
+    assert taken_back(uneven, density=0.5).mean() < 0.005 < 0.5 < taken_back(uneven).mean()
+
+
+def test_a_drifting_star_that_one_picture_alone_lost_comes_back():
+    veto, pairs = Veto(1, 1, 0, [None]), []
+    for time in range(3):
+        before = np.full(SHAPE, 40, np.uint8)
+        before[100:102, 200 + 4 * time : 202 + 4 * time] = 200
+        before[250:252, 50:52] += np.uint8(160 * (time == 1))  # a hit
+        pairs.append(([before], [np.full(SHAPE, 40, np.uint8) if time == 1 else before.copy()]))
+        veto.note(time, *pairs[-1], False, 0)
+    veto(1, *pairs[1], False)
+    assert (pairs[1][1][0][100, 204], pairs[1][1][0][250, 50]) == (200, 40)
 
 
 @pytest.mark.parametrize("is_live", [False, True], ids=["file", "live"])

@@ -52,7 +52,8 @@ def test_an_error_in_any_stage_reaches_the_caller_and_what_was_done_is_kept(monk
     real, calls = getattr(owner, method), itertools.count()
 
     def failing(*arguments, **options):
-        if next(calls) == 20 or method == "finish":
+        is_surveying = threading.current_thread().name == "at2ff-survey"
+        if not is_surveying and (next(calls) == 20 or method == "finish"):
             raise ZeroDivisionError("planted")
         return real(*arguments, **options)
 
@@ -72,12 +73,14 @@ def test_an_error_in_any_stage_reaches_the_caller_and_what_was_done_is_kept(monk
 def test_a_slow_consumer_holds_the_reader_back_and_leaving_ends_it(monkeypatch):
     noisy_clip(frames=100)
     real, read = Picture.from_video, []
-    monkeypatch.setattr(Picture, "from_video", lambda frame: read.append(1) or real(frame))
+    monkeypatch.setattr(
+        Picture, "from_video", lambda frame: read.append(threading.current_thread().name) or real(frame)
+    )
     stream = frames("in.mkv")
     next(stream)
     time.sleep(0.3)
     stream.close()
-    assert 2 < len(read) < 12
+    assert 2 < len(read) - read.count("at2ff-survey") < 12
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("at2ff-")]
 
 
@@ -99,7 +102,7 @@ def test_jitter_in_one_track_is_not_a_restart():
 
 def test_a_new_connection_forgets_the_previous_frame(monkeypatch):
     noisy_clip(frames=4)
-    real, numbers = Picture.from_video, iter([0, 0, 1, 1])
-    monkeypatch.setattr(Picture, "from_video", lambda frame: replace(real(frame), connection=next(numbers)))
+    real = Picture.from_video
+    monkeypatch.setattr(Picture, "from_video", lambda frame: replace(real(frame), connection=int(frame.time > 0.15)))
     pairs = zip(frames("in.mkv"), arrays("in.mkv"), strict=True)
     assert [np.array_equal(got.planes[0], denoise(noisy)) for got, noisy in pairs] == [True, False, True, False]

@@ -4,7 +4,6 @@ import json
 
 import numpy as np
 import pytest
-import tifffile
 
 from at2ff_stream import clean, frames
 from benchmarks.situations import cleaned
@@ -109,12 +108,12 @@ def test_a_long_shot_is_told_as_one_and_so_is_a_pipe():
 
 
 def test_where_it_is_unsure_both_commands_name_the_flag():
-    tifffile.imwrite("in.tif", scenes.dusty(scenes.backdrop(frames=1), specks=25)[0])
-    assert inspected("in.tif")[0]["doubts"] == {"dust": "--detect dust"}
-    for said in at2ff("inspect", "in.tif").stdout, at2ff("clean", "in.tif", "out.tif").stderr:
+    clip = scenes.dusty(scenes.backdrop(frames=3), specks=1, seed=5)  # one speck might be a bird
+    assert inspected(scenes.stored("in.mkv", clip))[0]["doubts"] == {"dust": "--detect dust"}
+    for said in at2ff("inspect", "in.mkv").stdout, at2ff("clean", "in.mkv", "out.mkv").stderr:
         assert "try --detect dust" in " ".join(said.split())
-    assert clean("in.tif", "again.tif").doubts == {"dust": 1}
-    assert clean("in.tif", "named.tif", detect="dust").damage == {"dust": 1}
+    assert clean("in.mkv", "again.mkv").doubts == {"dust": 3}
+    assert clean("in.mkv", "named.mkv", detect="dust").damage == {"dust": 3}
 
 
 def test_inspect_refuses_what_it_cannot_tell():

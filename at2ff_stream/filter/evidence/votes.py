@@ -9,7 +9,7 @@ from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.networks.classifier import Classifier
 from at2ff_stream.filter.networks.network import KINDS
 from at2ff_stream.filter.networks.view import View
-from at2ff_stream.filter.tuning import DECISION, PER_DOUBLING
+from at2ff_stream.filter.tuning import DECISION, PER_DOUBLING, SPIKES
 
 FIXED = ("hot", "stuck")  # the other kinds pass: they fall somewhere else in each picture
 DIRT = ("dust", "film")  # in one picture, these might as well be seeds, birds or snow
@@ -38,9 +38,9 @@ class Votes:
     has_references: bool
 
 
-def _votes(log_odds: Array, has_spike: Array, sensitivity: float) -> Array:
+def _votes(log_odds: Array, has_rare_spike: Array, sensitivity: float) -> Array:
     damage = np.logaddexp.reduce(log_odds, axis=1, keepdims=True)
-    prior = DECISION.spike_odds * has_spike[:, None] + PER_DOUBLING * math.log2(sensitivity)
+    prior = DECISION.spike_odds * has_rare_spike[:, None] + PER_DOUBLING * math.log2(sensitivity)
     sureness = np.interp(damage + prior, DECISION.log_odds, (0, 1))
     return np.asarray(sureness * np.exp(log_odds - damage))
 
@@ -57,14 +57,15 @@ def measure(classify: Classifier, view: View, spikes: Array, sensitivity: float)
         np.ix_(*(np.arange(n) * own // n for n, own in zip(scores.shape, spikes.shape, strict=True)))
     ].ravel()
     chosen, drawn = np.r_[starkest, rest[::step]], _drawn(counts)
+    is_rare = (counts > 0) & (counts.sum() < SPIKES.fewest)
     cells, where = np.unique(np.r_[chosen, drawn], return_inverse=True)
     log_odds, is_moving = classify(view, sites[cells])
-    votes, (own, of_spikes) = _votes(log_odds, counts[cells] > 0, sensitivity), np.split(where, [len(chosen)])
+    votes, (own, of_spikes) = _votes(log_odds, is_rare[cells], sensitivity), np.split(where, [len(chosen)])
     shares = votes[of_spikes].sum(axis=0) / _OF_THE_SPIKES
-    if has_references and spikes.sum() > scores.size and shares.sum() < DECISION.confirmed:
+    if has_references and spikes.sum() > scores.size and shares.sum() < DECISION.confirmed[0]:
         # Dense noise that stands still, as in a paused picture, passes for texture unless it is seen alone.
         alone = (
-            _votes(classify(view.alone(), sites[drawn])[0], counts[drawn] > 0, sensitivity).sum(axis=0) / _OF_THE_SPIKES
+            _votes(classify(view.alone(), sites[drawn])[0], is_rare[drawn], sensitivity).sum(axis=0) / _OF_THE_SPIKES
         )
         shares = max(shares, alone, key=np.sum)
     stands_for = np.where(np.arange(len(chosen)) < len(starkest), 1, step)

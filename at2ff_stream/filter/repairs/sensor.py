@@ -69,12 +69,13 @@ class SensorRepair(_Filling):
         if size > 1:
             wider.append(steps.Spots(size=size, floor=spot, bright=bright, dark=dark))
         has_tracks = bright and (settings.tracks or (optics.tracks and self._role.spot_size > 1))
+        is_wary = has_subject and not settings.tracks
         if has_tracks:
-            softness = OPTICS.narrowest * (1 if has_subject and not settings.tracks else 3)
+            softness = OPTICS.narrowest * (1 if is_wary else 3)
             wider.append(steps.Tracks(floor=track, softness=softness, margin=2 * task.scale.noise))
         if wider:  # a track's halo lies across whatever it has crossed
-            calm = task.scale.threshold(math.inf if has_tracks and not has_subject else SENSOR.calm * task.scale.noise)
-            wider += [steps.Halos(floor=halo, calm=calm, bright=bright, dark=dark)] * (1 if has_subject else 2)
+            calm = task.scale.threshold(math.inf if has_tracks and not is_wary else SENSOR.calm * task.scale.noise)
+            wider += [steps.Halos(floor=halo, calm=calm, bright=bright, dark=dark)] * (1 if is_wary else 2)
         for turn, step in enumerate(wider):
             flags, so_far = lane.scratch("flags" if turn % 2 else "spot flags", np.uint8), flags
             lane.run(step, source, so_far, out=flags)

@@ -31,7 +31,7 @@ class WideRepair:
         """Corrects the second of each pair, which is a copy of the first. Returns whether it smoothed too."""
         restorer, kinds, is_alone = self._restorer, list(plan.kinds), view.which == "none"
         smooths = self._may_smooth and plan.has_ringing and plan.region != "sites"
-        smooths &= max(kinds, key=plan.kinds.__getitem__) != "film"  # whose grain is part of the picture
+        smooths &= plan.kinds.get("film", 0) <= plan.kinds.get("dust", 0)  # film's grain is part of the picture
         blend, defects = restorer.blend(plan.has_ringing, smooths), restorer.no_defects if is_alone else sites.map()
         if len(sites.points) and plan.region != "all":
             if self._around is None or self._around[0] is not sites:
