@@ -68,7 +68,7 @@ class Plan:
         if self.optics:
             return frozenset(["salt" if any(one.kind == "exact" for one in self.noise.values()) else "defects"])
         dense = {"impulses" if one.kind == "outliers" else "salt" for one in self.noise.values()}
-        named = map(public_name, _leading(self.kinds, DECISION.least_share[1] * sum(self.kinds.values())))
+        named = map(public_name, _leading(self.kinds, DECISION.least_share * sum(self.kinds.values())))
         return frozenset([*(["salt"] if "salt" in dense else dense), *named])
 
     def applied_to(self, layout: Layout) -> Layout:
@@ -157,7 +157,9 @@ def _proven(evidence: Evidence, context: Plan) -> dict[str, float]:
             found += group * known
     found *= ~among("film") | among(*DIRT)[found.argmax()]  # other damage is not on film
     kinds = {kind: rate for kind, rate in zip(KINDS, found.tolist(), strict=True) if rate}
-    return _leading(kinds, min(DECISION.least_share[0] * found.sum(), 1))
+    # Starker damage crowds these out of the votes.
+    faint = {kind: rate for kind, rate in _leading(kinds, 1).items() if kind in (*FIXED, *DIRT)}
+    return _leading(kinds, DECISION.least_share * found.sum()) | faint
 
 
 def _are_many(evidence: Evidence, kinds: Mapping[str, float], group: Collection[str], named: str) -> bool:

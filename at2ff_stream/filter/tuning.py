@@ -20,7 +20,7 @@ class DecisionFigures(NamedTuple):
     log_odds: tuple[float, float] = (1, 5)  # from no vote to a whole one
     spike_odds: float = 2  # what a spike adds to its site's log odds, in a picture that has hardly any
     hysteresis: float = 0.25  # the share of its known rate at which damage is taken to go on
-    least_share: tuple[float, float] = (0.05, 0.15)  # of the votes, for a kind to be repaired, and to be named
+    least_share: float = 0.15  # of the votes, for a kind to be named
     widespread: float = 0.006  # votes for each cell, from which the classifier has seen only a part of the damage
     smoothed: float = 0.3  # the density from which one picture's impulses have their surroundings smoothed
     confirmed: tuple[float, float] = (0.5, 0.2)  # the share of the spikes that must be voted damage: if few, if dense
@@ -69,7 +69,8 @@ class VetoFigures(NamedTuple):
     least_change: int = 6  # for a repair to be looked at
     fringe: float = 0.4  # of the starkest change beside it
     density: tuple[float, float] = (0.15, 0.3)  # the plan's: up to which the chances below hold, and where they end
-    fastest: float = 90  # a picture
+    drift: float = 5  # a picture; what is faster flies
+    fastest: float = 90
     path_chance: float = 0.001  # that unrelated repairs line up as well
     crowd_radius: float = 20
     crowd_chance: float = 0.003

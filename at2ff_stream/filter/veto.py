@@ -39,9 +39,10 @@ def _link(pictures: Sequence[Marks], may_stand_still: bool) -> None:
     like = np.count_nonzero(_are_alike(newest.looks[:, None], others), axis=1)
     density = math.pi * like / (len(earlier) * math.prod(newest.shape))  # times a radius squared, a count
     steps = earlier[0].centres - newest.centres[:, None]
-    first, second = np.nonzero(np.einsum("ijk,ijk->ij", steps, steps) < VETO.fastest**2)
-    is_pair = _are_alike(newest.looks[first], earlier[0].looks[second])
-    path = [first[is_pair], second[is_pair]]
+    squared, is_like = np.einsum("ijk,ijk->ij", steps, steps), _are_alike(newest.looks[:, None], earlier[0].looks)
+    drifts = is_like & (squared < VETO.drift**2)  # a star is its own nearest match, and joins no other's path
+    is_free = ~drifts.any(axis=1, keepdims=True) & ~drifts.any(axis=0)
+    path = list(np.nonzero(drifts | (is_like & is_free & (squared < VETO.fastest**2))))
     step = steps[path[0], path[1]]
     speed = np.hypot(*step.T)
     chance = np.where(may_stand_still | (speed > 0.7), density[path[0]] * (speed + 2) ** 2, np.inf)
@@ -56,7 +57,7 @@ def _link(pictures: Sequence[Marks], may_stand_still: bool) -> None:
         for one, rows in zip((newest, *earlier), path, strict=False):
             is_path = chance < VETO.path_chance * max(newest.allowance, _LEAST_ALLOWANCE)
             one.on_path[rows[is_path]] = True
-            one.flies[rows[is_path & (speed > VETO.stir_radius)]] = True
+            one.flies[rows[is_path & (speed > VETO.drift)]] = True
 
 
 def _in_crowds(marks: Marks, pictures: Sequence[Marks], may_stand_still: bool) -> Array:

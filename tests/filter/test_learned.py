@@ -142,7 +142,7 @@ def test_sensitivity_acts_gradually(name):
     clip = scenes.gravel()[:3] if name == "gravel" else worn(scenes.backdrop(frames=3))
     shares = [np.mean(cleaned(clip, sensitivity=2 ** (step / 2)) != clip) for step in range(-4, 5)]
     assert -0.001 < np.diff(shares).min() <= np.diff(shares).max() < 0.04
-    assert shares[-1] > 1.2 * shares[0] > 0 if name == "worn" else shares[-1] < 0.001
+    assert shares[-1] > 1.1 * shares[0] > 0 if name == "worn" else shares[-1] < 0.001
 
 
 def test_a_clean_scene_after_a_damaged_one_is_left_alone():

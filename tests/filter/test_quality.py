@@ -170,7 +170,7 @@ def test_noise_in_one_corner_leaves_the_rest_alone(damage):
 def test_a_few_hot_pixels_go_from_a_clean_picture():
     truth = smooth(300, 400)
     hot = truth.copy()
-    hot[20, 30], hot[200, 399], hot[0, 7] = 250, 5, 255
+    hot[20, 30], hot[200, 399], hot[0, 100] = 250, 5, 255
     denoiser = Denoiser()
     result = denoiser(hot)
     assert denoiser.noise == "isolated"

@@ -89,9 +89,10 @@ class Evidence:
 
     def voted_sites(self, only_on_moving_ground: bool = False) -> Array:
         """Those voted damage in a single frame; or, in several, voted fixed defects again and again."""
-        kinds = among(*FIXED) if len(self.samples) > 1 or only_on_moving_ground else ~among(*DIRT)
+        is_repeated = len(self.samples) > 1 or only_on_moving_ground
+        kinds = among(*FIXED) if is_repeated else ~among(*DIRT)
         sightings = [
-            one.sites[(one.votes @ kinds > 0.2) & (one.is_moving | (not only_on_moving_ground))]
+            one.sites[(one.votes @ kinds > 0.2 * is_repeated) & (one.is_moving | (not only_on_moving_ground))]
             for sample in self.samples
             for one in sample.votes
         ]
