@@ -12,7 +12,9 @@ import numpy as np
 from at2ff_stream import Settings
 from at2ff_stream.backends import open_backend
 from at2ff_stream.filter.evidence import votes
+from at2ff_stream.filter.evidence.shot import Evidence, Sample
 from at2ff_stream.filter.networks.classifier import Classifier
+from at2ff_stream.filter.plan import decide
 from at2ff_stream.filter.tuning import DECISION
 from at2ff_stream.media.sources.choosing import open_source
 from at2ff_stream.notices import Unheard
@@ -33,12 +35,16 @@ def held_out(folder: Path, clips: int) -> None:
         one, each = example(chance, library, _RECIPE), []
         for shown in views(chance, one, 4):
             classify = Classifier(shown.view.lane, np.zeros(np.array(shown.injury.shape) // 2, np.uint8))
-            each.append(votes.measure(classify, shown.view, np.zeros((1, 1)), 1).votes.sum())
-        counts[f"{(one.kinds or ['clean'])[0]}, {'a clip' if len(each) > 1 else 'alone'}"].append(np.mean(each))
-    print("Held-out scenes: the share with at least so many votes in a picture")
-    print(f"{'':22}scenes", *(f"{limit:>6g}" for limit in _LIMITS))
-    for name, found in sorted(counts.items()):
-        print(f"{name:22}{len(found):6}", *(f"{np.mean(np.array(found) >= limit):6.1%}" for limit in _LIMITS))
+            each.append(Sample({}, [votes.measure(classify, shown.view, np.zeros((1, 1)), 1)], []))
+        evidence = Evidence(each)
+        found = evidence.votes.sum(), bool(decide(evidence, Settings()).kinds)
+        counts[f"{(one.kinds or ['clean'])[0]}, {'a clip' if len(each) > 1 else 'alone'}"].append(found)
+    print("Held-out scenes: the share with at least so many votes in a picture, and that which is repaired")
+    print(f"{'':22}scenes", *(f"{limit:>6g}" for limit in _LIMITS), "  acts")
+    for name, rows in sorted(counts.items()):
+        totals, acts = np.array(rows).T
+        shares = *(np.mean(totals >= limit) for limit in _LIMITS), acts.mean()
+        print(f"{name:22}{len(rows):6}", *(f"{share:6.1%}" for share in shares))
 
 
 def whole_files(folder: Path) -> None:

@@ -157,16 +157,18 @@ def _proven(evidence: Evidence, context: Plan) -> dict[str, float]:
             found += group * known
     found *= ~among("film") | among(*DIRT)[found.argmax()]  # other damage is not on film
     kinds = {kind: rate for kind, rate in zip(KINDS, found.tolist(), strict=True) if rate}
-    # Starker damage crowds these out of the votes.
-    faint = {kind: rate for kind, rate in _leading(kinds, 1).items() if kind in (*FIXED, *DIRT)}
-    return _leading(kinds, DECISION.least_share * found.sum()) | faint
+    # A kind with a vote in each picture is repaired too, but not as hits, for which colour is smoothed everywhere.
+    lesser = _leading(kinds, min(DECISION.least_share / 3 * found.sum(), 1))
+    lesser.pop("radiation", None)
+    return _leading(kinds, DECISION.least_share * found.sum()) | lesser
 
 
 def _are_many(evidence: Evidence, kinds: Mapping[str, float], group: Collection[str], named: str) -> bool:
     """Whether the classifier has seen only a part of the damage of these kinds."""
     rates = [rate for kind, rate in kinds.items() if kind in group]
+    least = SPIKES.fewest if evidence.is_still else 2
     return bool(rates) and (
-        named != "auto" or sum(rates) >= max(SPIKES.fewest, DECISION.widespread * evidence.pictures[0].cells)
+        named != "auto" or sum(rates) >= max(least, DECISION.widespread * evidence.pictures[0].cells)
     )
 
 

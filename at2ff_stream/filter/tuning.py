@@ -10,13 +10,13 @@ from at2ff_stream.backends import steps
 class DecisionFigures(NamedTuple):
     """A vote is a site that the classifier is sure of; one that it is less sure of counts for less.
 
-    `python -m training.thresholds DATA` fits the first three, on scenes that the networks have not seen.
+    `python -m training.thresholds DATA` shows what the first four trade, on scenes that the networks have not seen.
     """
 
     in_one_picture: float = 1.5  # votes that prove damage with no other picture to go by
     fixed: float = 1.5  # votes in each picture that prove fixed defects
     by_chance: float = 0.15  # votes for passing damage in each picture. Proof is `in_one_picture` more, in all
-    mistaken: tuple[float, float] = (0.12, 0.5)  # and for each lookalike: with other pictures to go by, and without
+    mistaken: tuple[float, float] = (0.12, 0.3)  # and for each lookalike: with other pictures to go by, and without
     log_odds: tuple[float, float] = (1, 5)  # from no vote to a whole one
     spike_odds: float = 2  # what a spike adds to its site's log odds, in a picture that has hardly any
     hysteresis: float = 0.25  # the share of its known rate at which damage is taken to go on
