@@ -78,7 +78,7 @@ def compare(
             f"{density * 100:g}% salt and pepper", lambda truth: salt_and_pepper(truth, density, random), settings
         ),
         "hot pixels, dust and sparkles": _Row(
-            "hot pixels, dust, sparkles", lambda truth: wear_and_tear(truth, random), settings
+            "hot pixels, dust, sparkles", lambda truth: wear_and_tear(truth, random, sparkles=0.00008), settings
         ),
     }
     video, still = folder / "before-after.mp4", folder / "before-after.png"

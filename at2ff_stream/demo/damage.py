@@ -18,7 +18,7 @@ def salt_and_pepper(image: NDArray[Any], density: float, random: np.random.Gener
     return noisy
 
 
-def wear_and_tear(image: NDArray[Any], random: np.random.Generator) -> NDArray[np.uint8]:
+def wear_and_tear(image: NDArray[Any], random: np.random.Generator, sparkles: float = _SPARKLES) -> NDArray[np.uint8]:
     """Takes 8-bit RGB. Adds a camera's hot pixels, the same in every frame, then film's dust and tape's sparkles."""
     height, width = image.shape[:2]
     damaged = image.astype(np.float32)
@@ -36,7 +36,7 @@ def wear_and_tear(image: NDArray[Any], random: np.random.Generator) -> NDArray[n
             across, down = 2 + random.exponential(2.5, 2)
             ImageDraw.Draw(cover).ellipse((x, y, x + across, y + down), int(random.integers(160, 256)))
         damaged += np.asarray(cover.filter(ImageFilter.GaussianBlur(0.7)))[..., None] / 255 * (level - damaged)
-    for x, y in places(_SPARKLES, random):
+    for x, y in places(sparkles, random):
         dash = damaged[y, x : x + int(4 + random.exponential(6))]
         dash += np.minimum(np.linspace(1.8, 0.2, len(dash)), 1)[:, None] * (255 * (random.random() < 0.65) - dash)
     return damaged.round().astype(np.uint8)

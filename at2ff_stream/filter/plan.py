@@ -157,9 +157,10 @@ def _proven(evidence: Evidence, context: Plan) -> dict[str, float]:
             found += group * known
     found *= ~among("film") | among(*DIRT)[found.argmax()]  # other damage is not on film
     kinds = {kind: rate for kind, rate in zip(KINDS, found.tolist(), strict=True) if rate}
-    # A kind with a vote in each picture is repaired too, but not as hits, for which colour is smoothed everywhere.
-    lesser = _leading(kinds, min(DECISION.least_share / 3 * found.sum(), 1))
-    lesser.pop("radiation", None)
+    # Stark damage crowds the rest out of the votes. So a kind with a speck in each picture is repaired too, but not
+    # as hits, for which colour is smoothed everywhere.
+    amounts = {kind: max(rate, evidence.amounts[KINDS.index(kind)]) for kind, rate in kinds.items()}
+    lesser = {kind: kinds[kind] for kind in _leading(amounts, 1) if kind != "radiation"}
     return _leading(kinds, DECISION.least_share * found.sum()) | lesser
 
 
