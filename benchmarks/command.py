@@ -89,6 +89,18 @@ def dust(data: Path) -> None:
     )
 
 
+def inspection(data: Path) -> None:
+    rows = []
+    with tempfile.TemporaryDirectory() as name:
+        film = damage.write(damage.read(data / "film" / "market.mkv", 60), Path(name, "film.mp4"))
+        street = damage.write(damage.read(data / "video" / "street_1080p.264", 54), Path(name, "street.mp4"))
+        for label, clip in ("`film/market.mkv`", repeated(film, 20)), ("The clean street", repeated(street, 10)):
+            looking = measure(*AT2FF, "inspect", clip)[0]
+            cleaning = measure(*AT2FF, "clean", "--quiet", "--overwrite", clip, Path(name, "out.mp4"))[0]
+            rows.append([label, f"{looking:.1f}", f"{cleaning:.1f}", f"{looking / cleaning:.2f}"])
+    table("`inspect` on a clip looped 20 and 10 times", ["Clip", "Seconds", "Those of `clean`", "Ratio"], rows)
+
+
 def start(data: Path) -> None:
     with tempfile.TemporaryDirectory() as name:
         clip = damage.write(damage.read(data / "video" / "foreman_cif.264", 10), Path(name, "in.mp4"))
@@ -101,4 +113,4 @@ def start(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"command": command, "dust": dust, "start": start})
+    main(__doc__, {"command": command, "dust": dust, "inspection": inspection, "start": start})
