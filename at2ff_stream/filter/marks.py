@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from at2ff_stream.backends.list_steps import BLOCK
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.cells import pooled
 from at2ff_stream.filter.tuning import VETO
@@ -10,6 +11,18 @@ from at2ff_stream.filter.tuning import VETO
 GRID = 4  # changes within touching squares of so many pixels are one mark
 _MOST = 400  # marks of a picture that are looked at, the largest first
 _PROBES = (np.mgrid[:10, :10].reshape(2, -1).T + 0.5) / 10  # places that stand for the whole picture
+
+
+def _seams(before: Array, after: Array, y: Array, x: Array, level: float) -> Array:
+    """Whether each of these changes makes a stark edge at a block's border, where the picture ran on smoothly."""
+    step = np.zeros(BLOCK, int)
+    step[[0, -1]] = -1, 1
+    was, now = (plane[y, x].astype(np.float32) for plane in (before, after))
+    found, change = np.zeros(len(y), bool), abs(now - was)
+    for down, across in (step[y % BLOCK], 0), (0, step[x % BLOCK]):
+        beside = (y + down).clip(0, before.shape[0] - 1), (x + across).clip(0, before.shape[1] - 1)
+        found |= np.maximum(abs(before[beside] - was), abs(after[beside] - was)) < change / 3
+    return np.asarray(found & (change > VETO.seam[0] * level))
 
 
 class Marks:
@@ -31,6 +44,7 @@ class Marks:
             for weights in (1, abs(change), x, y * pitch)
         )
         signs = np.sign(np.bincount(labels[y // GRID, x // GRID], change * abs(change), count + 1)[1:])
+        seams = np.bincount(labels[y // GRID, x // GRID], _seams(before, after, y, x, level), count + 1)[1:]
         kept, rows = np.argsort(-energy, kind="stable")[:_MOST], np.full(count, -1)
         rows[kept] = np.arange(len(kept))
 
@@ -41,6 +55,7 @@ class Marks:
         self.allowance = allowance
         self.squares = np.flatnonzero(is_core)  # all that were changed, by their numbers
         self.owners = rows[labels.flat[self.squares] - 1]  # the row of each of those, or -1
+        self.seams = seams[kept]
         self.on_path, self.flies = np.zeros((2, len(kept)), bool)
         # How much brighter, and how much darker, every neighbouring picture is somewhere close by. It has a column
         # for each mark, and then for each probe.

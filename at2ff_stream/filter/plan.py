@@ -140,6 +140,9 @@ def _proof(evidence: Evidence, is_fixed: bool) -> float:
     mistakes = DECISION.mistaken[evidence.is_still] * sum(one.lookalikes for one in evidence.pictures)
     if evidence.is_still:
         return DECISION.in_one_picture * math.sqrt(pictures) + mistakes
+    # One speck may be a hit or a snowflake. Where most of a shot's lean to damage, they are not its subject.
+    leaning = np.mean([one.leaning for one in evidence.pictures if one.has_references])
+    mistakes *= float(np.interp(leaning, DECISION.consensus, (1, 0)))
     return DECISION.fixed * pictures if is_fixed else DECISION.in_one_picture + DECISION.by_chance * pictures + mistakes
 
 
@@ -167,10 +170,9 @@ def _proven(evidence: Evidence, context: Plan) -> dict[str, float]:
 def _are_many(evidence: Evidence, kinds: Mapping[str, float], group: Collection[str], named: str) -> bool:
     """Whether the classifier has seen only a part of the damage of these kinds."""
     rates = [rate for kind, rate in kinds.items() if kind in group]
-    least = SPIKES.fewest if evidence.is_still else 2
-    return bool(rates) and (
-        named != "auto" or sum(rates) >= max(least, DECISION.widespread * evidence.pictures[0].cells)
-    )
+    widespread = DECISION.widespread * evidence.pictures[0].cells
+    least = max(SPIKES.fewest, widespread) if evidence.is_still else 2 if group is FIXED else max(2, widespread)
+    return bool(rates) and (named != "auto" or sum(rates) >= least)
 
 
 def _region(evidence: Evidence, kinds: Mapping[str, float], named: str, context: Plan) -> tuple[Array, Region]:

@@ -19,6 +19,7 @@ class DecisionFigures(NamedTuple):
     mistaken: tuple[float, float] = (0.12, 0.3)  # and for each lookalike: with other pictures to go by, and without
     log_odds: tuple[float, float] = (1, 5)  # from no vote to a whole one
     spike_odds: float = 2  # what a spike adds to its site's log odds, in a picture that has hardly any
+    consensus: tuple[float, float] = (0.45, 0.6)  # a shot's leaning, over which its lookalikes cease to count
     hysteresis: float = 0.25  # the share of its known rate at which damage is taken to go on
     least_share: float = 0.15  # of the votes, for a kind to be named
     widespread: float = 0.006  # votes for each cell, from which the classifier has seen only a part of the damage
@@ -76,6 +77,7 @@ class VetoFigures(NamedTuple):
     crowd_chance: float = 0.003
     flock_radius: float = 80
     flock_share: float = 0.1  # of the like marks there, that fly on paths; by chance, a few in a hundred do
+    seam: tuple[float, int] = (40, 3)  # its height in levels, and its length
     stir_radius: int = 8
     stir_chance: float = 0.05
 

@@ -136,6 +136,7 @@ class Veto:
             return False
         around = [one for n, one in self._marks.items() if abs(n - picture) <= REACH]
         is_subject = marks.on_path | _in_crowds(marks, around, not has_fixed_defects) | _are_stirred(marks)
+        is_subject |= marks.seams >= VETO.seam[1]  # a block that was matched wrongly has cut through a pole
         if not is_subject.any():
             return False
         squares = np.zeros([-(-side // GRID) for side in shape], bool)

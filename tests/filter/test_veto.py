@@ -65,6 +65,16 @@ def test_a_drifting_star_that_one_picture_alone_lost_comes_back():
     assert (pairs[1][1][0][100, 204], pairs[1][1][0][250, 50]) == (200, 40)
 
 
+def test_a_repair_that_cuts_through_a_pole_is_taken_back():
+    before = np.full(SHAPE, 200, np.uint8)
+    before[40:200, 100:105] = before[60:70, 300:310] = 50
+    after, veto = before.copy(), Veto(1, 1, 0, [None])
+    after[64:96, 100:105] = after[60:70, 300:310] = 200
+    veto.note(0, [before], [after], False, 0)
+    veto(0, [before], [after], False)
+    assert (after[40:200, 100:105].max(), after[60:70, 300:310].min()) == (50, 200)
+
+
 @pytest.mark.parametrize("is_live", [False, True], ids=["file", "live"])
 def test_a_ball_survives_the_removal_of_dust(is_live):
     ground, truth = scenes.backdrop().astype(int), scenes.ball()

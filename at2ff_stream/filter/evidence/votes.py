@@ -36,6 +36,7 @@ class Votes:
     lookalikes: float  # how many stark specks were taken for the subject's own
     cells: int
     has_references: bool
+    leaning: float = 0  # the share of the starkest sites that are likelier damage than not
 
 
 def _votes(log_odds: Array, has_rare_spike: Array, sensitivity: float) -> Array:
@@ -71,8 +72,20 @@ def measure(classify: Classifier, view: View, spikes: Array, sensitivity: float)
     stands_for = np.where(np.arange(len(chosen)) < len(starkest), 1, step)
     calm = _calm(view.unrest().ravel(), chosen)
     lookalikes = float((1 - votes[own].sum(axis=1)) @ (scores.ravel()[chosen] / _STARK) ** 2)
+    leaning = np.count_nonzero(np.logaddexp.reduce(log_odds[own[: len(starkest)]], axis=1) > 0) / max(
+        len(starkest), _STARKEST
+    )
     return Votes(
-        sites[chosen], votes[own], stands_for, is_moving[own], calm, shares, lookalikes, scores.size, has_references
+        sites[chosen],
+        votes[own],
+        stands_for,
+        is_moving[own],
+        calm,
+        shares,
+        lookalikes,
+        scores.size,
+        has_references,
+        float(leaning),
     )
 
 
