@@ -45,10 +45,10 @@ def test_pytorch_and_the_product_compute_the_same(monkeypatch):
 
     torch.manual_seed(0)
     restorer = model.Model(network.RESTORER)
-    restorer.biases[-1].data[0, :24] = 0.2  # so that the estimates count
     for parameter in restorer.parameters():
         parameter.data = (parameter.data + 0.03 * torch.randn_like(parameter)).half().float()
     restorer.save(Path())
+    monkeypatch.setattr(network, "_by_group", network._by_group.__wrapped__)  # its cache may hold the shipped weights
     monkeypatch.setattr(
         network, "stored_weights", lambda name: {k: v.astype("f4") for k, v in np.load(f"{name}.npz").items()}
     )
@@ -71,5 +71,5 @@ def test_pytorch_and_the_product_compute_the_same(monkeypatch):
     seen = torch.from_numpy(observations(24, corners, now.array, *view.estimates, *view.unaligned, defects))
     facts = torch.from_numpy(np.tile(network.RESTORER.values(conditions), (2, 1)))
     theirs = model.blend(seen, restorer(facts, features=model.features(seen)))[0].detach().numpy()
-    assert abs(corrections).max() > 2
+    assert abs(corrections).max() > 5
     np.testing.assert_allclose(corrections.reshape(theirs.shape) + fold(now.array, corners + 8, 16), theirs, atol=0.02)
