@@ -15,6 +15,7 @@ from at2ff_stream.filter.evidence import votes
 from at2ff_stream.filter.evidence.shot import Evidence, Sample
 from at2ff_stream.filter.networks.classifier import Classifier
 from at2ff_stream.filter.plan import decide
+from at2ff_stream.filter.specks import Place
 from at2ff_stream.filter.tuning import DECISION
 from at2ff_stream.media.sources.choosing import open_source
 from at2ff_stream.notices import Unheard
@@ -25,6 +26,7 @@ from training.examples import example, views
 from training.scenes import Library
 
 _RECIPE = dataclasses.replace(datasets.FOR_CLASSIFIER, side=320)
+_WHOLE = Place(left=0, top=0, pitch=1, band=0)
 _LIMITS = (0.1, 0.2, 0.3, 0.5, 1, 1.5, 2, 3, 4)
 
 
@@ -35,7 +37,8 @@ def held_out(folder: Path, clips: int) -> None:
         one, each = example(chance, library, _RECIPE), []
         for shown in views(chance, one, 4):
             classify = Classifier(shown.view.lane, np.zeros(np.array(shown.injury.shape) // 2, np.uint8))
-            each.append(Sample({}, [votes.measure(classify, shown.view, np.zeros((1, 1)), 1)], []))
+            voted = votes.measure(classify, shown.view, np.zeros((1, 1)), 1)
+            each.append(Sample({}, [dataclasses.replace(voted, sites=_WHOLE.to_frame(voted.sites))], []))
         evidence = Evidence(each)
         found = evidence.votes.sum(), bool(decide(evidence, Settings()).kinds)
         counts[f"{(one.kinds or ['clean'])[0]}, {'a clip' if len(each) > 1 else 'alone'}"].append(found)
