@@ -12,7 +12,7 @@ def pooled(counts: Array, combine: np.ufunc = np.add) -> Array:
         total = counts.copy()
         combine(total[1:], counts[:-1], out=total[1:])
         combine(total[:-1], counts[1:], out=total[:-1])
-        counts = total.T
+        counts = total.swapaxes(0, 1)
     return counts
 
 

@@ -55,15 +55,14 @@ class _Check:
     number: int
     sources: Sequence[Plane]
     targets: Sequence[Plane]
-    has_fixed_defects: bool
-    density: float
+    plan: Plan
 
     def note(self) -> None:
         self._before, self._after = (list(map(on_host, planes)) for planes in (self.sources, self.targets))
-        self.veto.note(self.number, self._before, self._after, self.has_fixed_defects, self.density)
+        self.veto.note(self.number, self._before, self._after, self.plan)
 
     def take_back(self) -> None:
-        if self.veto(self.number, self._before, self._after, self.has_fixed_defects):
+        if self.veto(self.number, self._before, self._after, self.plan):
             for after, target in zip(self._after, self.targets, strict=True):
                 store_in(target, after)
 
@@ -130,11 +129,8 @@ class FrameFilter:
         share = self.allowance / len(parts.pictures)
         outcomes = [picture.finish(plan, neighbours[field_of(picture)], share) for picture in parts.pictures]
         self.outcome = functools.reduce(operator.or_, outcomes)
-        is_fixed = self.defects is not None or plan.passing != plan.kinds.keys()
         checks = [
-            _Check(
-                one.veto, neighbours[field_of(one)].picture, one.of(sources), one.of(targets), is_fixed, plan.density
-            )
+            _Check(one.veto, neighbours[field_of(one)].picture, one.of(sources), one.of(targets), plan)
             for one in parts.pictures
             if one.specks and plan.passing and settings.temporal
         ]

@@ -56,7 +56,7 @@ class PictureFilter:
         noise = gravest("clean", *(noise.kind for noise in noises if noise))
         if noise == "clean" and (specks or plan.optics):
             is_everywhere = plan.optics.has_many_defects if plan.optics else plan.region != "sites"
-            is_compressed = plan.has_ringing and "salt" in plan.damage
+            is_compressed = plan.has_soft_edges and "salt" in plan.damage
             noise = "isolated" if not is_everywhere else "compressed" if is_compressed else "outliers"
         is_untouched = not specks and all(plane.is_untouched for plane in self.planes)
         damage = frozenset() if is_untouched else plan.damage or frozenset(["defects"])

@@ -52,8 +52,8 @@ class Plan:
     sites: Array = field(default_factory=lambda: NO_SITES)  # that it repairs in every frame
     region: Region = "sites"
     needs_defects: bool = False  # whether fixed ones are too many for the classifier to have seen them all
-    has_ringing: bool = True  # false for single samples that no encoder has touched
-    density: float = 0  # the share of the cells that have passing damage
+    has_soft_edges: bool = True  # false for single samples that are to be replaced, and nothing beside them
+    is_dense: bool = False  # its passing damage
     is_mosaic: bool = False
     has_pulldown: bool = False  # by fields, which are then cleaned apart
     doubts: frozenset[str] = frozenset()  # damage that there are signs of and no proof, by its name for `detect`
@@ -61,6 +61,10 @@ class Plan:
     @property
     def passing(self) -> set[str]:
         return set(self.kinds) - set(FIXED)
+
+    @property
+    def has_fixed_defects(self) -> bool:
+        return bool(self.kinds.keys() & FIXED)
 
     @property
     def damage(self) -> frozenset[str]:
@@ -110,10 +114,10 @@ def decide(evidence: Evidence, settings: Settings, context: Plan | None = None) 
             doubts=frozenset(map(public_name, np.array(KINDS)[signs].tolist())), has_pulldown=evidence.has_pulldown
         )
     sites, region = _region(evidence, kinds, named, context)
-    needs_defects = not evidence.is_still and _are_many(evidence, kinds, FIXED, named)
+    needs_defects = not evidence.is_still and _are_many(kinds, FIXED, named)
     density = float(evidence.amounts @ ~among(*FIXED)) / evidence.pictures[0].cells
-    has_ringing = _has_soft_edges(evidence, kinds, density)
-    return Plan({}, None, kinds, sites, region, needs_defects, has_ringing, density, has_pulldown=evidence.has_pulldown)
+    is_soft, is_dense = _has_soft_edges(evidence, kinds, density), density >= DECISION.crowded
+    return Plan({}, None, kinds, sites, region, needs_defects, is_soft, is_dense, has_pulldown=evidence.has_pulldown)
 
 
 def _has_soft_edges(evidence: Evidence, kinds: Mapping[str, float], density: float) -> bool:
@@ -137,19 +141,19 @@ def _named(evidence: Evidence, named: str) -> dict[str, float]:
 def _proof(evidence: Evidence, is_fixed: bool) -> float:
     """The votes that it takes, in all. A pebble is mistaken in every picture, and chance in only some."""
     pictures = len(evidence.pictures)
-    mistakes = DECISION.mistaken[evidence.is_still] * sum(one.lookalikes for one in evidence.pictures)
+    mistakes = sum(one.lookalikes for one in evidence.pictures)
     if evidence.is_still:
-        return DECISION.in_one_picture * math.sqrt(pictures) + mistakes
+        return DECISION.in_one_picture * math.sqrt(pictures) + DECISION.mistaken_alone * mistakes
     # One speck may be a hit or a snowflake. Where most of a shot's lean to damage, they are not its subject.
     leaning = np.mean([one.leaning for one in evidence.pictures if one.has_references])
-    mistakes *= float(np.interp(leaning, DECISION.consensus, (1, 0)))
+    mistakes *= float(np.interp(leaning, DECISION.consensus, (DECISION.mistaken, 0)))
     return DECISION.fixed * pictures if is_fixed else DECISION.in_one_picture + DECISION.by_chance * pictures + mistakes
 
 
 def _proven(evidence: Evidence, context: Plan) -> dict[str, float]:
     pictures, rates = len(evidence.pictures), evidence.votes * ~(among(*DIRT) & evidence.is_still)
     known, found = np.array([context.kinds.get(kind, 0) for kind in KINDS]), np.zeros(len(KINDS))
-    are_spikes_damage = evidence.of_spikes @ ~among(*DIRT) >= DECISION.confirmed[0]
+    are_spikes_damage = evidence.of_spikes @ ~among(*DIRT) >= DECISION.confirmed
     for is_fixed, group in (True, among(*FIXED)), (False, ~among(*FIXED)):
         rate = rates.sum() if evidence.is_still else rates @ group
         is_stuck = is_fixed and len(evidence.voted_sites(only_on_moving_ground=True)) > 0
@@ -167,19 +171,18 @@ def _proven(evidence: Evidence, context: Plan) -> dict[str, float]:
     return _leading(kinds, DECISION.least_share * found.sum()) | lesser
 
 
-def _are_many(evidence: Evidence, kinds: Mapping[str, float], group: Collection[str], named: str) -> bool:
+def _are_many(kinds: Mapping[str, float], group: Collection[str], named: str, least: float = 2) -> bool:
     """Whether the classifier has seen only a part of the damage of these kinds."""
     rates = [rate for kind, rate in kinds.items() if kind in group]
-    widespread = DECISION.widespread * evidence.pictures[0].cells
-    least = max(SPIKES.fewest, widespread) if evidence.is_still else 2 if group is FIXED else max(2, widespread)
     return bool(rates) and (named != "auto" or sum(rates) >= least)
 
 
 def _region(evidence: Evidence, kinds: Mapping[str, float], named: str, context: Plan) -> tuple[Array, Region]:
+    least = max(SPIKES.fewest if evidence.is_still else 2, DECISION.widespread * evidence.pictures[0].cells)
     if evidence.is_still:
-        return evidence.voted_sites(), "all" if _are_many(evidence, kinds, KINDS, named) else "sites"
-    sites, is_everywhere = NO_SITES, _are_many(evidence, kinds, set(KINDS) - {*FIXED, *DIRT}, named)
-    if _are_many(evidence, kinds, FIXED, named):
+        return evidence.voted_sites(), "all" if _are_many(kinds, KINDS, named, least) else "sites"
+    sites, is_everywhere = NO_SITES, _are_many(kinds, set(KINDS) - {*FIXED, *DIRT}, named, least)
+    if _are_many(kinds, FIXED, named):
         sites = recurring([NO_SITES if evidence.defects is None else evidence.defects, evidence.voted_sites()], 1)
         is_everywhere |= evidence.defects is None or len(sites) > RESTORING.few_defects * evidence.pictures[0].cells
     elif kinds.keys() & FIXED:
@@ -233,7 +236,9 @@ def _is_for_the_rules(evidence: Evidence, noise: Mapping[int, Noise], named: str
     is_dense = rate >= ease * DECISION.dense or (kind == "exact" and rate >= SPIKES.rate)
     # One picture does not tell stuck samples from salt, and neither do exact values.
     theirs = KINDS if is_dense else SINGLE_SAMPLES if kind == "exact" or evidence.is_still else ["salt"]
-    is_voted = evidence.of_spikes @ among(*theirs) >= ease * DECISION.confirmed[is_dense]
+    is_voted = evidence.of_spikes @ among(*theirs) >= ease * (
+        DECISION.confirmed_dense if is_dense else DECISION.confirmed
+    )
     return bool(is_voted and (is_dense or kind != "outliers"))
 
 

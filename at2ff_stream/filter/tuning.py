@@ -16,7 +16,8 @@ class DecisionFigures(NamedTuple):
     in_one_picture: float = 1.5  # votes that prove damage with no other picture to go by
     fixed: float = 1.5  # votes in each picture that prove fixed defects
     by_chance: float = 0.15  # votes for passing damage in each picture. Proof is `in_one_picture` more, in all
-    mistaken: tuple[float, float] = (0.12, 0.3)  # and for each lookalike: with other pictures to go by, and without
+    mistaken: float = 0.12  # and for each lookalike
+    mistaken_alone: float = 0.3  # with no other picture to go by
     log_odds: tuple[float, float] = (1, 5)  # from no vote to a whole one
     spike_odds: float = 2  # what a spike adds to its site's log odds, in a picture that has hardly any
     consensus: tuple[float, float] = (0.45, 0.6)  # a shot's leaning, over which its lookalikes cease to count
@@ -24,7 +25,9 @@ class DecisionFigures(NamedTuple):
     least_share: float = 0.15  # of the votes, for a kind to be named
     widespread: float = 0.006  # votes for each cell, from which the classifier has seen only a part of the damage
     smoothed: float = 0.3  # the density from which one picture's impulses have their surroundings smoothed
-    confirmed: tuple[float, float] = (0.5, 0.2)  # the share of the spikes that must be voted damage: if few, if dense
+    crowded: float = 0.1  # the share of the cells with passing damage, from which the veto looks for no crowds
+    confirmed: float = 0.5  # the share of the spikes that must be voted damage
+    confirmed_dense: float = 0.2
     dense: float = 0.02  # spikes for each sample, from which the rules are better than the restorer
 
 
@@ -65,21 +68,18 @@ class OpticsFigures(NamedTuple):
 
 
 class VetoFigures(NamedTuple):
-    """Together they cost under a twentieth of the dirt in the training's films. Lengths are in pixels."""
+    """Chosen on the training's clips and films, and on the benchmark's small things. Lengths are in pixels."""
 
     least_change: int = 6  # for a repair to be looked at
     fringe: float = 0.4  # of the starkest change beside it
-    density: tuple[float, float] = (0.15, 0.3)  # the plan's: up to which the chances below hold, and where they end
+    false_discoveries: float = 0.2  # the share of what a test takes back that may be damage
     drift: float = 5  # a picture; what is faster flies
     fastest: float = 90
-    path_chance: float = 0.001  # that unrelated repairs line up as well
-    crowd_radius: float = 20
-    crowd_chance: float = 0.003
-    flock_radius: float = 80
-    flock_share: float = 0.1  # of the like marks there, that fly on paths; by chance, a few in a hundred do
+    flying: float = 0.1  # the p-value of a path, under which its marks count towards a flock
+    crowd_radius: float = 18
+    flock_radius: float = 70
     seam: tuple[float, int] = (40, 3)  # its height in levels, and its length
     stir_radius: int = 8
-    stir_chance: float = 0.05
 
 
 DECISION, SPIKES, CHANGE = DecisionFigures(), SpikeFigures(), ChangeFigures()

@@ -60,7 +60,9 @@ class Pipeline:
         self._full: list[BaseException] = []  # from outputs that a full disk stopped while others went on
         self._film, self._totals = (0, 0), Totals(source, cleaner, notices)
         self._governor = Governor(float(source.rate), 1 / cleaner.backend.speed) if source.live else None
-        if source.live:  # SciPy loads slowly, and would cost frames just as damage appears
+        if (
+            source.live and cleaner.settings.uses_networks
+        ):  # SciPy loads slowly, and would cost frames just as damage appears
             importlib.import_module("at2ff_stream.filter.veto")
         self._dropped_before, self._plans = 0, Plans(source, cleaner, reels)
 

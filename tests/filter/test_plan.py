@@ -1,5 +1,7 @@
 """The decision, on evidence that is written down."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -78,3 +80,16 @@ def test_a_stream_keeps_its_plan_on_less_than_it_took_to_begin():
     thin = shot("dust", [1, 0, 0, 1, 0, 0, 0, 0])
     assert decide(thin, AUTO).damage == set()
     assert decide(thin, AUTO, Plan(kinds={"dust": 1}, region="changes")).damage == {"dust"}
+
+
+def with_votes(evidence, **changes):
+    return Evidence([Sample(one.spikes, [replace(one.votes[0], **changes)], []) for one in evidence.samples])
+
+
+def test_votes_in_the_busy_part_of_a_scene_prove_no_dirt():
+    assert decide(with_votes(shot("dust", [3] * 6), calm=np.zeros(3)), AUTO).damage == set()
+
+
+@pytest.mark.parametrize(("leaning", "damage"), [(0.3, set()), (0.7, {"radiation"})])
+def test_lookalikes_raise_the_proof_unless_most_specks_lean_to_damage(leaning, damage):
+    assert decide(with_votes(shot("radiation", [3] * 6), lookalikes=40, leaning=leaning), AUTO).damage == damage

@@ -4,25 +4,26 @@ import numpy as np
 import pytest
 
 from at2ff_stream import frames
+from at2ff_stream.filter.plan import Plan
 from at2ff_stream.filter.veto import Veto
 from benchmarks.situations import cleaned
 from tests.support import scenes
 
-SHAPE, PICTURES = (360, 480), 9
+SHAPE, PICTURES, SPARSE = (360, 480), 9, Plan()
 
 
-def taken_back(places, density=0):
+def taken_back(places, plan=SPARSE):
     """`places(time)` are a picture's repairs. Returns, for each picture, whether each was taken back."""
     veto, pairs = Veto(1, 1, 0, [None]), []
     for time in range(PICTURES):
         before, after = np.full(SHAPE, 120, np.uint8), np.full(SHAPE, 120, np.uint8)
         for x, y in np.int32(places(time)):
             before[y : y + 3, x : x + 3] = 30
-        veto.note(time, [before], [after], False, density)
+        veto.note(time, [before], [after], plan)
         pairs.append((before, after))
         for earlier in range(time - 3, time + 1 if time == PICTURES - 1 else time - 2):
             if earlier >= 0:
-                veto(earlier, *([plane] for plane in pairs[earlier]), False)
+                veto(earlier, *([plane] for plane in pairs[earlier]), plan)
     return np.array([[after[y, x] == 30 for x, y in np.int32(places(n))] for n, (_, after) in enumerate(pairs)])
 
 
@@ -31,7 +32,16 @@ def dirt(time, count=10):
 
 
 def test_scattered_dirt_stays_repaired():
-    assert taken_back(dirt).mean() < 0.05
+    assert taken_back(dirt).mean() < 0.02
+
+
+def test_a_ball_comes_back_in_dense_damage_too():
+    verdicts = taken_back(lambda time: [(20 + 13 * time, 300 - 6 * time), *dirt(time, 60)], Plan(is_dense=True))
+    assert (verdicts[:, 0].all(), verdicts[:, 1:].mean() < 0.02) == (True, True)
+
+
+def test_fixed_defects_among_dirt_make_neither_a_path_nor_a_crowd():
+    assert taken_back(lambda time: [*dirt(99), *dirt(time)], Plan(kinds={"hot": 9, "dust": 9})).mean() < 0.02
 
 
 @pytest.mark.parametrize("speed", [2, 13, 50])
@@ -50,7 +60,7 @@ def test_dense_damage_is_never_taken_for_a_crowd():
     def uneven(time):
         return np.random.default_rng(time).uniform(5, (200, 350), (150, 2))
 
-    assert taken_back(uneven, density=0.5).mean() < 0.005 < 0.5 < taken_back(uneven).mean()
+    assert taken_back(uneven, Plan(is_dense=True)).mean() < 0.005 < 0.5 < taken_back(uneven).mean()
 
 
 def test_a_drifting_star_that_one_picture_alone_lost_comes_back():
@@ -60,8 +70,8 @@ def test_a_drifting_star_that_one_picture_alone_lost_comes_back():
         before[100:102, 200 + 4 * time : 202 + 4 * time] = 200
         before[250:252, 50:52] += np.uint8(160 * (time == 1))  # a hit
         pairs.append(([before], [np.full(SHAPE, 40, np.uint8) if time == 1 else before.copy()]))
-        veto.note(time, *pairs[-1], False, 0)
-    veto(1, *pairs[1], False)
+        veto.note(time, *pairs[-1], SPARSE)
+    veto(1, *pairs[1], SPARSE)
     assert (pairs[1][1][0][100, 204], pairs[1][1][0][250, 50]) == (200, 40)
 
 
@@ -70,8 +80,8 @@ def test_a_repair_that_cuts_through_a_pole_is_taken_back():
     before[40:200, 100:105] = before[60:70, 300:310] = 50
     after, veto = before.copy(), Veto(1, 1, 0, [None])
     after[64:96, 100:105] = after[60:70, 300:310] = 200
-    veto.note(0, [before], [after], False, 0)
-    veto(0, [before], [after], False)
+    veto.note(0, [before], [after], SPARSE)
+    veto(0, [before], [after], SPARSE)
     assert (after[40:200, 100:105].max(), after[60:70, 300:310].min()) == (50, 200)
 
 

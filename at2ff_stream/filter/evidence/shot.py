@@ -65,11 +65,11 @@ class Evidence:
         return not any(one.has_references for one in self.pictures)
 
     def _by_kind(self, is_scaled: bool) -> Array:
-        total = np.zeros(len(KINDS))
+        total, is_fixed, is_dirt = np.zeros(len(KINDS)), among(*FIXED), among(*DIRT)
         for one in self.pictures:
-            weights = one.stands_for[:, None] if is_scaled else np.where(among(*FIXED), 1, one.calm[:, None])
+            weights = one.stands_for[:, None] if is_scaled else np.where(is_fixed, 1, one.calm[:, None])
             counted = (weights * one.votes).sum(axis=0)
-            total += counted * (one.has_references | self.is_still | ~among(*DIRT))
+            total += counted * (one.has_references | self.is_still | ~is_dirt)
         return total / max(len(self.pictures), 1)
 
     @functools.cached_property

@@ -63,7 +63,7 @@ def measure(classify: Classifier, view: View, spikes: Array, sensitivity: float)
     log_odds, is_moving = classify(view, sites[cells])
     votes, (own, of_spikes) = _votes(log_odds, is_rare[cells], sensitivity), np.split(where, [len(chosen)])
     shares = votes[of_spikes].sum(axis=0) / _OF_THE_SPIKES
-    if has_references and spikes.sum() > scores.size and shares.sum() < DECISION.confirmed[0]:
+    if has_references and spikes.sum() > scores.size and shares.sum() < DECISION.confirmed:
         # Dense noise that stands still, as in a paused picture, passes for texture unless it is seen alone.
         alone = (
             _votes(classify(view.alone(), sites[drawn])[0], is_rare[drawn], sensitivity).sum(axis=0) / _OF_THE_SPIKES
@@ -72,9 +72,7 @@ def measure(classify: Classifier, view: View, spikes: Array, sensitivity: float)
     stands_for = np.where(np.arange(len(chosen)) < len(starkest), 1, step)
     calm = _calm(view.unrest().ravel(), chosen)
     lookalikes = float((1 - votes[own].sum(axis=1)) @ (scores.ravel()[chosen] / _STARK) ** 2)
-    leaning = np.count_nonzero(np.logaddexp.reduce(log_odds[own[: len(starkest)]], axis=1) > 0) / max(
-        len(starkest), _STARKEST
-    )
+    leans = np.logaddexp.reduce(log_odds[own[: len(starkest)]], axis=1) > 0
     return Votes(
         sites[chosen],
         votes[own],
@@ -85,13 +83,14 @@ def measure(classify: Classifier, view: View, spikes: Array, sensitivity: float)
         lookalikes,
         scores.size,
         has_references,
-        float(leaning),
+        np.count_nonzero(leans) / max(len(leans), _STARKEST),
     )
 
 
 def _calm(unrest: Array, chosen: Array) -> Array:
     """Passing damage falls anywhere, and what is mistaken for it lies where things move. So the calm half counts."""
-    below, up_to = (np.sort(unrest).searchsorted(unrest[chosen], side) for side in ("left", "right"))
+    ordered = np.sort(unrest)
+    below, up_to = (ordered.searchsorted(unrest[chosen], side) for side in ("left", "right"))
     return np.asarray(np.interp((below + up_to) / (2 * len(unrest)), (1 / 3, 2 / 3), (2, 0)))
 
 

@@ -73,15 +73,15 @@ class Restorer:
         mark_squares(needed, corners - _HALO, side + 2 * _HALO)
         return Cover([(side, some) for some in _apart(corners, side)], needed)
 
-    def blend(self, has_ringing: bool, smooths: bool) -> Blend:
+    def blend(self, has_soft_edges: bool, smooths: bool) -> Blend:
         bright, dark = self._settings.sides
         return Blend(
             side=0,
             gate_floor=RESTORING.gate_floor - PER_DOUBLING * math.log2(self._settings.sensitivity),
             gate_ramp=RESTORING.gate_ramp,
-            eagerness=0 if has_ringing else RESTORING.single_eagerness,
+            eagerness=0 if has_soft_edges else RESTORING.single_eagerness,
             free_chroma=RESTORING.free_chroma if smooths else 0,
-            least=0 if smooths else RESTORING.least_repair if has_ringing else RESTORING.least_single_repair,
+            least=0 if smooths else RESTORING.least_repair if has_soft_edges else RESTORING.least_single_repair,
             bright=bright,
             dark=dark,
         )
@@ -104,7 +104,7 @@ class Restorer:
 
     def trial(self, view: View, blocks: Array, kinds: Sequence[str]) -> Array:
         """How far it would change each position of the proxy."""
-        changes, blend = np.zeros(self.no_defects.shape, np.float32), self.blend(has_ringing=True, smooths=False)
+        changes, blend = np.zeros(self.no_defects.shape, np.float32), self.blend(has_soft_edges=True, smooths=False)
         for corners, _, links in self._batches(view, over_blocks(blocks), kinds, blend, self.no_defects):
             out = self._lane.buffer("trial", (len(corners), links[-1].out.width), np.float32)
             self._lane.chain([*links[:-1], links[-1]._replace(out=out)], len(corners))

@@ -30,9 +30,9 @@ class WideRepair:
     def __call__(self, plan: Plan, view: View, sites: Sites, planes: Sequence[tuple[Plane, Plane]]) -> bool:
         """Corrects the second of each pair, which is a copy of the first. Returns whether it smoothed too."""
         restorer, kinds, is_alone = self._restorer, list(plan.kinds), view.which == "none"
-        smooths = self._may_smooth and plan.has_ringing and plan.region != "sites"
+        smooths = self._may_smooth and plan.has_soft_edges and plan.region != "sites"
         smooths &= plan.kinds.get("film", 0) <= plan.kinds.get("dust", 0)  # film's grain is part of the picture
-        blend, defects = restorer.blend(plan.has_ringing, smooths), restorer.no_defects if is_alone else sites.map()
+        blend, defects = restorer.blend(plan.has_soft_edges, smooths), restorer.no_defects if is_alone else sites.map()
         if len(sites.points) and plan.region != "all":
             if self._around is None or self._around[0] is not sites:
                 side = _SPECK if plan.passing and is_alone else _DEFECT
