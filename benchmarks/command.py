@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks import damage
 from benchmarks.common import main, noisy, table
-from benchmarks.restoration import VAPOURSYNTH
+from benchmarks.restoration import VAPOURSYNTH, VAPOURSYNTH_RIVALS
 
 AT2FF = [sys.executable, "-m", "at2ff_stream"]
 _ENCODER = ["-c:v", "libx264", "-crf", "17", "-preset", "faster"]  # the command's own
@@ -79,7 +79,7 @@ def dust(data: Path) -> None:
         raw = ["-f", "rawvideo", "-pix_fmt", "yuv420p"]
         stages = (
             ["ffmpeg", "-v", "error", "-i", str(clip), *raw, "-"],
-            [VAPOURSYNTH, str(Path(__file__).with_name("mvtools.py")), "1920", "1080"],
+            [VAPOURSYNTH, VAPOURSYNTH_RIVALS, "1920", "1080"],
             ["ffmpeg", "-v", "error", "-y", *raw, "-s", "1920x1080", "-i", "-", *_ENCODER, str(out)],
         )
         theirs = measure("sh", "-c", " | ".join(map(shlex.join, stages)))[0]

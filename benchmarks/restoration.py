@@ -25,7 +25,8 @@ RIVALS = (
     *("median=1", "median=2", "removegrain=2"),
     *(TEMPORAL_MEDIAN, f"removegrain=2,{TEMPORAL_MEDIAN}", "median=1,hqdn3d"),
 )
-VAPOURSYNTH = os.environ.get("AT2FF_VAPOURSYNTH")  # a Python that can run mvtools.py
+VAPOURSYNTH = os.environ.get("AT2FF_VAPOURSYNTH")  # a Python that can run the script below
+VAPOURSYNTH_RIVALS = str(Path(__file__).with_name("vapoursynth_rivals.py"))
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ class Case:
         start = "ffmpeg -v error -f rawvideo -pix_fmt yuv420p -s {}x{} -i - -vf".format(*self.size).split()
         commands = [[*start, name, "-f", "rawvideo", "-"] for name in filters]
         if VAPOURSYNTH:
-            commands.append([VAPOURSYNTH, str(Path(__file__).with_name("mvtools.py")), *map(str, self.size)])
+            commands.append([VAPOURSYNTH, VAPOURSYNTH_RIVALS, *map(str, self.size)])
         results = (subprocess.check_output(command, input=np.array(seen).tobytes()) for command in commands)
         return np.asarray(np.max([self.score(np.frombuffer(result, np.uint8)) for result in results], axis=0))
 

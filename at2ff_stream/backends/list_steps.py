@@ -10,6 +10,7 @@ from at2ff_stream.backends.steps import CELL, Step, cells, step_class
 
 MARGIN, BLOCK = 32, 16  # kMargin and kMotionBlock in kernels/steps/list_step.h
 THUMBNAIL_BORDER = 8
+BAND = 16  # kBand in kernels/steps/lines.h
 SAMPLES, CHANNELS, GROUP = 6, 32, 16  # of a position; of its features; of a row of weights
 
 
@@ -149,3 +150,75 @@ class Blend(ListStep):
     least: float  # smaller corrections are dropped
     bright: float
     dark: float
+
+
+@step_class
+class Profiles(ListStep):
+    """A plane to the means of its columns over each whole BAND of rows; or of its rows, over such bands of columns."""
+
+    of_rows: float
+
+
+@step_class
+class Bridge(ListStep):
+    """(samples of bad lines, plane) to their repair. With no gain, they are interpolated.
+
+    The list holds floats: the place across the line and along it, the width, whether it is a row, gain and offset.
+    """
+
+    scatters = True
+    noise: float
+    top: float
+
+
+@step_class
+class Descratch(ListStep):
+    """(the columns of a scratch's flanks and a row, plane) to the samples between those, without the scratch."""
+
+    scatters = True
+    top: float
+
+
+@step_class
+class Streaks(ListStep):
+    """(proxy, two references) to how far each BLOCK of a row lies from the rows around it and from the references."""
+
+    has_references: float
+
+
+@step_class
+class Infill(ListStep):
+    """(blocks, proxy, two aligned references, a hole's mask) to the corrections that fill it, as `Blend` gives them.
+
+    The mask is 0 outside the hole. Within it, it goes from 1 for the first reference alone to 255 for the second.
+    """
+
+    top: float  # of the mask, which is as wide as the proxy
+    first_offset: float  # of the references' luma
+    second_offset: float
+    reach: float  # how far to look up and down for a good row; 0 to go by the references alone
+    has_references: float
+
+
+@step_class
+class Reduce(ListStep):
+    """A plane to the means of its squares, as floats."""
+
+    factor: float  # their side, up to 16
+
+
+@step_class
+class Tone(ListStep):
+    """(floats, a row of the values that the 256 levels stand for) to the nearest level."""
+
+
+@step_class
+class Enlarge(ListStep):
+    """(squares with the way to their grain, scan, its means, their levels before and after, curve) to its repair."""
+
+    scatters = True
+    factor: float
+    side: float  # of a square, in the small picture
+    faint: float  # levels. A repair up to this is subtracted
+    stark: float  # and from this, the scan's own samples count for nothing
+    top: float

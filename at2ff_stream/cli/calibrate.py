@@ -13,11 +13,13 @@ def calibrate(
     output: Annotated[str, typer.Argument(metavar="MAP", help="The PNG to write, for --defects.")],
     settings: Settings,
 ) -> None:
-    """Find a sensor's hot, dead and stuck pixels."""
+    """Find a sensor's hot, dead and stuck pixels, and its bad columns and rows."""
     from at2ff_stream.pipeline import calibration
 
     with progress_bar(settings.quiet) as show:
         found = calibration.calibrate(source, output, settings, progress=lambda done, total: show(done, total, ""))
     if not settings.quiet:
         say(f"Marked {found.defects:,} pixels, from {found.frames} frames of a {found.scene} scene.")
+        if found.scene == "still":
+            say("Those are bad columns and rows. For single pixels too, record with the lens capped.")
         say(f"Wrote {output}. Use it with --defects {output}")

@@ -1,13 +1,19 @@
 """Finding a sensor's fixed defects from the mean and the variation of each pixel over many frames."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from at2ff_stream.backends.numpy import NumpyBackend
 from at2ff_stream.backends.numpy.windows import around, outside, ranked_neighbours, span_of, square
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.errors import At2ffError
+from at2ff_stream.filter.evidence import lines
+from at2ff_stream.filter.repairs.lines import LineRepair, mark
+from at2ff_stream.filter.scale import sensor_scale
+
+Scene = Literal["flat", "moving", "still"]  # flat is a capped lens or a blank wall
 
 _BLOCK = 8  # motion is judged on blocks, where noise averages out
 _BACKGROUND = 6  # half the width of the median that stands for the scene without its defects
@@ -18,17 +24,17 @@ _FEWEST_MOVING_FRAMES = 8
 @dataclass(frozen=True)
 class Verdict:
     defects: Array
-    is_flat: bool  # a capped lens or a blank wall, rather than moving footage
+    scene: Scene
 
 
 class Exposure:
     """The running sums of one plane, or of one colour of a mosaic."""
 
-    def __init__(self, first: Array, level: float | None) -> None:
+    def __init__(self, first: Array, level: float | None, is_mosaic: bool) -> None:
         """`level` is the size of an 8-bit step, or None to take it from the data."""
         self._level, self._origin, self._count = level, np.nan_to_num(first.astype(np.float64), posinf=0, neginf=0), 0
         self._sums, self._block_sums = np.zeros((2, *first.shape)), np.zeros((2, *_blocks(self._origin).shape))
-        self._not_finite = np.zeros(first.shape, np.int64)
+        self._not_finite, self._is_mosaic = np.zeros(first.shape, np.int64), is_mosaic
 
     def add(self, plane: Array) -> None:
         change = plane - self._origin
@@ -45,7 +51,23 @@ class Exposure:
         return np.asarray(np.sqrt(np.maximum(sums[1] / self._count - (sums[0] / self._count) ** 2, 0)))
 
     def verdict(self) -> Verdict:
-        mean, variation = self._origin + self._sums[0] / self._count, self._deviation(self._sums)
+        """Bad lines are told by their shape, so a sensor's still scene shows them too. The rest goes without them."""
+        mean = self._mean().astype(np.float32)
+        lane, is_line = NumpyBackend().lane((len(mean), mean.shape[1]), np.float32), np.zeros(mean.shape, bool)
+        noise = max(sensor_scale(lane, mean).noise, 2 * (self._level or 0))
+        found = lines.find(lane, mean, noise, is_picture=bool(self._level))
+        found = [one for one in found if one.is_whole or not (self._level or self._is_mosaic)]
+        mark(found, is_line)
+        rest = self._of_pixels(np.where(is_line, LineRepair(lane, "lines", 0)(found, mean, noise), self._mean()))
+        if rest.scene == "still":
+            return Verdict(is_line & (not self._level), "still")
+        return Verdict(rest.defects | is_line, rest.scene)
+
+    def _mean(self) -> Array:
+        return np.asarray(self._origin + self._sums[0] / self._count)
+
+    def _of_pixels(self, mean: Array) -> Verdict:
+        variation = self._deviation(self._sums)
         background = _median_along(_median_along(mean, 0), 1)
         residual = mean - background
         grain = 1.48 * float(np.median(np.abs(residual)))  # the standard deviation of good pixels' means
@@ -55,10 +77,7 @@ class Exposure:
         flicker = float(np.median(variation))
         moving = np.mean(self._deviation(self._block_sums) > max(2 * level, 0.5 * flicker))
         if not is_flat and not (moving > 0.02 and self._count >= _FEWEST_MOVING_FRAMES):
-            raise At2ffError(
-                "the scene stands still, so its small details cannot be told from defects. "
-                "Record with the lens capped, or move the camera for a few seconds."
-            )
+            return Verdict(np.zeros(mean.shape, bool), "still")
 
         # Stuck: it varies far less than all but one of its neighbours. Where those barely vary
         # either, it must also differ from them.
@@ -69,7 +88,7 @@ class Exposure:
         defects |= 2 * self._not_finite > self._count
         if is_flat and moving < 0.25:
             defects |= np.abs(residual) > max(6 * grain, 3 * level)
-            return Verdict(_with_halos(defects, np.abs(residual) > max(3 * grain, 0.7 * level)), True)
+            return Verdict(_with_halos(defects, np.abs(residual) > max(3 * grain, 0.7 * level)), "flat")
 
         # Hot or dead: its mean is a sharper point than any lens can draw, and no stroke of lettering.
         sharp, w = max(6 * grain, 12 * level), around(mean, 2)
@@ -86,7 +105,7 @@ class Exposure:
         beside = _grown(defects) & ~defects
         if beside.any() and stands_out[beside].mean() > 0.1 + 2 * stands_out.mean():
             defects = _with_halos(defects, stands_out)
-        return Verdict(defects, False)
+        return Verdict(defects, "moving")
 
 
 def _blocks(plane: Array) -> Array:

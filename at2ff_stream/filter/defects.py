@@ -5,6 +5,7 @@ import io
 import numpy as np
 from numpy.typing import NDArray
 
+from at2ff_stream.backends.samples import Array
 from at2ff_stream.errors import At2ffError
 from at2ff_stream.settings.fields import PathLike
 
@@ -35,7 +36,7 @@ def encode_map(defects: NDArray[np.bool_]) -> bytes:
     return png.getvalue()
 
 
-def shrunk(defects: NDArray[np.uint8], shape: tuple[int, ...]) -> NDArray[np.uint8]:
+def shrunk(defects: Array, shape: tuple[int, ...]) -> Array:
     """The map for a subsampled plane: a sample is a defect if any pixel that it covers is."""
     for axis in 0, 1:
         step = -(-defects.shape[axis] // shape[axis])

@@ -5,11 +5,10 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from at2ff_stream.backends import open_backend
 from at2ff_stream.backends.protocol import Plane
-from at2ff_stream.backends.samples import on_host, store_in
+from at2ff_stream.filter.check import Check
 from at2ff_stream.filter.defects import read_map
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.monitor import Monitor
@@ -19,9 +18,6 @@ from at2ff_stream.filter.plan import Plan
 from at2ff_stream.filter.specks import References
 from at2ff_stream.settings.fields import Settings
 
-if TYPE_CHECKING:
-    from at2ff_stream.filter.veto import Veto
-
 _ALONE = References(0), References(0)
 _MOST_REMEMBERED = 1 << 26  # pixels, of all the channels that have a memory of their own
 
@@ -29,7 +25,7 @@ _MOST_REMEMBERED = 1 << 26  # pixels, of all the channels that have a memory of 
 class Work:
     """A frame that is being cleaned. Calling it finishes it."""
 
-    def __init__(self, outcome: Outcome, wait: Callable[[], None], checks: list["_Check"]) -> None:
+    def __init__(self, outcome: Outcome, wait: Callable[[], None], checks: list[Check]) -> None:
         self.outcome, self.may_be_vetoed, self._checks = outcome, bool(checks), checks
         self._wait: Callable[[], None] | None = wait
 
@@ -45,26 +41,6 @@ class Work:
         self.wait()
         for check in self._checks:
             check.take_back()
-
-
-@dataclass
-class _Check:
-    """The veto on one picture of a frame. It works on the host, wherever the planes are."""
-
-    veto: "Veto"
-    number: int
-    sources: Sequence[Plane]
-    targets: Sequence[Plane]
-    plan: Plan
-
-    def note(self) -> None:
-        self._before, self._after = (list(map(on_host, planes)) for planes in (self.sources, self.targets))
-        self.veto.note(self.number, self._before, self._after, self.plan)
-
-    def take_back(self) -> None:
-        if self.veto(self.number, self._before, self._after, self.plan):
-            for after, target in zip(self._after, self.targets, strict=True):
-                store_in(target, after)
 
 
 @dataclass
@@ -129,9 +105,6 @@ class FrameFilter:
         share = self.allowance / len(parts.pictures)
         outcomes = [picture.finish(plan, neighbours[field_of(picture)], share) for picture in parts.pictures]
         self.outcome = functools.reduce(operator.or_, outcomes)
-        checks = [
-            _Check(one.veto, neighbours[field_of(one)].picture, one.of(sources), one.of(targets), plan)
-            for one in parts.pictures
-            if one.specks and plan.passing and settings.temporal
-        ]
+        made = (one.check(plan, neighbours[field_of(one)].picture, sources, targets) for one in parts.pictures)
+        checks = [check for check in made if check]
         return Work(self.outcome, parts.end(), checks)

@@ -62,7 +62,7 @@ class Lookahead:
         self._finish(list(self._repaired), is_end=True)
 
     def _has_references(self, job: Job) -> bool:
-        if not (job.plan and job.plan.kinds and job.plan.region != "sites" and self._cleaner.settings.looks_ahead):
+        if not (job.plan and job.plan.needs_references and self._cleaner.settings.looks_ahead):
             return True
         wanted = [1 if own - 1 in past else 2 for own, past in zip(job.pictures, self._past, strict=True)]
         return all(last >= own + more for last, own, more in zip(self._pictures, job.pictures, wanted, strict=True))

@@ -34,7 +34,8 @@ class Marks:
         """`pitch` is 2 for a field, whose rows lie that far apart."""
         y, x = np.divmod(np.flatnonzero(before != after), before.shape[1])
         change = (before[y, x].astype(np.float32) - after[y, x]) / np.float32(level)
-        y, x, change = (values[abs(change) >= VETO.least_change] for values in (y, x, change))
+        counts = abs(change) >= VETO.least_change
+        y, x, change = y[counts], x[counts], change[counts]
         peaks = np.zeros([-(-side // GRID) for side in before.shape], np.float32)
         np.maximum.at(peaks, (y // GRID, x // GRID), abs(change))
         # Faint changes beside a stark one are its fringe, and would join it to the grain around.

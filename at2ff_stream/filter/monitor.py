@@ -2,7 +2,7 @@
 
 import collections
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from at2ff_stream.backends.protocol import Plane
 from at2ff_stream.backends.samples import Array
@@ -17,6 +17,7 @@ from at2ff_stream.settings.fields import Settings
 
 _WINDOW = 32  # samples, and frames for the cadence
 _FIRST = 4  # frames of a shot that are all sampled
+_TURNS = 8  # samples, from one look for a larger flaw to the next
 # A sample costs as much as copying so many cells, and a measurement's subject changes slowly.
 _CELLS_A_FRAME, _MEASURED_EVERY = 128, 48
 
@@ -32,6 +33,7 @@ class Monitor:
         self._pictures: tuple[list[int], list[int]] = [], []  # for each field, a frame of the last three
         self._thumbnails: Array | None = None
         self._counts: list[int] = []
+        self._turn = 0
         self._age = self._due = 0  # frames since the evidence began, and at which the next sample is taken
 
     def __call__(
@@ -58,14 +60,13 @@ class Monitor:
         if is_due:
             if recognised := parts.as_mosaic():
                 parts.start(sources, targets, recognised, settings)
-            self._samples.append(parts.sample(neighbours))
+            self._samples.append(parts.sample(neighbours, self._flaws(parts, settings)))
             self._due = self._age + (1 if self._age < _FIRST else min(self._age, self._interval(parts)))
             self._decide(parts, settings)
         if self.plan.needs_defects:
             self._search(parts, neighbours, settings, is_due, is_hurried)
         if self._due - self._age <= changes.NEARBY // 2 + 2 * any(map(any, self._cadence)):
-            for specks, references in parts.with_specks(neighbours):  # the sample will need their proxies
-                specks.view(references)
+            parts.view(neighbours)  # the sample will need them
         self._age += 1
         return neighbours
 
@@ -87,10 +88,18 @@ class Monitor:
             field[:] = [*([] if is_cut else field[:-1] if is_repeat else field[-2:]), self.number]
         return is_cut
 
+    def _flaws(self, parts: Parts, settings: Settings) -> Collection[str]:
+        """Those to look for. After a shot's first frames they take turns, but for those that there are signs of."""
+        self._turn = (self._turn + 1) % _TURNS
+        if self._age <= _FIRST or not (parts.pictures[0].specks or parts.pictures[0].scan):
+            return settings.flaws
+        signs = {name for sample in list(self._samples)[-3:] for name in sample.signs} | self.plan.flaws.names
+        return [name for n, name in enumerate(settings.flaws) if name in signs or 2 * n == self._turn]
+
     @staticmethod
     def _interval(parts: Parts) -> int:
         rows, columns = cells(parts.pictures[0].planes[0].source.shape)
-        if not parts.pictures[0].specks:
+        if not (parts.pictures[0].specks or parts.pictures[0].scan):
             return _MEASURED_EVERY
         return min(1 + len(parts.pictures) * rows * columns // _CELLS_A_FRAME, _MEASURED_EVERY // 2)
 

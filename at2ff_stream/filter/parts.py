@@ -2,7 +2,7 @@
 
 import collections
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -10,12 +10,14 @@ from at2ff_stream.backends.protocol import Backend, Lane, Plane
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.errors import At2ffError
 from at2ff_stream.filter.defects import shrunk
-from at2ff_stream.filter.evidence import mosaic, peaks
-from at2ff_stream.filter.evidence.shot import Sample
+from at2ff_stream.filter.evidence import mosaic
+from at2ff_stream.filter.evidence.lines import Part
+from at2ff_stream.filter.evidence.shot import Sample, Shapes
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.picture import PictureFilter
 from at2ff_stream.filter.plane import PlaneFilter
 from at2ff_stream.filter.role import role_of
+from at2ff_stream.filter.scan import Scan
 from at2ff_stream.filter.specks import References, Specks
 from at2ff_stream.settings.fields import Settings
 
@@ -48,6 +50,9 @@ class Parts:
         ]
         for plane, (source, out) in begun:
             plane.start(source, out)
+        for picture in self.pictures:
+            if picture.scan:
+                picture.scan.start()
 
     def end(self) -> Callable[[], None]:
         """The targets hold the result once the returned function has run."""
@@ -62,9 +67,20 @@ class Parts:
     def with_specks(self, neighbours: Neighbours) -> list[tuple[Specks, References]]:
         return [(one.specks, neighbours[field_of(one)]) for one in self.pictures if one.specks]
 
+    def view(self, neighbours: Neighbours) -> None:
+        """Makes this frame's proxies, for a later one to go by."""
+        for specks, references in self.with_specks(neighbours):
+            specks.view(references)
+        for scan, references in self._scans(neighbours):
+            scan.references(references)
+
+    def _scans(self, neighbours: Neighbours) -> list[tuple[Scan, References]]:
+        return [(one.scan, neighbours[field_of(one)]) for one in self.pictures if one.scan]
+
     def thumbnails(self) -> Array | None:
         """With rows of the two fields in turn, where the networks apply."""
-        fields = [one.specks.thumbnails() for one in self.pictures if one.specks and not one.place.band]
+        viewers = (one.specks or one.scan for one in self.pictures if not one.place.band)
+        fields = [one.thumbnails() for one in viewers if one]
         if len(fields) < 2:
             return fields[0] if fields else None
         top, bottom = fields[:: 1 if field_of(self.pictures[0]) == 0 else -1]
@@ -85,16 +101,32 @@ class Parts:
         is_mosaic = may_be and mosaic.is_mosaic(plane.lane, plane.source)
         return dataclasses.replace(self.layout, mosaic=True) if is_mosaic else None
 
-    def sample(self, neighbours: Neighbours) -> Sample:
+    def sample(self, neighbours: Neighbours, flaws: Collection[str]) -> Sample:
         planes, spikes = [plane for one in self.pictures for plane in one.planes], collections.defaultdict(list)
         for plane in planes:
             spikes[plane.index].append(plane.spikes())
+        role = planes[0].role
+        has_lines = "columns" in flaws and role.invalid is None  # in a depth map, a pole is as sharp
+        lines = {
+            one.part: one.bad_lines(planes if one.part.across > 1 else ())
+            for one in planes
+            if has_lines and (self.layout.model != "yuv" or not one.index)
+        }
+        seen = [specks.sample(references, flaws) for specks, references in self.with_specks(neighbours)]
+        small = [scan.sample(references, flaws) for scan, references in self._scans(neighbours)]
         return Sample(
             spikes,
-            [specks.votes(references) for specks, references in self.with_specks(neighbours)],
-            [peaks.measure(plane.lane.peek(plane.source), plane.scale) for plane in planes if plane.role.measured],
+            [votes for votes, _ in seen],
+            [plane.peaks(lines.get(plane.part, ())) for plane in planes if plane.role.measured],
             self.layout.mosaic,
+            lines,
+            is_raw=role.measured and (self.layout.model == "grey" or self._settings.detect == "sensor"),
+            shapes=[shapes for _, shapes in seen],
+            scan=Sample({}, [one for one, _ in small], [], shapes=[one for _, one in small]) if small else None,
         )
+
+    def shapes(self, neighbours: Neighbours, flaws: Collection[str]) -> list[Shapes]:
+        return [specks.shapes(references, flaws) for specks, references in self.with_specks(neighbours)]
 
     def defects(self) -> Array | None:
         found = [one.specks.defects() for one in self.pictures if one.specks]
@@ -128,10 +160,18 @@ class Parts:
                     picture = y % rows, x % columns, index if layout.model == "grey" else 0
                     planes, regions = groups.setdefault(picture, ([], []))
                     planes.append(
-                        PlaneFilter(lane, settings, role, index, None if defects is None else defects[region])
+                        PlaneFilter(
+                            lane,
+                            settings,
+                            role,
+                            Part(index, y, x, rows, columns),
+                            None if defects is None else defects[region],
+                        )
                     )
                     regions.append(region)
-        return [PictureFilter(planes, regions, layout.model, settings) for planes, regions in groups.values()]
+        return [
+            PictureFilter(planes, regions, layout.model, settings, self._backend) for planes, regions in groups.values()
+        ]
 
 
 def field_of(picture: PictureFilter) -> int:

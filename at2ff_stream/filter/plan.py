@@ -15,6 +15,7 @@ from at2ff_stream.filter.evidence.spikes import Levels, Spikes
 from at2ff_stream.filter.evidence.votes import DIRT, FIXED, SINGLE_SAMPLES, among
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.networks.network import KINDS
+from at2ff_stream.filter.proof import Flaws, flaws
 from at2ff_stream.filter.tuning import DECISION, OPTICS, RESTORING, SPIKES
 from at2ff_stream.settings.fields import Settings
 
@@ -57,6 +58,12 @@ class Plan:
     is_mosaic: bool = False
     has_pulldown: bool = False  # by fields, which are then cleaned apart
     doubts: frozenset[str] = frozenset()  # damage that there are signs of and no proof, by its name for `detect`
+    flaws: Flaws = field(default_factory=Flaws)
+    is_scan: bool = False  # then its kinds, scratches and holes are those of its small picture
+
+    @property
+    def needs_references(self) -> bool:
+        return bool(self.flaws.holes or (self.kinds and self.region != "sites"))
 
     @property
     def passing(self) -> set[str]:
@@ -70,10 +77,13 @@ class Plan:
     def damage(self) -> frozenset[str]:
         """The keys of report.DAMAGE."""
         if self.optics:
-            return frozenset(["salt" if any(one.kind == "exact" for one in self.noise.values()) else "defects"])
+            name = "salt" if any(one.kind == "exact" for one in self.noise.values()) else "defects"
+            return self.flaws.names | ({name} if self.optics.has_many_defects or not self.flaws.names else set())
         dense = {"impulses" if one.kind == "outliers" else "salt" for one in self.noise.values()}
         named = map(public_name, _leading(self.kinds, DECISION.least_share * sum(self.kinds.values())))
-        return frozenset([*(["salt"] if "salt" in dense else dense), *named])
+        # Among many sparkles, a dropout is a long one.
+        larger = self.flaws.names - ({"dropouts"} if self.kinds.get("sparkles", 0) > DECISION.sparkling else set())
+        return frozenset([*(["salt"] if "salt" in dense else dense), *named, *larger])
 
     def applied_to(self, layout: Layout) -> Layout:
         if not (self.is_mosaic or self.has_pulldown):
@@ -95,8 +105,29 @@ def _leading(kinds: Mapping[str, float], least: float) -> dict[str, float]:
 
 def decide(evidence: Evidence, settings: Settings, context: Plan | None = None) -> Plan:
     """`context` is the plan so far of a stream, or that of the film around a shot. What it has needs less proof."""
-    context, named = context or Plan(), settings.detect
-    kinds = _named(evidence, named) or _proven(evidence, context)
+    context = context or Plan()
+    plan = _for_picture(evidence, settings, Plan() if context.is_scan else context)
+    if not evidence.scan or plan.noise or plan.kinds.keys() - DIRT:
+        return plan
+    small = _for_picture(evidence.scan, settings, context if context.is_scan else Plan())
+    is_film = small.kinds.keys() <= set(DIRT) and small.damage and "dropouts" not in small.damage and not small.noise
+    if is_film and sum(small.kinds.values()) >= sum(plan.kinds.values()) / 2:
+        return replace(small, flaws=replace(small.flaws, lines=plan.flaws.lines), is_scan=True)
+    return replace(plan, doubts=plan.doubts | (small.doubts & {"dust", "blotches", "scratches"}) - plan.damage)
+
+
+def _for_picture(evidence: Evidence, settings: Settings, context: Plan) -> Plan:
+    kinds = _named(evidence, settings.speck_kind) or _proven(evidence, context)
+    found = flaws(evidence, settings.detect, context.flaws)
+    if "blotches" in found.holes and not kinds.keys() & DIRT:  # their edges and their splinters are dirt
+        kinds |= _named(evidence, "dust")
+    plan = _for_specks(evidence, kinds, settings.speck_kind, context)
+    if plan.optics or plan.noise:
+        found = Flaws(found.lines, doubts=found.doubts & {"columns"})
+    return replace(plan, flaws=found, doubts=plan.doubts | found.doubts)
+
+
+def _for_specks(evidence: Evidence, kinds: Mapping[str, float], named: str, context: Plan) -> Plan:
     noise = {plane: found for plane, spikes in evidence.spikes.items() if (found := _noise(spikes, named))}
     if noise and not _is_for_the_rules(evidence, noise, named, context):
         noise = {}

@@ -2,16 +2,18 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
 from at2ff_stream.backends.protocol import Lane, Plane
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.filter.evidence import spikes
+from at2ff_stream.filter.evidence import lines, peaks, spikes
 from at2ff_stream.filter.plan import Noise, Optics, Plan
 from at2ff_stream.filter.repairs.base import Copy, Energy, Repair, Task
 from at2ff_stream.filter.repairs.candidates import Candidates
 from at2ff_stream.filter.repairs.exact import ExactRepair
+from at2ff_stream.filter.repairs.lines import LineRepair, mark
 from at2ff_stream.filter.repairs.outliers import OutlierRepair
 from at2ff_stream.filter.repairs.paper import PaperRepair
 from at2ff_stream.filter.repairs.ringing import ChromaBleedRepair, RingingRepair, SofteningRepair
@@ -27,9 +29,11 @@ _NONE = Candidates(Noise("outliers"), np.zeros((0, 0), np.uint8))
 class PlaneFilter:
     """A frame is `start`ed on all its planes, then `finish`ed on all, so that they can help each other."""
 
-    def __init__(self, lane: Lane, settings: Settings, role: Role, index: int, defects: Array | None) -> None:
-        self.lane, self._settings, self.role, self.index = lane, settings, role, index
-        self.defects = defects
+    def __init__(self, lane: Lane, settings: Settings, role: Role, part: lines.Part, defects: Array | None) -> None:
+        self.lane, self._settings, self.role, self.part, self.index = lane, settings, role, part, part.plane
+        self._defects, self._mapped_lines = defects, [] if defects is None else lines.in_map(defects)
+        self._mend_mapped, self._mend = (LineRepair(lane, name, role.top) for name in ("mapped lines", "lines"))
+        self._lines: Sequence[lines.Line] = ()
         mapped = None if defects is None else lane.upload("defects", defects)
         self._known = KnownDefectRepair(lane, settings, role, mapped)
         self._repair: Repair = Copy(lane, settings, role)  # the last one used, which keeps its own memory
@@ -47,6 +51,7 @@ class PlaneFilter:
         if self.is_altered:
             self.source = self.lane.scratch("known", source.dtype)
             self._known(Task(source, _NONE, self.scale), self.source)
+            self.source = self._mend_mapped(self._mapped_lines, self.source, self.scale.noise)
 
     @functools.cached_property
     def spike_counts(self) -> Array:
@@ -55,8 +60,39 @@ class PlaneFilter:
     def spikes(self) -> spikes.Spikes:
         return spikes.measure(self.lane, self.source, self.spike_counts, self.scale, self.role, self._settings.sides)
 
+    def bad_lines(self, sites: Sequence["PlaneFilter"]) -> list[lines.Line]:
+        """`sites` are all those of its mosaic, if it is one."""
+        is_picture = not self.role.measured and self._settings.detect != "columns"
+        found, own = (
+            lines.find(self.lane, self.source, self.scale.noise / self._settings.sensitivity, is_picture),
+            self.part,
+        )
+
+        def is_subject(line: lines.Line, other: "PlaneFilter") -> bool:
+            across, along = np.subtract((other.part.left, other.part.top), (own.left, own.top))[
+                :: -1 if line.is_row else 1
+            ]
+            return bool(across and not along and lines.shows_beside(line, other.lane, other.source, across > 0))
+
+        return [one for one in found if one.is_whole or not any(is_subject(one, other) for other in sites)]
+
+    def peaks(self, bad: Sequence[lines.Line]) -> peaks.Peaks:
+        """But for those of these lines, which would pass for the subject's."""
+        return peaks.measure(self.lane.peek(self._mend(bad, self.source, self.scale.noise)), self.scale)
+
+    def known(self) -> Array | None:
+        """Where this frame has defects that are certain."""
+        if not self._lines:
+            return self._defects
+        mask = np.zeros(self.source.shape, bool) if self._defects is None else self._defects > 0
+        mark(self._lines, mask)
+        return mask
+
     def obey(self, plan: Plan) -> Noise | None:
-        """Finds the plan's noise in this frame, and returns it if any is there."""
+        """Mends the plan's lines. Then finds its noise in this frame, and returns it if any is there."""
+        self._lines = [one for one in plan.flaws.lines.get(self.part, ()) if one.fits(self.source.shape)]
+        if self._lines:
+            self.source, self.is_altered = self._mend(self._lines, self.source, self.scale.noise), True
         self._optics, noise = plan.optics if self.role.measured else None, plan.noise.get(self.index)
         is_named = self._settings.detect in ("exact", "outliers")
         if noise and (is_named or self.spike_counts.any()):

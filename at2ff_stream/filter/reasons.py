@@ -8,10 +8,25 @@ from at2ff_stream.filter.networks.network import KINDS
 from at2ff_stream.filter.plan import Optics, Plan, decide, public_name
 from at2ff_stream.settings.fields import Settings
 
+_LISTED = 8
+_FLAWS = {
+    "blotches": "Large closed shapes come for one picture, with nothing like them before or after.",
+    "scratches": "Thin upright lines last from picture to picture, and do not move with the scene.",
+    "dropouts": "Pieces of scan line stand off the lines around them, and no other field or picture has them.",
+}
+
 
 def amounts(evidence: Evidence, plan: Plan) -> dict[str, float]:
     """For each of the plan's `damage`, about how many specks or samples it has in one frame."""
+    evidence = evidence.scan if evidence.scan and plan.is_scan else evidence
     frames, found = len(evidence.samples), collections.Counter[str]()
+    for name in plan.flaws.holes:
+        counts = evidence.holes(name)[:, 2]
+        found[name] += counts.sum() / max(len(counts), 1) * len(evidence.samples[-1].shapes)
+    found["scratches"] = max(
+        sum(one.contrast > 0 for one in plan.flaws.scratches), round(sum(map(len, evidence.scratches)) / frames)
+    )
+    found["columns"] = len(_lines(plan))
     for kind, amount in zip(KINDS, evidence.amounts * len(evidence.pictures) / frames, strict=True):
         found[public_name(kind)] += amount
     if plan.needs_defects:
@@ -26,21 +41,52 @@ def amounts(evidence: Evidence, plan: Plan) -> dict[str, float]:
 
 
 def reason(evidence: Evidence, plan: Plan, settings: Settings) -> str:
+    names = sorted(plan.flaws.names & plan.damage - {"dust"})
+    told = [f"--detect {name} names it." if name == settings.detect else _of_flaw(name, plan) for name in names]
+    if plan.damage - {*names} or not names:
+        told.insert(0, _of_specks(evidence, plan, settings))
+    return " ".join(["This is scanned film, and is judged on a small picture of it."] * plan.is_scan + told)
+
+
+def _lines(plan: Plan) -> list[str]:
+    """By their places in the frame."""
+    places = {
+        (
+            line.is_row,
+            part.top + part.down * (line.place + n) if line.is_row else part.left + part.across * (line.place + n),
+        )
+        for part, lines in plan.flaws.lines.items()
+        for line in lines
+        for n in range(line.width)
+    }
+    return [f"{'row' if is_row else 'column'} {place}" for is_row, place in sorted(places)]
+
+
+def _of_flaw(name: str, plan: Plan) -> str:
+    if name == "columns":
+        lines = _lines(plan)
+        listed = ", ".join(lines[:_LISTED]) + f" and {len(lines) - _LISTED} more" * (len(lines) > _LISTED)
+        return f"Lines that stay in place are sharper than any optics can draw: {listed}."
+    return _FLAWS[name]
+
+
+def _of_specks(evidence: Evidence, plan: Plan, settings: Settings) -> str:
     if plan.optics and not plan.noise:
         return _of_measurement(plan.optics, plan.is_mosaic)
-    if settings.detect not in ("auto", "sensor") and plan.damage:
+    if settings.speck_kind not in ("auto", "sensor") and plan.damage:
         return f"--detect {settings.detect} names it."
     if plan.noise:
         kind = next(iter(plan.noise.values())).kind
         how = {"exact": "at two exact values", "compressed": "with an encoder's ringing", "outliers": "at any value"}
         return f"Single samples stand far outside all eight of their neighbours, {how[kind]}."
+    whole, evidence = evidence, evidence.scan if evidence.scan and plan.is_scan else evidence
     if not evidence.pictures:
         return "Too few samples stand outside their neighbours to be noise."
     sure, looked = float(evidence.votes.sum()) * len(evidence.pictures), _pictures(len(evidence.samples))
     if not plan.kinds:
         few = f"Only {_specks(sure)} like damage in {looked}, which may be the subject's own."
         return few if sure >= 0.5 else f"Nothing looks like damage in {looked}."
-    if not decide(evidence, settings).kinds:
+    if not decide(whole, settings).kinds:
         return "It has too little to prove on its own, but the shots around it have this damage."
     if evidence.is_still:
         return f"{_specks(sure).capitalize()} like damage in {looked}, by shape and contrast."

@@ -11,6 +11,7 @@ from at2ff_stream.filter.layout import Layout
 from at2ff_stream.settings.fields import Settings
 
 _SPOT_SIZE = 7
+_FILM_DAMAGE = ("dust", "blotches", "scratches")
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Role:
     top: float
     invalid: float | None
     spot_size: int  # the widest, where the plan has spots removed
+    may_be_film: bool  # though the networks cannot take it as it is
 
 
 def role_of(layout: Layout, index: int, dtype: np.dtype[Any], settings: Settings) -> Role:
@@ -49,4 +51,5 @@ def role_of(layout: Layout, index: int, dtype: np.dtype[Any], settings: Settings
     is_viewable = for_the_eye or (dtype.type is np.uint16 and top < 1024)
     # Small bright things are common in colour pictures, mosaics and depth maps.
     spot_size = _SPOT_SIZE if layout.model == "grey" and not is_raw else 1
-    return Role(measured, is_viewable and not is_raw, levels, top, invalid, spot_size)
+    may_be_film = not is_raw and (is_viewable or layout.model == "rgb" or settings.detect in _FILM_DAMAGE)
+    return Role(measured, is_viewable and not is_raw, levels, top, invalid, spot_size, may_be_film)

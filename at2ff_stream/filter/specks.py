@@ -1,24 +1,27 @@
 """What one picture of a stream has to do with the networks: its proxies, their votes, and their repair."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from at2ff_stream.backends import list_steps, samples
+from at2ff_stream.backends import list_steps
 from at2ff_stream.backends.list_steps import MARGIN
 from at2ff_stream.backends.protocol import Plane
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.filter.evidence import votes
+from at2ff_stream.filter.evidence import blotches, dirt, dropouts, scratches, votes
 from at2ff_stream.filter.evidence.defects import DefectSearch
+from at2ff_stream.filter.evidence.shot import Holes, Shapes
 from at2ff_stream.filter.networks.classifier import Classifier
 from at2ff_stream.filter.networks.proxy import Format, Proxy
 from at2ff_stream.filter.networks.restorer import Restorer
 from at2ff_stream.filter.networks.view import View
 from at2ff_stream.filter.plan import Plan
 from at2ff_stream.filter.plane import PlaneFilter
+from at2ff_stream.filter.repairs.holes import fill_blotch, fill_dropouts, fill_from_ground
 from at2ff_stream.filter.repairs.light import LightRepair
+from at2ff_stream.filter.repairs.scratches import descratch
 from at2ff_stream.filter.repairs.sites import Sites
 from at2ff_stream.filter.repairs.wide import WideRepair
 from at2ff_stream.settings.fields import Settings
@@ -65,9 +68,10 @@ class Specks:
         shapes: Sequence[tuple[int, ...]],
         model: str,
         settings: Settings,
-        parts_of: Callable[[Sequence[Plane]], list[Plane]],
+        load: Callable[[Sequence[Plane]], list[Plane]],
     ) -> None:
-        self._planes, self._place, self._settings, self._parts_of = planes, place, settings, parts_of
+        """`load` takes a reference's planes, and gives this picture's on the lane."""
+        self._planes, self._place, self._settings, self._load = planes, place, settings, load
         self._lane, self._format = lane, form = planes[0].lane, Format(model, shapes, planes[0].role.top)
         self._watched = planes[model == "rgb" and len(planes) > 1]
         rows, columns = list_steps.proxy_shape(shapes[0])
@@ -96,11 +100,14 @@ class Specks:
         wanted = {one.number for one in others} | ({number} if not self._planes[0].is_altered else set())
         self._proxies = {key: held for key, held in self._proxies.items() if key in wanted}
         own = self._proxy(number, lambda: [plane.source for plane in self._planes])
-        proxies = [self._proxy(one.number, lambda one=one: self._uploaded(one)) for one in others]  # type: ignore[misc]
+        proxies = [self._proxy(one.number, lambda one=one: self._load(one.planes or ())) for one in others]  # type: ignore[misc]
         is_between = len(others) == 2 and others[0].number < number < others[1].number
         which = ("none", "one", "either side" if is_between else "two past")[len(others)]
         self._view = references, View(self._lane, self._format.shape, own, proxies, which)
         return self._view[1]
+
+    def forget(self) -> None:
+        self._proxies, self._view = {}, None
 
     def _proxy(self, number: int, planes: Callable[[], Sequence[Plane]]) -> Proxy:
         if number not in self._proxies:
@@ -108,15 +115,27 @@ class Specks:
             self._proxies[number] = slot, Proxy.of(self._lane, f"proxy {slot}", self._format, planes())
         return self._proxies[number][1]
 
-    def _uploaded(self, reference: Reference) -> list[Plane]:
-        parts = self._parts_of(reference.planes or ())
-        plain = (plane.astype(samples.work_type(plane.dtype), copy=False) for plane in parts)
-        return [self._lane.upload(f"reference {n}", plane) for n, plane in enumerate(plain)]
+    def sample(self, references: References, names: Collection[str]) -> tuple[votes.Votes, Shapes]:
+        """A dropout's pieces would be voted sparkles, so its cells have no vote."""
+        shapes, spikes = self.shapes(references, names), max((one.spike_counts for one in self._planes), key=np.mean)
+        found = votes.measure(self._classifier, self.view(references), spikes, self._settings.sensitivity, shapes.lost)
+        return dataclasses.replace(found, sites=self._place.to_frame(found.sites)), shapes
 
-    def votes(self, references: References) -> votes.Votes:
-        spikes = max((plane.spike_counts for plane in self._planes), key=np.mean)
-        found = votes.measure(self._classifier, self.view(references), spikes, self._settings.sensitivity)
-        return dataclasses.replace(found, sites=self._place.to_frame(found.sites))
+    def shapes(self, references: References, names: Collection[str]) -> Shapes:
+        """Of those kinds of flaw."""
+        view, holes, lost = self.view(references), {}, None
+        if "blotches" in names:
+            found, lookalikes = blotches.find(view, only_plain=True)
+            holes["blotches"] = Holes(sum(one.is_plain for one in found), lookalikes, len(found))
+        if "blotches" in names and not view.references:
+            holes["dust"] = Holes(0, 0, dirt.count(view))
+        if "dropouts" in names:
+            lines = dropouts.find(view, only_plain=True)
+            if lines.votes:  # then they are worth counting
+                lines = dropouts.find(view)
+                lost = dropouts.cells_of(lines.found, view.shape)
+            holes["dropouts"] = Holes(lines.votes, lines.lookalikes, len(lines.found))
+        return Shapes(scratches.sightings(view) if "scratches" in names else None, holes, lost)
 
     def defects(self) -> Array | None:
         return None if self.search.sites is None else self._place.to_frame(self.search.sites)
@@ -129,10 +148,29 @@ class Specks:
 
     def cost(self, plan: Plan) -> float:
         """Of restoring in full."""
-        return self._wide.cost(plan, self._sites_of(plan), self._format.shape)
+        return self._wide.cost(plan, self._sites_of(plan), self._format.shape) if plan.kinds else 0
+
+    def fill(self, plan: Plan, references: References, is_hurried: bool) -> Array | None:
+        """Repairs the plan's holes and scratches, after its specks. Returns where that is beyond the veto."""
+        if not plan.flaws.need_a_view:
+            return None
+        view, planes = self.view(references), [(plane.source, plane.out) for plane in self._planes]
+        form, certain = self._format, np.zeros(self._format.shape, bool)
+        if "blotches" in plan.flaws.holes and not is_hurried:
+            for blotch in blotches.find(view, only_plain=False).found:
+                fill_blotch(view, form, blotch, planes, certain)
+        if "dust" in plan.flaws.holes and not (view.references or is_hurried):
+            fill_from_ground(view, form, *dirt.find(view, self._settings.sensitivity), planes)
+        if "dropouts" in plan.flaws.holes and (lost := dropouts.find(view, self._settings.detect == "dropouts").found):
+            fill_dropouts(view, form, lost, planes, certain)
+        if plan.flaws.scratches:
+            descratch(self._lane, form, view, plan.flaws.scratches, [out for _, out in planes], certain)
+        return certain
 
     def repair(self, plan: Plan, references: References, is_light: bool, may_be_light: bool) -> bool:
         """Corrects the planes' outputs. Returns whether it also smoothed around the damage."""
+        if not plan.kinds:
+            return False
         sites, planes = self._sites_of(plan), [(plane.source, plane.out) for plane in self._planes]
         previous = next((one.number for one in references.others if one.number < references.number), None)
         smoothed = False

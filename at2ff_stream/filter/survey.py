@@ -14,7 +14,7 @@ import numpy as np
 from at2ff_stream.backends.protocol import Backend
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.evidence import changes, spikes
-from at2ff_stream.filter.evidence.shot import Evidence, Sample
+from at2ff_stream.filter.evidence.shot import Evidence, Sample, Shapes
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.parts import Parts
 from at2ff_stream.filter.plan import Plan, decide
@@ -23,6 +23,7 @@ from at2ff_stream.settings.fields import Settings
 
 # The pictures of a shot that are sampled: these, and then one in so many.
 _EARLY, _EVERY = (1, 2, 4, 7, 11, 16), 24
+_TAPE_LINES = 608  # of the tallest capture
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,7 @@ class Shot:
     times: list[float] = field(default_factory=list)
     repeats: list[tuple[bool, bool]] = field(default_factory=list)  # for each frame's two fields
     samples: list[Sample] = field(default_factory=list)
+    glances: list[Shapes] = field(default_factory=list)
     evidence: Evidence = field(default_factory=lambda: Evidence([]))
     plan: Plan = field(default_factory=Plan)
 
@@ -133,30 +135,47 @@ class Survey:
                 pictures.append(seen)
                 if count - 1 in _EARLY or (count > _EARLY[-1] and count % _EVERY == 1):
                     self._sample(shots[-1], pictures[1], [pictures[0], seen], cadence)
+                elif count > 1:
+                    self._glance(shots[-1], pictures[1], [pictures[0], seen], cadence)
                 count += 1
         if not shots[-1].samples:
             self._sample(shots[-1], pictures[-1], list(pictures)[-2::-1], cadence)
         self._decide(shots, changes.is_pulldown(cadence))
         return shots
 
+    def _start(self, seen: _Seen, others: list[_Seen], cadence: list[tuple[bool, bool]]) -> References:
+        split = Plan(is_mosaic=self._known.is_mosaic and not seen.is_cut, has_pulldown=changes.is_pulldown(cadence))
+        self._sampled.start(seen.frame.planes, seen.frame.planes, split.applied_to(seen.frame.layout), self._settings)
+        return References(seen.number, [Reference(one.number, one.frame.planes) for one in others])
+
+    def _glance(self, shot: Shot, seen: _Seen, others: list[_Seen], cadence: list[tuple[bool, bool]]) -> None:
+        """Holes may be too rare for the samples to prove. So there is a look between those, where any are likely."""
+        likely = {name for sample in shot.samples[-3:] for name in sample.signs} - {"scratches", "columns"}
+        likely |= {"dropouts"} if len(seen.frame.planes[0]) <= _TAPE_LINES else set()
+        is_early = len(shot.samples) < len(_EARLY)
+        likely |= {"blotches"} if is_early or "dust" in self._known.damage | self._known.doubts else set()
+        names = likely.intersection(self._settings.flaws) - self._known.flaws.holes
+        if names and self._sampled.pictures[0].specks:
+            references = self._start(seen, others, cadence)
+            shot.glances += self._sampled.shapes((references, references), names)
+
     def _sample(self, shot: Shot, seen: _Seen, others: list[_Seen], cadence: list[tuple[bool, bool]]) -> None:
         parts, planes, settings = self._sampled, seen.frame.planes, self._settings
-        split = Plan(is_mosaic=self._known.is_mosaic and not seen.is_cut, has_pulldown=changes.is_pulldown(cadence))
-        parts.start(planes, planes, split.applied_to(seen.frame.layout), settings)
+        references = self._start(seen, others, cadence)
         if recognised := parts.as_mosaic():
             parts.start(planes, planes, recognised, settings)
-        references = References(seen.number, [Reference(one.number, one.frame.planes) for one in others])
-        shot.samples.append(parts.sample((references, references)))
-        self._known = decide(Evidence(shot.samples), settings)
+        shot.samples.append(parts.sample((references, references), settings.flaws))
+        self._known = decide(Evidence(shot.samples, glances=shot.glances), settings)
         for specks, _ in parts.with_specks((references, references)) if self._known.needs_defects else ():
             if not specks.search.is_settled:
                 specks.search.advance(specks.view(references), is_whole=True)
 
     def _decide(self, shots: list[Shot], has_pulldown: bool) -> None:
         defects = self._sampled.defects()
-        whole = Evidence([sample for shot in shots for sample in shot.samples], defects=defects)
+        glances = [one for shot in shots for one in shot.glances]
+        whole = Evidence([sample for shot in shots for sample in shot.samples], defects=defects, glances=glances)
         film = decide(whole, self._settings) if len(shots) > 1 else None
         for shot in shots:
             repeats = float(np.mean(shot.repeats if has_pulldown else np.all(shot.repeats, axis=1)))
-            shot.evidence = Evidence(shot.samples, defects=defects, repeats=repeats, has_pulldown=has_pulldown)
+            shot.evidence = Evidence(shot.samples, False, defects, repeats, has_pulldown, shot.glances)
             shot.plan = decide(shot.evidence, self._settings, film)

@@ -28,6 +28,9 @@ class DecisionFigures(NamedTuple):
     crowded: float = 0.1  # the share of the cells with passing damage, from which the veto looks for no crowds
     confirmed: float = 0.5  # the share of the spikes that must be voted damage
     confirmed_dense: float = 0.2
+    sparkling: float = 4  # votes in each picture
+    holes: float = 2.5  # votes that prove blotches or dropouts, and half a vote more for each lookalike
+    holes_by_chance: float = 0.01  # and for each picture
     dense: float = 0.02  # spikes for each sample, from which the rules are better than the restorer
 
 
@@ -82,6 +85,77 @@ class VetoFigures(NamedTuple):
     stir_radius: int = 8
 
 
+class LineFigures(NamedTuple):
+    """In standard deviations of the noise. Chosen on drawn star fields and spectra, and on the neutron sinogram."""
+
+    least: float = 2  # a fainter line is a part of the sensor's fixed pattern
+    sharpness: float = 4  # in a band, its step over the steps beside it
+    shoulder: float = 8  # and likewise over its whole length. A line 2 pixels wide that optics drew has under 6
+    moving: float = 1  # the usual change in the ground beside it
+
+
+class ScratchFigures(NamedTuple):
+    """Chosen on the training's clips. Lengths are in pixels."""
+
+    least: float = 3  # levels of contrast
+    bend: float = 4  # what a step to the side costs a path, in levels
+    lean: float = 0.6  # for each band
+    cover: float = 0.4  # of the picture's height
+    through: float = 0.75  # of the height in which it could show,
+    room: float = 45  # which is where the ground lies so many levels from black, or from white
+    wander: float = 0.8
+    roam: float = 24  # from one sample to the next
+
+
+class DropoutFigures(NamedTuple):
+    """Chosen on the training's clips, and the last on the benchmark's real still."""
+
+    least: int = 12  # levels
+    shortest: int = 14  # pixels that show it
+    beside: float = 0.15  # of its contrast, that the good rows may have too
+    long: int = 60  # from which it has a whole vote
+    deepest: int = 6  # lines of one field
+
+
+class BlotchFigures(NamedTuple):
+    """Chosen on the training's clips and small things."""
+
+    least: int = 14  # levels
+    smallest: int = 4  # squares of 4x4 pixels
+    largest: int = 260  # pixels across
+    shortest: int = 20  # what is shorter is a speck
+    agrees: tuple[float, float] = (0.85, 0.65)  # the share of the ring around it that one reference explains, and both
+    uneven: float = 0.17  # its usual distance from its own level, over its contrast
+    goes_on: float = 0.3  # the share of that ring that is at its own level; up to twice that, it has no vote
+    only_here: tuple[float, float] = (0.5, 0.7)  # the share of it that both references lack; for a vote, or a stream
+    curled: float = 0.35  # the share of its ellipse that a hair fills
+
+
+class ScanFigures(NamedTuple):
+    """Chosen on the training's two films, enlarged."""
+
+    widest: int = 2000  # of a picture that the networks take as it is
+    width: int = 850  # about that of the small picture
+    gammas: tuple[float, ...] = (1, 0.65, 0.42)
+    middle: float = 0.42  # where the median is to lie, between black and white
+    noises: float = 40  # the least that the span of the levels comes to
+    faint: float = 8  # levels; see `list_steps.Enlarge`
+    stark: float = 20
+
+
+class StillDirtFigures(NamedTuple):
+    """Chosen on the training's photographs, and on the benchmark's one scanned picture."""
+
+    calm: float = 14  # levels that the ground may vary by
+    core: float = 4.5  # standard deviations of the grain, somewhere in a speck
+    rim: float = 2.2  # and all over it
+    least: float = 8  # levels
+    largest: int = 400  # pixels
+    hint: int = 6  # plain specks
+
+
+SCAN, STILL_DIRT = ScanFigures(), StillDirtFigures()
+LINES, SCRATCHES, DROPOUTS, BLOTCHES = LineFigures(), ScratchFigures(), DropoutFigures(), BlotchFigures()
 DECISION, SPIKES, CHANGE = DecisionFigures(), SpikeFigures(), ChangeFigures()
 OPTICS, VETO = OpticsFigures(), VetoFigures()
 PER_DOUBLING = 0.8  # what twice the sensitivity adds to the networks' log odds

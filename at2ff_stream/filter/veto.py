@@ -37,7 +37,7 @@ def _link(pictures: Sequence[Marks], slowest: float) -> None:
     if len(earlier) < 2 or not len(newest.centres):
         return
     likenesses = [_are_alike(newest.looks[:, None], one.looks) for one in earlier]
-    density = math.pi * sum(like.sum(axis=1) for like in likenesses) / (len(earlier) * math.prod(newest.shape))
+    density = math.pi * np.mean([like.sum(axis=1) for like in likenesses], axis=0) / math.prod(newest.shape)
     steps = earlier[0].centres - newest.centres[:, None]
     squared = np.einsum("ijk,ijk->ij", steps, steps)
     drifts = likenesses[0] & (squared < VETO.drift**2)  # a star is its own nearest match, and joins no other's path
@@ -114,40 +114,31 @@ def _are_subject(pictures: Sequence[Marks], plan: Plan) -> Array:
 
 
 class Veto:
-    """For one picture of a stream, whose planes are given before and after their repair. Repeats share a verdict."""
+    """For one picture of a stream, of which one plane is given before and after its repair. Repeats share a verdict."""
 
-    def __init__(self, level: float, pitch: int, watched: int, mapped: Sequence[Array | None]) -> None:
-        """`watched` is the plane whose changes count. `mapped` are each plane's known defects, which stay repaired."""
-        self._level, self._pitch, self._watched, self._mapped = level, pitch, watched, mapped
+    def __init__(self, level: float, pitch: int) -> None:
+        self._level, self._pitch = level, pitch
         self._marks: dict[int, Marks] = {}  # by the picture's number
-        self._last: Array | None = None  # the watched plane of the newest, repaired
+        self._last: Array | None = None  # the newest, repaired
 
-    def note(self, picture: int, before: Sequence[Array], after: Sequence[Array], plan: Plan) -> None:
+    def note(self, picture: int, before: Array, after: Array, plan: Plan) -> None:
         if picture not in self._marks:
             self._marks = {n: one for n, one in self._marks.items() if 0 < picture - n <= 2 * REACH + 1}
-            repaired, was = after[self._watched].copy(), before[self._watched]
-            if (mapped := self._mapped[self._watched]) is not None:
-                was = np.where(mapped, repaired, was)
-            self._marks[picture] = Marks(was, repaired, self._level, self._pitch)
+            self._marks[picture] = Marks(before, after, self._level, self._pitch)
             if picture - 1 in self._marks and self._last is not None:
-                self._marks[picture].compare(repaired, self._last)
-                self._marks[picture - 1].compare(self._last, repaired)
-            self._last = repaired
+                self._marks[picture].compare(after, self._last)
+                self._marks[picture - 1].compare(self._last, after)
+            self._last = after.copy()
             recent = itertools.takewhile(self._marks.__contains__, range(picture, picture - REACH - 1, -1))
             _link([self._marks[n] for n in recent], slowest=0.5 * plan.has_fixed_defects)
 
-    def __call__(self, picture: int, before: Sequence[Array], after: Sequence[Array], plan: Plan) -> bool:
-        """Returns whether it took anything back."""
-        marks, shape = self._marks[picture], before[0].shape
+    def __call__(self, picture: int, plan: Plan) -> tuple[int, Array, Array]:
+        """The squares to take back: their side, and their rows and columns."""
+        marks = self._marks[picture]
         around = [one for n, one in self._marks.items() if 0 < abs(n - picture) <= REACH]
         if not (len(marks.centres) and (is_subject := _are_subject([marks, *around], plan)).any()):
-            return False
-        squares = np.zeros([-(-side // GRID) for side in shape], bool)
+            return GRID, np.zeros(0, int), np.zeros(0, int)
+        squares = np.zeros([-(-side // GRID) for side in (marks.shape[0] // self._pitch, marks.shape[1])], bool)
         squares.flat[marks.squares] = np.append(is_subject, False)[marks.owners]
         rows, columns = np.divmod(np.flatnonzero(pooled(squares, np.logical_or)), squares.shape[1])
-        for source, target, mapped in zip(before, after, self._mapped, strict=True):
-            down, across = (max(GRID // -(-whole // own), 1) for whole, own in zip(shape, source.shape, strict=True))
-            y = np.minimum(rows[:, None, None] * down + np.arange(down)[:, None], source.shape[0] - 1)
-            x = np.minimum(columns[:, None, None] * across + np.arange(across), source.shape[1] - 1)
-            target[y, x] = source[y, x] if mapped is None else np.where(mapped[y, x], target[y, x], source[y, x])
-        return True
+        return GRID, rows, columns

@@ -4,12 +4,12 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from at2ff_stream.errors import At2ffError, SettingsError
-from at2ff_stream.filter.calibration import Exposure
+from at2ff_stream.filter.calibration import Exposure, Scene
 from at2ff_stream.filter.defects import encode_map
 from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.filter.role import role_of
@@ -30,7 +30,7 @@ _MOST_FRAMES = 1000
 class Calibration:
     defects: int  # pixels marked in the map
     frames: int
-    scene: Literal["flat", "moving"]
+    scene: Scene  # of a still one, only bad columns and rows are marked
 
 
 def calibrate(
@@ -74,8 +74,13 @@ def calibrate(
     defects, verdicts = np.zeros((first.height, first.width), bool), [exposure.verdict() for _, _, exposure in parts]
     for (_, region, _), verdict in zip(parts, verdicts, strict=True):
         defects[region] |= verdict.defects
+    scene = max((verdict.scene for verdict in verdicts), key=("flat", "moving", "still").index)
+    if scene == "still" and not any(verdict.defects.any() for verdict in verdicts if verdict.scene == "still"):
+        raise At2ffError(
+            "the scene stands still, so its small details cannot be told from defects. "
+            "Record with the lens capped, or move the camera for a few seconds."
+        )
     write_whole(path, encode_map(defects), settings.overwrite)
-    scene: Literal["flat", "moving"] = "flat" if all(verdict.is_flat for verdict in verdicts) else "moving"
     return Calibration(defects=int(defects.sum()), frames=count, scene=scene)
 
 
@@ -89,5 +94,5 @@ def _exposures(picture: Picture, settings: Settings) -> list[tuple[int, tuple[sl
             for x in range(left, left + min(step, width)):
                 region = slice(y, top + height, step), slice(x, left + width, step)
                 level = None if role.measured else picture_scale(role.top).level
-                parts.append((index, region, Exposure(picture.planes[index][region], level)))
+                parts.append((index, region, Exposure(picture.planes[index][region], level, step > 1)))
     return parts

@@ -12,8 +12,11 @@ from at2ff_stream.settings import values as v
 
 Preset = Literal["paper", "fast", "balanced", "best"]
 Detect = Literal[
-    "auto", "hot", "radiation", "sparkles", "dust", "rescaled", "salt", "exact", "outliers", "sensor", "off"
-]
+    "auto", "hot", "radiation", "sparkles", "dust", "rescaled", "salt",
+    "blotches", "scratches", "dropouts", "columns",
+    "exact", "outliers", "sensor", "off",
+]  # fmt: skip
+FLAWS = ("blotches", "scratches", "dropouts", "columns")  # the damage that is larger than a speck
 Polarity = Literal["both", "bright", "dark"]
 BackendName = Literal["auto", "cuda", "native", "numpy"]
 Simd = Literal["auto", "avx512", "avx2", "portable"]
@@ -120,6 +123,17 @@ class Settings:
     def surveys(self) -> bool:
         """Whether frames are examined for what damage they have."""
         return self.detect != "off" and self.preset != "paper"
+
+    @property
+    def speck_kind(self) -> str:
+        """`detect`, for the small damage. Naming one of FLAWS leaves all else to be found."""
+        return "auto" if self.detect in FLAWS else self.detect
+
+    @property
+    def flaws(self) -> tuple[str, ...]:
+        """Those of FLAWS that are looked for."""
+        akin = {"auto": FLAWS, "dust": ("blotches", "scratches"), "sparkles": ("dropouts",), "sensor": ("columns",)}
+        return akin.get(self.speck_kind, ())
 
     @property
     def uses_networks(self) -> bool:

@@ -37,6 +37,16 @@ template <class T> AT2FF_INLINE T* at(const Array& array, int x, int y) {
     return reinterpret_cast<T*>(array.data + y * array.stride) + x;
 }
 
+// A sample of a plane of any of the three types, for steps that touch too few to gain from knowing which.
+AT2FF_INLINE float sample_of(const Array& plane, int x, int y) {
+    return plane.bytes == 1 ? *at<u8>(plane, x, y) : plane.bytes == 2 ? *at<u16>(plane, x, y) : *at<float>(plane, x, y);
+}
+AT2FF_INLINE void set_sample(const Array& plane, int x, int y, float value, float top) {
+    if (plane.bytes == 1) *at<u8>(plane, x, y) = narrow<u8>(value);
+    else if (plane.bytes == 2) *at<u16>(plane, x, y) = narrow<u16>(lesser(value, top));
+    else *at<float>(plane, x, y) = value;
+}
+
 template <class Step> AT2FF_INLINE int entries_of(const ListJob& job) {
     return Step::scatters ? job.inputs[0].height : job.out.height;
 }

@@ -1,10 +1,13 @@
 // Every list step, by the name that Python asks for. Both drivers instantiate this list.
 #pragma once
 #include "convolve.h"
+#include "holes.h"
+#include "lines.h"
 #include "motion.h"
 #include "network.h"
 #include "proxy.h"
 #include "saliency.h"
+#include "scan.h"
 
 // clang-format off
 #define AT2FF_LIST_STEPS(X)                       \
@@ -12,5 +15,8 @@
     X(FieldThumbnails)                            \
     X(Saliency) X(Residual) X(Median)             \
     X(BlockMatch) X(Compensate) X(Trajectory)     \
-    X(Features) X(Convolve) X(Blend)
+    X(Features) X(Convolve) X(Blend)              \
+    X(Profiles) X(Bridge) X(Descratch)            \
+    X(Streaks) X(Infill)                          \
+    X(Reduce) X(Tone) X(Enlarge)
 // clang-format on

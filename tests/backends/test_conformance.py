@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,12 +11,16 @@ import pytest
 from at2ff_stream import Settings, denoise
 from at2ff_stream.backends import numpy as reference
 from at2ff_stream.backends import open_backend, steps
-from at2ff_stream.backends.list_steps import Correct, ListStep
+from at2ff_stream.backends.list_steps import Bridge, Correct, Descratch, Enlarge, ListStep
 from at2ff_stream.demo.damage import wear_and_tear
+from at2ff_stream.filter import scan
+from at2ff_stream.filter.evidence.lines import Line, Part
+from at2ff_stream.filter.evidence.scratches import Track
 from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.lookahead import Job, Lookahead
 from at2ff_stream.filter.plan import Plan
+from at2ff_stream.filter.proof import Flaws
 from benchmarks.rivals import compressed, random_valued
 from benchmarks.situations import cleaned
 from tests.support.media import salted, textured
@@ -181,10 +186,41 @@ def run_dusty(bits, model, shrink, shape, **options):
     return np.concatenate(results)
 
 
+def run_flawed(dtype, **options):
+    """Three frames with a blotch, a dropout, a scratch and bad lines, as a picture and as a scan twice its size."""
+    top, results = {np.uint8: 255, np.uint16: 1023, np.float32: 1}[dtype], []
+    clip = np.stack([textured(64, 96, 1.3 * time) // 3 + 80 for time in range(3)])
+    clip[1, 8:30, 10:36], clip[1, 50, 20:90] = 10, 240
+    clip[:, :, 60:62] += 60
+    lines = [
+        Line(False, 0, 1, 0, 62),
+        Line(False, 9, 1, 0, 999),
+        Line(False, 70, 2, 3, 40),
+        Line(True, 40, 1, 0, 96, 0.8, 0.01 * top),
+    ]
+    found = Flaws({}, [Track(1, 40, 80)], frozenset(["blotches", "dropouts"]))
+    for size, model, plan in (
+        (1, "yuv", Plan(flaws=replace(found, lines={Part(0, 0, 0, 1, 1): lines}))),
+        (2, "rgb", Plan(flaws=found, is_scan=True)),
+    ):
+        frames = (clip.repeat(size, axis=1).repeat(size, axis=2)[:, : 65 * size - 3] / 255 * top).astype(dtype)
+        layout, out = Layout(model, ((0, top),) * 3), np.zeros((3, 3, *frames.shape[1:]), dtype)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(scan, "factor_for", lambda _, size=size: size)
+            cleaner = FrameFilter(Settings(**options))
+            cleaner.submit([frames[1]] * 3, list(out[1]), layout)()  # as a stream, for the steps that measure
+            lookahead = Lookahead(cleaner)
+            for frame, targets in zip(frames, out, strict=True):
+                lookahead.push(Job([frame] * 3, list(targets), layout, plan))
+            lookahead.flush()
+        results.append(out.ravel() * (255 / top))
+    return np.concatenate(results)
+
+
 @functools.cache
 def recorded_list_steps(form):
     with recording() as calls:
-        run_dusty(*form, backend="numpy")
+        (run_dusty(*form, backend="numpy") if isinstance(form, tuple) else run_flawed(form, backend="numpy"))
     return [call for call in calls if isinstance(call[0], ListStep | steps.RemoveDirt)]
 
 
@@ -193,7 +229,7 @@ def allowed_difference(step, result):
     if isinstance(step, steps.Regress4) and step.per_level == 1 / 256:
         return 16  # a sixteenth of a level: the fit is solved in single precision
     if isinstance(step, ListStep):
-        return 2e-3 if result.dtype.kind == "f" else int(isinstance(step, Correct))
+        return 2e-3 if result.dtype.kind == "f" else int(isinstance(step, Correct | Bridge | Descratch | Enlarge))
     return 0 if isinstance(step, steps.Tally) else 1e-4 if result.dtype.kind == "f" else 1
 
 
@@ -211,9 +247,9 @@ def test_each_extended_step_agrees_on_the_same_input(options, dtype, shape):
         assert np.abs(got.astype(float) - expected).max() <= allowed_difference(step, expected), step
 
 
-@pytest.mark.parametrize("form", FORMATS, ids=str)
+@pytest.mark.parametrize("form", [*FORMATS, np.uint8, np.uint16, np.float32], ids=str)
 def test_each_list_step_agrees_on_the_same_input(options, form):
-    lane = open_backend(options["backend"], simd=options.get("simd", "auto")).lane(form[-1], np.uint8)
+    lane = open_backend(options["backend"], simd=options.get("simd", "auto")).lane((1, 1), np.uint8)
     for step, inputs, expected in recorded_list_steps(form):
         out = lane.upload("out", np.zeros_like(expected))
         lane.run(step, *(lane.upload(f"input {n}", array) for n, array in enumerate(inputs)), out=out)
@@ -225,8 +261,14 @@ def test_the_networks_give_the_same_frames(options, form):
     assert np.mean(np.abs(run_dusty(*form, **options) - run_dusty(*form, backend="numpy")) > 1) <= 0.001
 
 
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+def test_larger_flaws_give_the_same_frames(options, dtype):
+    assert np.mean(np.abs(run_flawed(dtype, **options) - run_flawed(dtype, backend="numpy")) > 1) <= 0.001
+
+
 def test_those_streams_reach_every_extended_step():
-    reached = {type(step) for step, _, _ in recorded_steps(np.uint8, (45, 71)) + recorded_list_steps(FORMATS[0])}
+    calls = recorded_steps(np.uint8, (45, 71)) + recorded_list_steps(FORMATS[0]) + recorded_list_steps(np.uint16)
+    reached = {type(step) for step, _, _ in calls}
     assert set(reference._FUNCTIONS) - reached == {steps.Extremes, steps.Paper3, steps.Paper5}
 
 

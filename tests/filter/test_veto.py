@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from at2ff_stream import frames
+from at2ff_stream.filter.check import Check
 from at2ff_stream.filter.plan import Plan
 from at2ff_stream.filter.veto import Veto
 from benchmarks.situations import cleaned
@@ -12,19 +13,24 @@ from tests.support import scenes
 SHAPE, PICTURES, SPARSE = (360, 480), 9, Plan()
 
 
+def noted(veto, time, before, after, plan=SPARSE):
+    check = Check(veto, time, plan, [before], [after], 0, [None])
+    check.note()
+    return check
+
+
 def taken_back(places, plan=SPARSE):
     """`places(time)` are a picture's repairs. Returns, for each picture, whether each was taken back."""
-    veto, pairs = Veto(1, 1, 0, [None]), []
+    veto, checks = Veto(1, 1), []
     for time in range(PICTURES):
         before, after = np.full(SHAPE, 120, np.uint8), np.full(SHAPE, 120, np.uint8)
         for x, y in np.int32(places(time)):
             before[y : y + 3, x : x + 3] = 30
-        veto.note(time, [before], [after], plan)
-        pairs.append((before, after))
+        checks.append(noted(veto, time, before, after, plan))
         for earlier in range(time - 3, time + 1 if time == PICTURES - 1 else time - 2):
             if earlier >= 0:
-                veto(earlier, *([plane] for plane in pairs[earlier]), plan)
-    return np.array([[after[y, x] == 30 for x, y in np.int32(places(n))] for n, (_, after) in enumerate(pairs)])
+                checks[earlier].take_back()
+    return np.array([[one.targets[0][y, x] == 30 for x, y in np.int32(places(one.number))] for one in checks])
 
 
 def dirt(time, count=10):
@@ -64,24 +70,22 @@ def test_dense_damage_is_never_taken_for_a_crowd():
 
 
 def test_a_drifting_star_that_one_picture_alone_lost_comes_back():
-    veto, pairs = Veto(1, 1, 0, [None]), []
+    veto, checks = Veto(1, 1), []
     for time in range(3):
         before = np.full(SHAPE, 40, np.uint8)
         before[100:102, 200 + 4 * time : 202 + 4 * time] = 200
         before[250:252, 50:52] += np.uint8(160 * (time == 1))  # a hit
-        pairs.append(([before], [np.full(SHAPE, 40, np.uint8) if time == 1 else before.copy()]))
-        veto.note(time, *pairs[-1], SPARSE)
-    veto(1, *pairs[1], SPARSE)
-    assert (pairs[1][1][0][100, 204], pairs[1][1][0][250, 50]) == (200, 40)
+        checks.append(noted(veto, time, before, np.full(SHAPE, 40, np.uint8) if time == 1 else before.copy()))
+    checks[1].take_back()
+    assert checks[1].targets[0][[100, 250], [204, 50]].tolist() == [200, 40]
 
 
 def test_a_repair_that_cuts_through_a_pole_is_taken_back():
     before = np.full(SHAPE, 200, np.uint8)
     before[40:200, 100:105] = before[60:70, 300:310] = 50
-    after, veto = before.copy(), Veto(1, 1, 0, [None])
+    after = before.copy()
     after[64:96, 100:105] = after[60:70, 300:310] = 200
-    veto.note(0, [before], [after], SPARSE)
-    veto(0, [before], [after], SPARSE)
+    noted(Veto(1, 1), 0, before, after).take_back()
     assert (after[40:200, 100:105].max(), after[60:70, 300:310].min()) == (50, 200)
 
 

@@ -32,9 +32,7 @@ def modules_for(dtype: DTypeLike, is_extended: bool) -> list[tuple[str, DTypeLik
     work = work_type(dtype)
     modules: list[tuple[str, DTypeLike]] = [("steps", work), ("transfer", work), ("transfer", dtype)]
     if is_extended:
-        modules.append(("transfer", np.uint8))  # flags and proxies
-        if work != np.float32:
-            modules += [("list_steps", np.uint8), ("transfer", np.float32)]
+        modules += [("list_steps", np.uint8), ("transfer", np.uint8), ("transfer", np.float32)]
         if work == np.uint8:  # dense noise is refined in 16 bits
             modules += [("steps", np.uint16), ("transfer", np.uint16)]
     return modules

@@ -13,12 +13,15 @@ from at2ff_stream.backends.numpy import (
     detect,
     dirt,
     fill,
+    holes,
+    lines,
     motion,
     network,
     paper,
     proxy,
     refine,
     saliency,
+    scan,
     sensor,
     survey,
 )
@@ -71,6 +74,14 @@ _FUNCTIONS: dict[type[steps.Step], Callable[..., Any]] = {
     list_steps.Features: network.features,
     list_steps.Convolve: network.convolve,
     list_steps.Blend: network.blend,
+    list_steps.Profiles: lines.profiles,
+    list_steps.Bridge: lines.bridge,
+    list_steps.Descratch: lines.descratch,
+    list_steps.Streaks: holes.streaks,
+    list_steps.Infill: holes.infill,
+    list_steps.Reduce: scan.reduce,
+    list_steps.Tone: scan.tone,
+    list_steps.Enlarge: scan.enlarge,
 }
 
 

@@ -111,3 +111,14 @@ def ranked_neighbours(w: Window) -> Array:
 def span_of(w: Window, offsets: list[tuple[int, int]]) -> tuple[Array, Array]:
     samples = [w(*offset) for offset in offsets]
     return functools.reduce(np.minimum, samples), functools.reduce(np.maximum, samples)
+
+
+def narrow_to(values: Array, top: float, dtype: np.dtype[Any]) -> Array:
+    """As `narrow`, for integers that may not pass `top`."""
+    return narrow(values if dtype.kind == "f" else np.minimum(values, top), dtype)
+
+
+def mirrored(places: Array, length: int) -> Array:
+    """Reflected into a side of that length, without repeating its ends."""
+    folded = places % max(2 * length - 2, 1)
+    return np.asarray(np.minimum(folded, 2 * length - 2 - folded))

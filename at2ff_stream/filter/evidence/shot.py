@@ -2,18 +2,38 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.evidence.defects import recurring
+from at2ff_stream.filter.evidence.lines import Line, Part
 from at2ff_stream.filter.evidence.peaks import Peaks
+from at2ff_stream.filter.evidence.scratches import Sighting
 from at2ff_stream.filter.evidence.spikes import Spikes
 from at2ff_stream.filter.evidence.votes import DIRT, FIXED, Votes, among
 from at2ff_stream.filter.networks.network import KINDS
 
 _RECENT = 8  # samples that stand for the present of a stream
+
+
+class Holes(NamedTuple):
+    """Of one kind, in one picture."""
+
+    votes: float
+    lookalikes: float
+    found: int
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """What one picture has that is larger than a speck."""
+
+    scratches: Sequence[Sighting] | None = None  # if they were looked for
+    holes: Mapping[str, Holes] = field(default_factory=dict)  # blotches and dropouts
+    lost: Array | None = None  # the cells with dropouts
 
 
 @dataclass(frozen=True)
@@ -24,6 +44,17 @@ class Sample:
     votes: Sequence[Votes]  # none where the networks do not apply
     peaks: Sequence[Peaks]  # of a measurement
     is_mosaic: bool = False
+    lines: Mapping[Part, Sequence[Line]] = field(default_factory=dict)
+    is_raw: bool = False  # straight from a sensor, so that nothing in it was drawn
+    shapes: Sequence[Shapes] = ()
+    scan: "Sample | None" = None  # of its small picture, if it may be scanned film
+
+    @property
+    def signs(self) -> set[str]:
+        """The flaws that it has any sign of."""
+        found = {name for one in self.shapes for name, holes in one.holes.items() if holes.votes}
+        found |= {"scratches" for one in self.shapes for seen in one.scratches or () if seen.slip > abs(seen.speed) / 2}
+        return found | {"columns" for lines in self.lines.values() if lines} | (self.scan.signs if self.scan else set())
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,31 +64,53 @@ class Evidence:
     defects: Array | None = None  # all that a search of the whole picture found
     repeats: float = 0  # the share of the frames, or of the fields, that repeat a picture
     has_pulldown: bool = False  # by fields
+    glances: Sequence[Shapes] = ()  # at the pictures between the samples
+
+    @functools.cached_property
+    def scan(self) -> "Evidence | None":
+        small = [one.scan for one in self.samples if one.scan]
+        return Evidence(small, self.is_stream, has_pulldown=self.has_pulldown) if small else None
 
     @property
-    def _current(self) -> Sequence[Sample]:
+    def scratches(self) -> list[Sequence[Sighting]]:
+        """In one picture of each sample."""
+        looks = (one.shapes[0].scratches for one in self.samples if one.shapes)
+        return [one for one in looks if one is not None][-_RECENT if self.is_stream else 0 :]
+
+    @property
+    def lines(self) -> list[Mapping[Part, Sequence[Line]]]:
+        """In each sample in which they were looked for."""
+        return [one.lines for one in self.samples if one.lines][-_RECENT // 2 if self.is_stream else 0 :]
+
+    def holes(self, name: str) -> Array:
+        """A row of `Holes` for each picture."""
+        shapes = (*(one for sample in self.samples for one in sample.shapes), *self.glances)
+        return np.reshape([one.holes[name] for one in shapes if name in one.holes], (-1, len(Holes._fields)))
+
+    @property
+    def current(self) -> Sequence[Sample]:
         return self.samples[-_RECENT:] if self.is_stream else self.samples
 
     @property
     def is_mosaic(self) -> bool:
-        return any(sample.is_mosaic for sample in self._current)
+        return any(sample.is_mosaic for sample in self.current)
 
     @functools.cached_property
     def spikes(self) -> dict[int, Spikes]:
         return {
-            plane: Spikes.pooled([one for sample in self._current for one in sample.spikes.get(plane, ())])
-            for plane in self._current[-1].spikes
+            plane: Spikes.pooled([one for sample in self.current for one in sample.spikes.get(plane, ())])
+            for plane in self.current[-1].spikes
         }
 
     @functools.cached_property
     def peaks(self) -> Peaks | None:
-        found = [one for sample in self._current for one in sample.peaks]
+        found = [one for sample in self.current for one in sample.peaks]
         return Peaks.pooled(found) if found else None
 
     @functools.cached_property
     def pictures(self) -> list[Votes]:
         """Those that the classifier has voted on."""
-        return [one for sample in self._current for one in sample.votes]
+        return [one for sample in self.current for one in sample.votes]
 
     @property
     def is_still(self) -> bool:

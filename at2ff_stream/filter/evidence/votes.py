@@ -46,17 +46,17 @@ def _votes(log_odds: Array, has_rare_spike: Array, sensitivity: float) -> Array:
     return np.asarray(sureness * np.exp(log_odds - damage))
 
 
-def measure(classify: Classifier, view: View, spikes: Array, sensitivity: float) -> Votes:
+def measure(classify: Classifier, view: View, spikes: Array, sensitivity: float, ignored: Array | None = None) -> Votes:
     """`spikes` counts them in each cell of the plane that has most, which may be smaller than the picture."""
-    scores, sites = view.saliency.score, view.saliency.sites.reshape(-1, 2)
+    counts_for = 1 if ignored is None else ~ignored
+    scores, sites = view.saliency.score * counts_for, view.saliency.sites.reshape(-1, 2)
     ranked = np.argsort(-scores.ravel(), kind="stable")[: np.count_nonzero(scores >= _LEAST_SCORE)]
     has_references = view.which != "none"
     # A picture on its own may be the only one, and deserves a closer look.
     starkest, rest = np.split(ranked, [max(_STARKEST, scores.size // (64 if has_references else 12))])
     step = len(rest) // _OF_THE_REST + 1
-    counts = spikes[
-        np.ix_(*(np.arange(n) * own // n for n, own in zip(scores.shape, spikes.shape, strict=True)))
-    ].ravel()
+    over_cells = np.ix_(*(np.arange(n) * own // n for n, own in zip(scores.shape, spikes.shape, strict=True)))
+    counts = (spikes[over_cells] * counts_for).ravel()
     chosen, drawn = np.r_[starkest, rest[::step]], _drawn(counts)
     is_rare = (counts > 0) & (counts.sum() < SPIKES.fewest)
     cells, where = np.unique(np.r_[chosen, drawn], return_inverse=True)

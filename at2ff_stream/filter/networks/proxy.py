@@ -23,7 +23,7 @@ class Format:
     """The way from a stream's planes to its proxies, and back."""
 
     def __init__(self, model: str, shapes: Sequence[tuple[int, ...]], top: float) -> None:
-        self._model, self._top, self._extra_bits = model, top, int(top).bit_length() - 8
+        self._model, self.top, self._extra_bits = model, top, int(top).bit_length() - 8
         self.shape, self.level = shapes[0], 2**self._extra_bits
         # For each plane, how many times it is halved down and across.
         self.shifts = [
@@ -53,7 +53,7 @@ class Format:
             offset=offset,
             is_finer=bool(of_u or of_v) and not (across and down),
             level=self.level,
-            top=self._top,
+            top=self.top,
         )
 
 

@@ -33,8 +33,8 @@ class View:
     """`which` is one of REFERENCES, and the nearest reference comes first. It is valid until the lane has another."""
 
     def __init__(self, lane: Lane, shape: tuple[int, ...], proxy: Proxy, references: list[Proxy], which: str) -> None:
-        self.lane, self.shape, self._references, self.which = lane, shape, references, which
-        self._current, self.proxy = proxy, proxy.array
+        self.lane, self.shape, self.references, self.which = lane, shape, references, which
+        self.current, self.proxy = proxy, proxy.array
         self.unaligned = self._pair([reference.array for reference in references])
         self._aligned = [self._like_proxy(f"aligned {n}") for n in range(len(references))]
         self._medians = [self._like_proxy("median"), self._like_proxy("wide median")]
@@ -43,11 +43,21 @@ class View:
 
     def alone(self) -> "View":
         """As if this were the only picture."""
-        return View(self.lane, self.shape, self._current, [], "none")
+        return View(self.lane, self.shape, self.current, [], "none")
 
     def deflickered(self) -> "View":
-        references = [one.lit_like(self._current, f"relit {n}") for n, one in enumerate(self._references)]
-        return View(self.lane, self.shape, self._current, references, self.which)
+        references = [one.lit_like(self.current, f"relit {n}") for n, one in enumerate(self.references)]
+        return View(self.lane, self.shape, self.current, references, self.which)
+
+    def luma(self, proxy: Plane) -> Plane:
+        """Without the margin."""
+        return proxy[MARGIN : MARGIN + self.shape[0], MARGIN : MARGIN + self.shape[1]]
+
+    @functools.cached_property
+    def lumas(self) -> list[Array]:
+        """Of the picture and of its references, with their margins, on the host."""
+        planes = (one.array[: self.proxy.shape[0] // 3 * 2] for one in (self.current, *self.references))
+        return [held if (held := self.lane.peek(plane)) is plane else held.copy() for plane in planes]
 
     def _like_proxy(self, name: str) -> Plane:
         return self.lane.buffer(name, self.proxy.shape, np.uint8)
@@ -71,10 +81,10 @@ class View:
         Activity follows the share of it that has changed, flicker the unsteadiness of its light, and flatness the
         share that lies in its four commonest levels, as in a drawing.
         """
-        (height, width), step = self.shape, max(2, math.isqrt(math.prod(self.shape) // _SAMPLES)) | 1
-        sampled = self.lane.peek(self.proxy[MARGIN : MARGIN + height : step, MARGIN : MARGIN + width : step])
+        step = max(2, math.isqrt(math.prod(self.shape) // _SAMPLES)) | 1
+        sampled = self.lane.peek(self.luma(self.proxy)[::step, ::step])
         found = {self.which: 1, "flatness": 2 * np.sort(np.bincount(sampled.ravel()))[-4:].sum() / sampled.size}
-        changes = [(one.around_corners - self._current.around_corners)[1:-1, 1:-1] for one in self._references]
+        changes = [(one.around_corners - self.current.around_corners)[1:-1, 1:-1] for one in self.references]
         if changes:
             found["activity"] = 2 * math.sqrt(np.mean(abs(changes[0]) > _CHANGED))
         if len(changes) == 2:
@@ -85,10 +95,10 @@ class View:
     def unrest(self) -> Array:
         """For each cell, how much two references differ around it. What is only in this picture has no part in it."""
         (rows, columns), start, side = cells(self.shape), list_steps.THUMBNAIL_BORDER + MARGIN // 4, CELL // 4
-        if len(self._references) < 2:
+        if len(self.references) < 2:
             return np.zeros((rows, columns))
         inside = np.s_[start : start + rows * side, start : start + columns * side]
-        one, other = (self.lane.peek(one.thumbnail)[inside].astype(np.int16) for one in self._references)
+        one, other = (self.lane.peek(one.thumbnail)[inside].astype(np.int16) for one in self.references)
         most = abs(one - other).reshape(rows, side, -1).max(axis=1).reshape(rows, columns, side).max(axis=2)
         return pooled(np.pad(most, 1, "edge"))[1:-1, 1:-1]
 
@@ -102,34 +112,38 @@ class View:
             if not blocks.any():
                 break
             if is_aligned:
-                self._align(pooled(blocks, np.logical_or) & ~self._is_aligned)
+                self.align(pooled(blocks, np.logical_or))
             listed, references = self._listed(blocks), self.estimates[:2] if is_aligned else self.unaligned
             out, blocks = self.lane.buffer("residuals", (listed.shape[0], 1), np.int32), blocks.copy()
             self.lane.run(list_steps.Residual(floor=RESTORING.residual_floor), listed, self.proxy, *references, out=out)
             blocks[blocks] = self.lane.peek(out)[:, 0] >= RESTORING.least_residual
         return blocks
 
+    def align(self, wanted: Array) -> None:
+        """Makes the first two estimates, in those of the blocks that lack them."""
+        self._match(wanted & ~self._is_aligned)
+
     def complete(self, wanted: Array) -> None:
-        """Prepares those of the blocks that are not yet."""
-        self._align(wanted & ~self._is_aligned)
+        """Likewise, all four."""
+        self.align(wanted)
         self._filter(wanted & ~self._is_filtered)
 
     def prepare(self, wanted: Array) -> list[Plane]:
         """Makes the estimates in the marked blocks, which avoid the outermost ones. Returns the vectors."""
         self._filter(wanted & ~self._is_filtered)
-        return self._align(wanted)
+        return self._match(wanted)
 
     def _listed(self, blocks: Array) -> Plane:
         rows, columns = np.divmod(np.flatnonzero(blocks), blocks.shape[1])
         return self.lane.upload("blocks", as_list(BLOCK * np.column_stack([columns, rows])))
 
-    def _align(self, wanted: Array) -> list[Plane]:
-        if not (self._references and wanted.any()):
+    def _match(self, wanted: Array) -> list[Plane]:
+        if not (self.references and wanted.any()):
             return []
         lane, blocks, vectors = self.lane, self._listed(wanted), []
-        for n, (reference, aligned) in enumerate(zip(self._references, self._aligned, strict=True)):
+        for n, (reference, aligned) in enumerate(zip(self.references, self._aligned, strict=True)):
             vectors.append(lane.buffer(f"vectors {n}", (blocks.shape[0], 8), np.int32))
-            frames = self.proxy, reference.array, self._current.thumbnail, reference.thumbnail
+            frames = self.proxy, reference.array, self.current.thumbnail, reference.thumbnail
             lane.run(list_steps.BlockMatch(good_enough=GOOD_MATCH * BLOCK**2), blocks, *frames, out=vectors[-1])
             lane.run(list_steps.Compensate(), blocks, vectors[-1], reference.array, out=aligned)
         self._is_aligned |= wanted

@@ -56,7 +56,9 @@ class SensorRepair(_Filling):
             crowded=0,
             wary=not is_common,
             softness=optics.softness,
-            calm=task.scale.threshold(SENSOR.span * task.scale.noise if size == 1 else math.inf),
+            calm=task.scale.threshold(
+                math.inf if size > 1 or (optics.spots and is_common) else SENSOR.span * task.scale.noise
+            ),
             bright=bright,
             dark=dark,
         )

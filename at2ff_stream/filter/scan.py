@@ -1,0 +1,151 @@
+"""Scanned film, which is too large or too deep for the networks. They see a small 8-bit picture of it instead."""
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from at2ff_stream.backends.list_steps import Reduce, Tone
+from at2ff_stream.backends.protocol import Lane, Plane
+from at2ff_stream.backends.samples import Array
+from at2ff_stream.filter.evidence.shot import Shapes
+from at2ff_stream.filter.evidence.votes import Votes
+from at2ff_stream.filter.plan import Plan
+from at2ff_stream.filter.plane import PlaneFilter
+from at2ff_stream.filter.repairs.enlarge import enlarge
+from at2ff_stream.filter.scale import picture_scale
+from at2ff_stream.filter.specks import Place, Reference, References, Specks
+from at2ff_stream.filter.tuning import SCAN
+from at2ff_stream.settings.fields import Settings
+
+_MOST_FACTOR, _SAMPLES = 16, 4000
+
+
+class Grade(NamedTuple):
+    """Level n stands for the value whose power of `gamma` is `black` + n x `step`."""
+
+    gamma: float
+    black: float
+    step: float
+
+    def curve(self) -> Array:
+        return _power(self.black + self.step * np.arange(256.0)[None], 1 / self.gamma).astype(np.float32)
+
+
+def _power(values: Array, exponent: float) -> Array:
+    return np.asarray(np.sign(values) * abs(values) ** exponent)
+
+
+def grade_for(rows: Array) -> Grade:
+    """One that shows log and linear scans as a print would. It goes in coarse steps, so that it seldom changes."""
+    rows = np.nan_to_num(rows.astype(np.float64), posinf=0, neginf=0)
+    tones = {gamma: _power(np.percentile(rows, (1, 50, 99)), gamma) for gamma in SCAN.gammas}
+    gamma = min(tones, key=lambda one: abs(np.interp(tones[one][1], tones[one][::2], (0, 1)) - SCAN.middle))
+    (black, _, white), noise = tones[gamma], np.median(abs(np.diff(_power(rows, gamma))))
+    # A dark or blank shot is not stretched until its grain looks like dirt.
+    span = 2 ** (round(4 * math.log2(max(white - black, abs(white) / 2, SCAN.noises * noise, 1e-9))) / 4)
+    return Grade(gamma, span / 16 * (round(8 * (black + white - span) / span) - 2), span / 200)
+
+
+def factor_for(shape: tuple[int, ...]) -> int:
+    return min(max(round(max(shape) / SCAN.width), 1), _MOST_FACTOR, max(min(shape) // 32, 1))
+
+
+class Scan:
+    def __init__(
+        self,
+        planes: list[PlaneFilter],
+        lanes: Callable[[tuple[int, int]], Lane],
+        shapes: Sequence[tuple[int, ...]],
+        model: str,
+        settings: Settings,
+        load: Callable[[Sequence[Plane]], list[Plane]],
+    ) -> None:
+        """`lanes` makes one for 8-bit planes of a shape. `load` is as for `Specks`."""
+        self._planes, self._load, self.factor = planes, load, factor_for(shapes[0])
+        self._shapes = [(-(-height // self.factor), -(-width // self.factor)) for height, width in shapes]
+        role = replace(planes[0].role, measured=False, top=255, levels=[(0, 255)])
+        self._small = [
+            PlaneFilter(lanes(shape), settings, role, one.part, None)
+            for one, shape in zip(planes, self._shapes, strict=True)
+        ]
+        self._watched, self._lane = int(model == "rgb" and len(planes) > 1), self._small[0].lane
+        # A scan's grain is part of the picture.
+        self.specks = Specks(
+            self._small, Place(0, 0, 1, 0), self._shapes, model, settings.replace(dering=False), self._toned
+        )
+        self._grade: Grade | None = None
+        self._slots: dict[int, int] = {}  # of the frames whose means are kept, by their numbers
+        self.start()
+
+    def start(self) -> None:
+        """The planes have been started on a new frame."""
+        self._is_made = False
+        self._references: tuple[References, References] | None = None
+
+    def _means(self, slot: int) -> list[Plane]:
+        return [self._lane.buffer(f"means {slot} {n}", shape, np.float32) for n, shape in enumerate(self._shapes)]
+
+    def _reduce(self, planes: Sequence[Plane], slot: int) -> None:
+        for plane, out in zip(planes, self._means(slot), strict=True):
+            self._lane.run(Reduce(factor=self.factor), plane, out=out)
+
+    def _toned(self, means: Sequence[Plane], name: str = "toned") -> list[Plane]:
+        planes = [one.lane.scratch(name, np.uint8) for one in self._small]
+        for plane, out in zip(means, planes, strict=True):
+            self._lane.run(Tone(), plane, self._curve, out=out)
+        return planes
+
+    def _make(self) -> None:
+        """The small picture of this frame, if it is not made yet."""
+        if self._is_made:
+            return
+        self._slot = min({0, 1, 2, 3} - {*self._slots.values()})
+        self._reduce([plane.source for plane in self._planes], self._slot)
+        role, means = self._planes[0].role, self._means(self._slot)
+        grade = Grade(1, 0, picture_scale(role.top).level)
+        if role.measured:
+            grade = grade_for(self._lane.peek(means[self._watched][:: math.prod(self._shapes[0]) // _SAMPLES // 4 + 1]))
+        if grade != self._grade:
+            self._grade, self._curve = grade, self._lane.upload("curve", grade.curve())
+            self.specks.forget()
+        for plane, source in zip(self._small, self._toned(means, "small"), strict=True):
+            plane.start(source, plane.lane.scratch("small out", np.uint8))
+        self._is_made = True
+
+    def thumbnails(self) -> Array:
+        self._make()
+        return self.specks.thumbnails()
+
+    def references(self, references: References) -> References:
+        """The same, for its own specks. A reference with no planes is used if it has been through here itself."""
+        if self._references and self._references[0] is references:
+            return self._references[1]
+        self._make()
+        others = [one for one in references.others if one.planes or one.number in self._slots]
+        self._slots = {one.number: self._slots[one.number] for one in others if one.number in self._slots}
+        self._slots[references.number] = self._slot
+        for one in others:
+            if one.number not in self._slots:
+                self._slots[one.number] = min({0, 1, 2} - {*self._slots.values()})
+                self._reduce(self._load(one.planes or ()), self._slots[one.number])
+        own = [Reference(one.number, self._means(self._slots[one.number])) for one in others]
+        self._references = references, references._replace(others=own)
+        return self._references[1]
+
+    def sample(self, references: References, flaws: Collection[str]) -> tuple[Votes, Shapes]:
+        return self.specks.sample(self.references(references), {*flaws} - {"dropouts"})
+
+    def repair(self, plan: Plan, references: References, is_light: bool, may_be_light: bool) -> tuple[Array, Array]:
+        """Corrects the planes' outputs. Returns what the veto is to see: one small plane, before and after."""
+        own = self.references(references)
+        for plane in self._small:
+            plane.lane.copy(plane.source, plane.out)
+        self.specks.repair(plan, own, is_light, may_be_light)
+        certain = self.specks.fill(plan, own, is_hurried=is_light)
+        pairs = [[one.lane.peek(plane).copy() for plane in (one.source, one.out)] for one in self._small]
+        enlarge(self._planes, self._small, pairs, self._means(self._slot), self._curve, self.factor)
+        before, after = pairs[self._watched]
+        return before if certain is None else np.where(certain, after, before), after

@@ -1,0 +1,138 @@
+"""What an archive's film and tape have beside dust: blotches, scratches and dropouts, and the formats of scans."""
+
+import itertools
+import logging
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from at2ff_stream import denoise_stack, frames
+from benchmarks import damage, film, flaws, marks
+from benchmarks.common import Array, luma, main, psnr, table
+from benchmarks.quality import CLIPS
+from benchmarks.real import changed
+from benchmarks.restoration import TEMPORAL_MEDIAN, VAPOURSYNTH, VAPOURSYNTH_RIVALS
+
+_CODEC = "-c:v libx264 -crf 18"
+_VISIBLE = 12  # levels, on average over a flaw
+_SEEDS = (1, 2)
+_DESCRATCH = [f"modey=3 keep=0 mindif={low} maxwidth={wide} minlen=60" for low in (3, 6) for wide in (3, 7)]
+# The width, the coding, and the type.
+_SCANS = {
+    "2K, log, 10 bits": (2048, "log", 1023),
+    "2K, linear, half float": (2048, "linear", 0),
+    "4K, log, 16 bits": (4096, "log", 65535),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    path: Path
+    truth: Array
+    labels: Array
+
+    def ours(self) -> Array:
+        return np.stack([frame.planes[0].copy() for frame in frames(self.path)])
+
+    def through(self, command: list[str]) -> Array:
+        """A rival's result. It reads and writes yuv420p."""
+        seen = subprocess.check_output(["ffmpeg", "-v", "error", "-i", self.path, "-f", "rawvideo", "-"])
+        count, height, width = self.truth.shape
+        return np.frombuffer(subprocess.check_output(command, input=seen), np.uint8).reshape(count, -1, width)[
+            :, :height
+        ]
+
+    def rivals(self, kind: str) -> Iterator[Array]:
+        size = [str(side) for side in self.truth.shape[:0:-1]]
+        start = f"ffmpeg -v error -f rawvideo -pix_fmt yuv420p -s {'x'.join(size)} -i -"
+        for name in ("median=1", "median=2", TEMPORAL_MEDIAN):
+            yield self.through(f"{start} -vf {name} -f rawvideo -".split())
+        for options in ([f"descratch {one}" for one in _DESCRATCH] if kind == "scratches" else [""]) * bool(
+            VAPOURSYNTH
+        ):
+            yield self.through([str(VAPOURSYNTH), VAPOURSYNTH_RIVALS, *size, *options.split()])
+
+    def score(self, result: Array) -> tuple[float, float, float]:
+        """The share of the flaws that lost half their contrast, the share of all their contrast gone, and PSNR."""
+        keys = (np.arange(len(result))[:, None, None] * 256 + self.labels)[self.labels > 0]
+        was, left = (
+            np.bincount(keys, abs(clip - self.truth.astype(float))[self.labels > 0])
+            for clip in (luma(self.path), result)
+        )
+        shows = was > _VISIBLE * np.bincount(keys)
+        return (
+            float(np.mean(left[shows] < was[shows] / 2)),
+            1 - left[shows].sum() / was[shows].sum(),
+            psnr(result, self.truth),
+        )
+
+
+def case(flaw: flaws.Flaw, clip: Array, seed: int, folder: Path) -> Case:
+    damaged, labels = flaw(clip, np.random.default_rng(seed))
+    truth = np.stack(luma(damage.write(clip, folder / "clean.mkv", "-c:v ffv1")))
+    return Case(damage.write(damaged, folder / "damaged.mkv", _CODEC), truth, labels)
+
+
+def _clips(data: Path) -> dict[str, Array]:
+    return {name: damage.read(data / "video" / file, skip=start) for name, (file, start) in CLIPS.items()}
+
+
+def removal(data: Path) -> None:
+    rows = []
+    for flaw, (name, clip) in itertools.product(
+        (flaws.blotches, flaws.scratches, flaws.dropouts), _clips(data).items()
+    ):
+        scores = []
+        for seed in _SEEDS:
+            with tempfile.TemporaryDirectory() as folder:
+                one = case(flaw, clip, seed, Path(folder))
+                rivals = [one.score(result) for result in one.rivals(flaw.__name__)]
+                scores.append([one.score(one.ours()), max(rivals, key=lambda score: score[2])])
+        cells = (f"{gone:.0%}, {contrast:.0%}, {decibels:.1f}" for gone, contrast, decibels in np.mean(scores, axis=0))
+        rows.append([f"`{flaw.__name__}`", name, *cells])
+    title = f"Flaws gone, their contrast gone, and dB; {'with' if VAPOURSYNTH else 'without'} MVTools and DeScratch"
+    table(title, ["Kind", "Clip", "at2ff", "The best rival"], rows)
+
+
+def lookalikes(data: Path) -> None:
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for name, clip in _clips(data).items():
+            drawn = flaws.poles(clip, np.random.default_rng(1)), flaws.captioned(clip)
+            rows.append([name, *(f"{changed(damage.write(one, Path(folder, 'in.mkv'), _CODEC)):.4%}" for one in drawn)])
+    table(
+        "Samples changed in what only looks like them",
+        ["Clip", "Poles, a door frame, a rope", "Rules and captions"],
+        rows,
+    )
+
+
+def as_a_scan(pictures: Array, width: int, coding: str, top: int) -> Array:
+    """Cleans them as a scanner would write them, and returns them as they were given. With no `top`, in half floats."""
+    random, stack = np.random.default_rng(0), []
+    for picture in pictures:
+        scan = flaws.scanned(picture, width, coding, random)
+        stack.append((top * scan).round().astype(np.uint16) if top else scan.astype(np.float16).astype(np.float32))
+    cleaned = denoise_stack(np.stack(stack), bits=top.bit_length() or None)
+    return np.stack([flaws.as_printed(scan / np.float32(top or 1), pictures.shape[1:], coding) for scan in cleaned])
+
+
+def scans(data: Path) -> None:
+    rows = []
+    for path in film.films(data):
+        found = marks.Marks(pictures := marks.read(path)[:24])
+        scores = [
+            found.score(film.ours(path)[:24]),
+            *(found.score(as_a_scan(pictures, *form)) for form in _SCANS.values()),
+        ]
+        rows.append([f"`{path.stem}`", *(f"{one.dirt_gone / one.dirt:.0%}, {one.harm:.2%}" for one in scores)])
+    table("The real films' first 24 frames as scans in RGB: dirt gone, and harm", ["Film", "As it is", *_SCANS], rows)
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)  # that raw files hold no tags
+    main(__doc__, {"removal": removal, "lookalikes": lookalikes, "scans": scans})

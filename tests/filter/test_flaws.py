@@ -1,0 +1,124 @@
+"""Blotches, scratches and dropouts go, and what only looks like them stays."""
+
+import numpy as np
+import pytest
+
+from at2ff_stream import Denoiser, denoise, denoise_stack
+from benchmarks.situations import cleaned
+from tests.support import scenes
+from tests.support.media import at2ff, needs_opencv, write_clip
+
+pytestmark = needs_opencv
+FRAMES = 16
+
+
+def damaged(kind, speed=0.7):
+    from benchmarks import flaws
+
+    truth = scenes.backdrop(speed, FRAMES)
+    clip, labels = getattr(flaws, kind)(truth, np.random.default_rng(3))
+    return truth, clip.round().astype(np.uint8), labels > 0
+
+
+def share_gone(truth, clip, result, where):
+    was, left = (abs(one - truth.astype(float))[where].sum() for one in (clip, result))
+    return 1 - left / was
+
+
+@pytest.mark.parametrize("speed", [0, 2.3])
+@pytest.mark.parametrize(("kind", "least"), [("blotches", 0.85), ("scratches", 0.8), ("dropouts", 0.9)])
+def test_each_kind_goes_with_no_flags(kind, least, speed):
+    truth, clip, where = damaged(kind, speed)
+    result = denoise_stack(clip)
+    assert share_gone(truth, clip, result, where) >= least
+    assert np.mean(abs(result - truth.astype(int))[(clip == truth).all(axis=3)] > 8) < 0.002
+
+
+@pytest.mark.parametrize("kind", ["blotches", "scratches", "dropouts"])
+def test_a_stream_finds_it_from_the_past_alone(kind):
+    truth, clip, where = damaged(kind)
+    where[:9] = False
+    assert share_gone(truth, clip, np.array(cleaned(clip)), where) >= 0.7
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"), [("blotches", "blotches or hairs"), ("scratches", "scratches"), ("dropouts", "tape dropouts")]
+)
+def test_inspect_and_the_report_name_it(kind, words):
+    scenes.stored("in.mkv", damaged(kind)[1])
+    assert words in at2ff("inspect", "in.mkv").stdout
+    assert words in at2ff("clean", "in.mkv", "out.mkv", "--lossless").stderr
+
+
+def test_a_dropout_in_one_field_is_filled_and_the_other_field_is_untouched():
+    from at2ff_stream.filter.frame import FrameFilter
+    from at2ff_stream.filter.layout import Layout
+    from at2ff_stream.settings.fields import Settings
+
+    cleaner, truth = FrameFilter(Settings(detect="dropouts")), scenes.backdrop()[..., 0]
+    for time, frame in enumerate(truth):
+        source, out = frame.copy(), np.empty_like(frame)
+        source[100:106:2, 40:200] = 250 if time == 5 else source[100:106:2, 40:200]
+        cleaner.submit([source], [out], Layout("grey", ((0, 255),), interlaced=True))()
+        assert np.array_equal(out[1::2], frame[1::2])
+        assert abs(out - frame.astype(int))[100:106:2, 40:200].mean() < 4
+
+
+def test_a_few_dropouts_between_the_sampled_pictures_are_found():
+    truth = scenes.backdrop(frames=60)[..., 0]
+    clip = truth.copy()
+    for time, row in (20, 50), (33, 120), (41, 80), (53, 160):
+        clip[time, row, 30:220] = 250
+    assert share_gone(truth, clip, denoise_stack(clip), clip != truth) > 0.9
+
+
+def test_poles_a_swinging_rope_and_rules_are_untouched():
+    from benchmarks import flaws
+
+    ground = scenes.backdrop(frames=FRAMES)
+    for clip in flaws.poles(ground, np.random.default_rng(1)).round().astype(np.uint8), flaws.captioned(ground):
+        assert np.array_equal(denoise_stack(clip), clip)
+
+
+def test_rules_survive_among_dropouts():
+    from benchmarks import flaws
+
+    truth = flaws.captioned(ground := scenes.backdrop(frames=FRAMES))
+    clip = flaws.dropouts(truth, np.random.default_rng(3))[0].round().astype(np.uint8)
+    is_ink = (abs(truth - ground.astype(int)).max(axis=3) > 40) & (clip == truth).all(axis=3)
+    assert np.mean(abs(denoise_stack(clip) - truth.astype(int))[is_ink] > 20) < 0.03
+
+
+def test_a_scratch_that_stands_still_is_a_doubt_until_it_is_named():
+    truth = scenes.backdrop(1.5, FRAMES)
+    clip = truth.copy()
+    clip[:, :, 99:102] += np.uint8([15, 45, 15])[:, None]
+    write_clip("in.mkv", clip, "rgb24", "libx264rgb", {"qp": "0"})
+    assert np.array_equal(denoise_stack(clip), clip)
+    assert "try --detect scratches" in " ".join(at2ff("inspect", "in.mkv").stdout.split())
+    assert (
+        share_gone(truth, clip, denoise_stack(clip, detect="scratches"), clip != truth) > 0.7
+    )  # the rest is the texture under it
+
+
+def test_a_large_ball_that_outruns_its_own_width_survives_among_blotches():
+    from benchmarks import flaws
+
+    ground = scenes.backdrop(frames=8)
+    truth = scenes.painted(ground, lambda pen, t: pen.circle((70 + 125 * t, 600 - 60 * t), 50, 255), 245)
+    assert np.array_equal(denoise_stack(truth), truth)
+    clip = flaws.blotches(truth, np.random.default_rng(3))[0].round().astype(np.uint8)
+    is_ball = (abs(truth - ground.astype(int)).max(axis=3) > 40) & (clip == truth).all(axis=3)
+    assert np.mean(abs(denoise_stack(clip, detect="blotches") - truth.astype(int))[is_ball] > 30) < 0.05
+
+
+def test_dirt_in_one_picture_is_hinted_at_and_goes_when_named():
+    random = np.random.default_rng(0)
+    truth = (np.linspace(170, 190, 320) + random.normal(0, 4, (240, 320))).astype(np.uint8)
+    picture, (y, x) = truth.copy(), np.mgrid[:240, :320]
+    for v, u in np.mgrid[40:240:50, 40:320:60].reshape(2, -1).T:
+        picture -= (35 * np.exp(-((y - v) ** 2 + (x - u) ** 2) / 10)).astype(np.uint8)
+    denoiser = Denoiser()
+    assert np.array_equal(denoiser(picture), picture)
+    assert "dust" in denoiser._filter.outcome.doubts
+    assert share_gone(truth, picture, denoise(picture, detect="dust"), truth - picture > 15) > 0.75
