@@ -1,5 +1,6 @@
 """What an archive's film and tape have beside dust: blotches, scratches and dropouts, and the formats of scans."""
 
+import functools
 import itertools
 import logging
 import subprocess
@@ -7,14 +8,15 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from at2ff_stream import denoise_stack, frames
+from at2ff_stream import denoise, denoise_stack, frames
 from benchmarks import damage, film, flaws, marks
 from benchmarks.common import Array, luma, main, psnr, table
 from benchmarks.quality import CLIPS
-from benchmarks.real import changed
+from benchmarks.real import changed, in_colour, score
 from benchmarks.restoration import TEMPORAL_MEDIAN, VAPOURSYNTH, VAPOURSYNTH_RIVALS
 
 _CODEC = "-c:v libx264 -crf 18"
@@ -35,8 +37,8 @@ class Case:
     truth: Array
     labels: Array
 
-    def ours(self) -> Array:
-        return np.stack([frame.planes[0].copy() for frame in frames(self.path)])
+    def ours(self, **options: Any) -> Array:
+        return np.stack([frame.planes[0].copy() for frame in frames(self.path, **options)])
 
     def through(self, command: list[str]) -> Array:
         """A rival's result. It reads and writes yuv420p."""
@@ -111,6 +113,66 @@ def lookalikes(data: Path) -> None:
     )
 
 
+def named(data: Path) -> None:
+    """What one picture, or one that stands still, does not tell from the subject."""
+    clips, both_ways, rows = _clips(data), ("auto", "scratches"), []
+    with tempfile.TemporaryDirectory() as folder:
+        cases = (case(functools.partial(flaws.scratches, wander=0), clip, 1, Path(folder)) for clip in clips.values())
+        gone = np.mean([[one.score(one.ours(detect=name))[1] for name in both_ways] for one in cases], axis=0)
+        harm = max(
+            changed(damage.write(clip, Path(folder, "in.mkv"), _CODEC), detect="scratches") for clip in clips.values()
+        )
+    rows.append(["Scratches that stand still: contrast", "`scratches`", *gone, harm])
+    photographs = [in_colour(path, detect="off")[0] for path in sorted((data / "clean").glob("kodak*"))]
+
+    def most_changed(name: str) -> float:
+        return max(float(np.mean(denoise(one, detect=name) != one)) for one in photographs)
+
+    for what, name, line, level in (
+        ("A dead column", "columns", np.s_[:, 300], 0),
+        ("One lost line", "dropouts", np.s_[200], 240),
+    ):
+        shares = []
+        for truth in photographs:
+            picture = truth.copy()
+            picture[line] = level
+            was, *left = (
+                abs(one - truth.astype(int))[line].sum()
+                for one in (picture, denoise(picture), denoise(picture, detect=name))
+            )
+            shares.append(1 - np.divide(left, was))
+        rows.append([f"{what} in a photograph: contrast", f"`{name}`", *np.mean(shares, axis=0), most_changed(name)])
+    sky, tape = (in_colour(data / "real" / name, detect="off")[0] for name in ("super8-colour.png", "tape-dropout.png"))
+    scores = (
+        score(sky[:330, 30:].copy(), denoise(sky, detect=name)[:330, 30:].copy(), 25) for name in ("auto", "dust")
+    )
+    rows.append(
+        [
+            "`super8-colour.png`: the sky's specks",
+            "`dust`",
+            *(gone / found for gone, found, _ in scores),
+            most_changed("dust"),
+        ]
+    )
+    was, *left = (_comb(one) for one in (tape, denoise(tape), denoise(tape, detect="dropouts")))
+    rows.append(
+        ["`tape-dropout.png`: its lines' contrast", "`dropouts`", *(1 - np.divide(left, was)), most_changed("dropouts")]
+    )
+    cells = ([what, name, f"{alone:.0%}", f"{told:.0%}", f"{harm:.2%}"] for what, name, alone, told, harm in rows)
+    table(
+        "Gone with no flags, and with a name",
+        ["Damage", "`--detect`", "No flags", "Named", "The most that the name changes in clean material"],
+        cells,
+    )
+
+
+def _comb(picture: Array) -> float:
+    """How far the real still's lost lines lie outside the lines between them."""
+    rows = picture[323:336].mean(axis=2)
+    low, high = np.minimum(rows[:-2:2], rows[2::2]), np.maximum(rows[:-2:2], rows[2::2])
+    return float(abs(rows[1::2] - rows[1::2].clip(low, high)).mean())
+
+
 def as_a_scan(pictures: Array, width: int, coding: str, top: int) -> Array:
     """Cleans them as a scanner would write them, and returns them as they were given. With no `top`, in half floats."""
     random, stack = np.random.default_rng(0), []
@@ -135,4 +197,4 @@ def scans(data: Path) -> None:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)  # that raw files hold no tags
-    main(__doc__, {"removal": removal, "lookalikes": lookalikes, "scans": scans})
+    main(__doc__, {"removal": removal, "lookalikes": lookalikes, "named": named, "scans": scans})

@@ -51,13 +51,14 @@ def blotches(frames: Array, rng: np.random.Generator, count: float = 1.5) -> tup
     return _laid(frames, layers)
 
 
-def scratches(frames: Array, rng: np.random.Generator, count: int = 3) -> tuple[Array, Array]:
+def scratches(frames: Array, rng: np.random.Generator, count: int = 3, wander: float = 1) -> tuple[Array, Array]:
     """Grooves of 1 to 4 pixels that run on from frame to frame, and wander as the film does in the gate."""
     length, height, width = frames.shape[:3]
     along, columns = np.arange(length * height).reshape(length, height) / height, np.arange(width)
     places = (np.arange(count) + rng.uniform(0.2, 0.8, count)) * width / count
     paths = [
-        x + sum(rng.uniform(0.3, 1) * p / 9 * np.sin(2 * np.pi * along / p + rng.uniform(0, 7)) for p in (9, 37))
+        x
+        + wander * sum(rng.uniform(0.3, 1) * p / 9 * np.sin(2 * np.pi * along / p + rng.uniform(0, 7)) for p in (9, 37))
         for x in places
     ]
     looks = [(rng.uniform(0.45, 1.5), rng.uniform(0.25, 0.7), _level(rng)) for _ in paths]

@@ -62,9 +62,8 @@ class PlaneFilter:
 
     def bad_lines(self, sites: Sequence["PlaneFilter"]) -> list[lines.Line]:
         """`sites` are all those of its mosaic, if it is one."""
-        is_picture = not self.role.measured and self._settings.detect != "columns"
         found, own = (
-            lines.find(self.lane, self.source, self.scale.noise / self._settings.sensitivity, is_picture),
+            lines.find(self.lane, self.source, self.scale.noise / self._settings.sensitivity, not self.role.measured),
             self.part,
         )
 

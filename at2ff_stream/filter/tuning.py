@@ -108,13 +108,14 @@ class ScratchFigures(NamedTuple):
 
 
 class DropoutFigures(NamedTuple):
-    """Chosen on the training's clips, and the last on the benchmark's real still."""
+    """Chosen on the training's clips, and the last two on the benchmark's real still."""
 
     least: int = 12  # levels
     shortest: int = 14  # pixels that show it
     beside: float = 0.15  # of its contrast, that the good rows may have too
     long: int = 60  # from which it has a whole vote
     deepest: int = 6  # lines of one field
+    comb: float = 2.5  # their contrast, over the other field's. The training's photographs reach 1.1
 
 
 class BlotchFigures(NamedTuple):

@@ -122,3 +122,16 @@ def test_dirt_in_one_picture_is_hinted_at_and_goes_when_named():
     assert np.array_equal(denoiser(picture), picture)
     assert "dust" in denoiser._filter.outcome.doubts
     assert share_gone(truth, picture, denoise(picture, detect="dust"), truth - picture > 15) > 0.75
+
+
+def test_in_one_picture_lost_lines_of_one_field_go_and_railings_stay():
+    truth, random = scenes.backdrop()[0, ..., 0], np.random.default_rng(0)
+    lost, railings = truth.copy(), truth.copy()
+    lost[100:108:2] = random.integers(200, 240, (4, scenes.WIDTH))
+    railings[100:108] = random.integers(0, 255, (8, scenes.WIDTH))
+    result = denoise(lost)
+    assert share_gone(truth, lost, result, lost != truth) > 0.9
+    assert np.array_equal(result[1::2], truth[1::2])
+    denoiser = Denoiser()
+    denoiser(railings)
+    assert "dropouts" not in denoiser.damage

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from at2ff_stream.backends.list_steps import BLOCK, MARGIN, Streaks
 from at2ff_stream.backends.numpy.windows import outside
@@ -12,7 +13,6 @@ from at2ff_stream.filter.networks.view import View
 from at2ff_stream.filter.tuning import DROPOUTS
 
 _MOST, _REACH, _SLIDE = 64, 16, 96  # rows that are looked at; the rows and columns within which a line may have moved
-_TAPE_HEIGHTS = (480, 486, 576)
 _BLANKING = 8  # rows at the top and bottom, where a capture shows time code and the switching of heads
 
 
@@ -102,7 +102,9 @@ def find(view: View, is_named: bool = False, only_plain: bool = False) -> Dropou
     lane.run(Streaks(has_references=has_references), view.proxy, *view.unaligned, out=out)
     strengths = lane.peek(out)[:height, : -(-width // BLOCK)].copy()
     if not has_references:
-        shows = np.flatnonzero(np.mean(strengths >= DROPOUTS.least, axis=1) >= 0.25)
+        peaks = np.sort(strengths, axis=1)[:, strengths.shape[1] * 3 // 4]
+        usual = np.median(sliding_window_view(np.pad(peaks, _REACH, "reflect"), 2 * _REACH + 1), axis=1)
+        shows = np.flatnonzero(peaks >= np.maximum(DROPOUTS.least, 1.5 * usual))
         return _in_a_still(view, shows[(shows >= _BLANKING) & (shows < height - _BLANKING)], is_named)
     found, votes, lookalikes = [], 0.0, 0.0
     for row in _likely_rows(view, strengths, only_plain):
@@ -129,7 +131,7 @@ def _in_a_still(view: View, rows: Array, is_named: bool) -> Dropouts:
     """One line may be a rule. But a few lines of one field, which the other field lacks and no pen drew, are lost."""
     found, votes, lookalikes = [], 0.0, 0.0
     height, width = view.shape
-    for group in np.split(rows, np.flatnonzero(np.diff(rows) > 2) + 1) if 0 < len(rows) <= _MOST else ():
+    for group in np.split(rows, np.flatnonzero(np.diff(rows) > 2) + 1) if len(rows) else ():
         luma = view.lumas[0][:, MARGIN : MARGIN + width]
         if group[-1] - group[0] > 2 * DROPOUTS.deepest:
             continue  # the comb of something that moved, or a texture
@@ -144,13 +146,14 @@ def _in_a_still(view: View, rows: Array, is_named: bool) -> Dropouts:
         heights = np.percentile(_ridges(band, (1,)), 75, axis=1)
         roughness = np.r_[heights[:4], heights[-4:]].mean() / max(heights[6:-6:2].mean(), 1)  # of the picture around it
         is_drawn = any(np.mean(np.diff(one[3]) == 0) > 0.6 for one in around)
-        is_comb = len(lost) > 2 and roughness < 3 * DROPOUTS.beside and not is_drawn
-        is_sure = is_comb and (is_named or height in _TAPE_HEIGHTS)  # a photograph's railings can make one too
+        # The other field runs on smoothly through a dropout. In a photograph's railings it does not.
+        own, between = (np.array([one[n] for one in around], float) for n in (3, 4))
+        comb = abs(own - [(one[2] + one[4]) / 2 for one in around]).mean()
+        bend = abs(between - [(one[2] + one[6]) / 2 for one in around]).mean()
+        is_sure = len(lost) > 2 and comb > DROPOUTS.comb * bend and not is_drawn
         found += [Dropout(row, 0, width) for row in lost] if is_sure else pieces * bool(is_named and roughness < 0.5)
-        votes, lookalikes = (
-            votes + len(lost) * is_sure,
-            lookalikes + (not (is_sure or is_drawn) and (is_comb or roughness < DROPOUTS.beside / 2)),
-        )
+        votes += len(lost) * is_sure
+        lookalikes += roughness < DROPOUTS.beside / 2 and not (is_sure or is_drawn)
     return Dropouts(found, votes, lookalikes)
 
 
