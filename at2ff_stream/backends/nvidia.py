@@ -1,11 +1,14 @@
 """What NVIDIA's driver says of this machine's cards. It needs no CuPy, and so can tell which one to install."""
 
+import contextlib
 import ctypes
 import functools
 import sys
+from pathlib import Path
 from typing import NamedTuple
 
 LIBRARY = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
+PCI_DEVICES, _VENDOR = Path("/sys/bus/pci/devices"), "0x10de"
 _MAJOR, _MINOR = 75, 76  # CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_*
 _OLDEST_FOR = {13: (7, 5), 12: (5, 0)}  # the compute capability from which each CUDA's compiler makes code
 
@@ -39,6 +42,15 @@ def _card(driver: ctypes.CDLL, number: int, newest_cuda: int) -> Card:
     driver.cuDeviceGetAttribute(ctypes.byref(major), _MAJOR, device)
     driver.cuDeviceGetAttribute(ctypes.byref(minor), _MINOR, device)
     return Card(name.value.decode(errors="replace"), (major.value, minor.value), newest_cuda)
+
+
+def may_be_present() -> bool:
+    """False only where Linux shows that there is no card, with a driver or without."""
+    if cards() or not PCI_DEVICES.is_dir():
+        return bool(cards()) or sys.platform != "linux"
+    with contextlib.suppress(OSError):
+        return any(path.read_text().strip() == _VENDOR for path in PCI_DEVICES.glob("*/vendor"))
+    return True
 
 
 def advice(number: int = 0) -> str:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from at2ff_stream.backends.cuda import CudaBackend, is_on_gpu, open_cuda
+from at2ff_stream.backends.cuda import CudaBackend, is_on_gpu
 from at2ff_stream.backends.protocol import Plane
 from at2ff_stream.backends.samples import WORK_TYPES
 from at2ff_stream.errors import SettingsError
@@ -62,10 +62,15 @@ class Denoiser:
         if not is_on_gpu(frame):
             array = np.asarray(frame)
             return self._clean(array, np.empty(array.shape, array.dtype))  # type: ignore[no-any-return]
+        with self._turn:
+            settings = self.settings
+            if (
+                settings.backend == settings.simd == "auto" and self.backend != "cuda"
+            ):  # it saves the way there and back
+                self._filter = FrameFilter(settings.replace(backend="cuda"))
+                self._filter.settings = settings
         backend = self._filter.backend
         if not isinstance(backend, CudaBackend):
-            if self.settings.backend == "auto":
-                open_cuda()  # raises, with the reason why it was not picked
             raise SettingsError(f"the array is on the GPU, which the {backend.name} backend cannot read.")
         library = sys.modules.get(type(frame).__module__.partition(".")[0])
         with backend.gpu.active():  # CuPy orders its copies and DLPack's exchange on the current device's stream

@@ -6,8 +6,10 @@ import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from at2ff_stream.backends import open_backend
+import numpy as np
+
 from at2ff_stream.backends.protocol import Plane
+from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.check import Check
 from at2ff_stream.filter.defects import read_map
 from at2ff_stream.filter.layout import Layout
@@ -15,6 +17,7 @@ from at2ff_stream.filter.monitor import Monitor
 from at2ff_stream.filter.outcome import Outcome
 from at2ff_stream.filter.parts import Neighbours, Parts, field_of
 from at2ff_stream.filter.plan import Plan
+from at2ff_stream.filter.race import backend_for
 from at2ff_stream.filter.specks import References
 from at2ff_stream.settings.fields import Settings
 
@@ -58,7 +61,7 @@ class FrameFilter:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings  # may be replaced between frames, for the same backend
-        self.backend = open_backend(settings.backend, settings.threads, settings.simd)
+        self.backend, self.timing = backend_for(settings, _grey_cleaner)
         self.outcome = Outcome()  # of the last frame
         self.allowance = math.inf  # what a frame may cost, by tuning.Costs; may be changed between frames
         self.defects = read_map(settings.defects) if settings.defects else None
@@ -108,3 +111,8 @@ class FrameFilter:
         made = (one.check(plan, neighbours[field_of(one)].picture, sources, targets) for one in parts.pictures)
         checks = [check for check in made if check]
         return Work(self.outcome, parts.end(), checks)
+
+
+def _grey_cleaner(settings: Settings) -> Callable[[Array], None]:
+    cleaner, layout = FrameFilter(settings), Layout("grey", ((0, 255),))
+    return lambda frame: cleaner.submit([frame], [np.empty_like(frame)], layout)()

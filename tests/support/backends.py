@@ -1,11 +1,13 @@
 """Fixtures: the ways to run the filter that are held to the NumPy reference."""
 
 import sys
+from pathlib import Path
 
 import pytest
 
 from at2ff_stream.backends import cuda, nvidia
 from at2ff_stream.backends.native import NativeBackend
+from at2ff_stream.filter import race
 from tests.backends.cuda import fake_cupy
 
 needs_compiler = pytest.mark.needs("g++", "g++")
@@ -13,10 +15,13 @@ CUDA_KINDS = [pytest.param("emulated", marks=needs_compiler), pytest.param("gpu"
 
 
 @pytest.fixture
-def emulated(monkeypatch):
+def emulated(monkeypatch, in_scratch_folder):
     """Puts the emulation in CuPy's place."""
     monkeypatch.setitem(sys.modules, "cupy", fake_cupy)
     monkeypatch.setitem(sys.modules, "cupyx", fake_cupy)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(Path("cache").resolve()))
+    monkeypatch.setattr(race, "_known", {})
+    monkeypatch.setattr(race, "_SHAPE", (48, 64))
     cuda._probe.cache_clear()
     yield fake_cupy
     cuda._probe.cache_clear()

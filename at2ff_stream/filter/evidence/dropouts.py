@@ -130,7 +130,7 @@ def find(view: View, is_named: bool = False, only_plain: bool = False) -> Dropou
 def _in_a_still(view: View, rows: Array, is_named: bool) -> Dropouts:
     """One line may be a rule. But a few lines of one field, which the other field lacks and no pen drew, are lost."""
     found, votes, lookalikes = [], 0.0, 0.0
-    height, width = view.shape
+    width = view.shape[1]
     for group in np.split(rows, np.flatnonzero(np.diff(rows) > 2) + 1) if len(rows) else ():
         luma = view.lumas[0][:, MARGIN : MARGIN + width]
         if group[-1] - group[0] > 2 * DROPOUTS.deepest:

@@ -1,5 +1,6 @@
 """The backend's own Python, on the emulation and on a real GPU where there is one."""
 
+import json
 import shutil
 import sys
 import time
@@ -13,6 +14,7 @@ from at2ff_stream import At2ffError, Denoiser, Settings, SettingsError, clean, d
 from at2ff_stream.backends import cuda, nvidia
 from at2ff_stream.backends.cuda import device, program
 from at2ff_stream.diagnosis import diagnose
+from at2ff_stream.filter import race
 from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.filter.layout import Layout, full_range
 from tests.backends.test_conformance import FORMATS, check_paper, run_dusty, run_stream, streams
@@ -28,9 +30,29 @@ def close(got, expected):
     return got.dtype == expected.dtype and np.mean(np.abs(got.astype(float) - expected) > level) < 0.005
 
 
-def test_auto_picks_the_gpu(cupy):
-    assert Denoiser().backend == "cuda"
-    assert diagnose()["Backends"]["cuda"].startswith("ready")
+@pytest.mark.parametrize(("gpu_seconds", "picked"), [(0.004, "cuda"), (0.03, "native")])
+def test_auto_picks_the_faster_and_times_them_once(emulated, monkeypatch, gpu_seconds, picked):
+    timed = []
+
+    def seconds(_, settings, __):
+        timed.append(settings.backend)
+        return gpu_seconds if settings.backend == "cuda" else 0.01
+
+    monkeypatch.setattr(race, "_seconds", seconds)
+    assert Denoiser().backend == picked
+    race._known.clear()  # as in another process
+    said = diagnose()["Backends"]
+    assert (said["auto"].split(":")[0], said["cuda"][:5], timed) == (f"picks {picked}", "ready", ["native", "cuda"])
+    assert f"{1000 * gpu_seconds:.1f} ms on the GPU, and 10.0 ms on the CPU" in said["auto"]
+
+
+@pytest.mark.parametrize("stored", ["", "[1]", '{"a": 3}', '{"a": ["x", 1]}'])
+def test_a_damaged_cache_is_timed_afresh(emulated, stored):
+    (path := Path("cache/at2ff/timings.json")).parent.mkdir(parents=True)
+    path.write_text(stored)
+    picked = Denoiser().backend
+    ((gpu, host),) = json.loads(path.read_text()).values()
+    assert (min(gpu, host) > 0, picked) == (True, "cuda" if gpu < host else "native")
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.int16, np.float32, np.float64])
@@ -163,7 +185,11 @@ def test_a_broken_cupy_is_explained_and_only_auto_falls_back(emulated, monkeypat
     with pytest.raises(At2ffError):  # where a card is there, `pytest -m gpu` does not skip
         real_cupy()
     monkeypatch.setattr(nvidia, "cards", lambda: ())
-    assert diagnose()["Backends"]["cuda"] == f"missing: {caught.value}"
+    monkeypatch.setattr(nvidia, "PCI_DEVICES", Path("pci"))
+    (vendor := Path("pci/0000:01:00.0/vendor")).parent.mkdir(parents=True)
+    for maker, said in ("0x10de", caught.value), ("0x8086", "this machine has no NVIDIA device."):
+        vendor.write_text(f"{maker}\n")
+        assert diagnose()["Backends"]["cuda"] == f"missing: {said}"
 
 
 def test_the_command_with_no_gpu(monkeypatch):

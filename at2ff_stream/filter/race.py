@@ -1,0 +1,86 @@
+"""What `--backend auto` picks where there is a GPU: whichever a short timing on this machine shows to be faster."""
+
+import contextlib
+import json
+import os
+import platform
+import time
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from at2ff_stream.backends import open_backend
+from at2ff_stream.backends.protocol import Backend
+from at2ff_stream.backends.samples import Array
+from at2ff_stream.errors import At2ffError
+from at2ff_stream.outputs import write_whole
+from at2ff_stream.settings.fields import Settings
+
+Cleaner = Callable[[Settings], Callable[[Array], object]]  # from settings to what cleans a grey frame with them
+_SHAPE, _ROUNDS = (720, 1280), 3
+_WORKS = {"exact": 0.05, "radiation": 0.002}  # for `detect`, with the share of the samples that is white
+
+
+class Timing(NamedTuple):
+    """Seconds for a frame of each work. The GPU's is cut short once it has lost."""
+
+    gpu: float
+    host: float
+
+
+_known: dict[str, Timing] = {}
+
+
+def _cache() -> Path:
+    """A service's own folder comes first, as its HOME may be read-only."""
+    folder = os.environ.get("CACHE_DIRECTORY", "").split(":")[0] or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    return Path(folder, "at2ff", "timings.json").expanduser()
+
+
+def _stored() -> dict[str, Timing]:
+    try:
+        return {key: Timing(*map(float, pair)) for key, pair in json.loads(_cache().read_bytes()).items()}
+    except (OSError, RuntimeError, ValueError, TypeError, AttributeError):
+        return {}
+
+
+def _seconds(cleaner: Cleaner, settings: Settings, patience: float) -> float:
+    random, total = np.random.default_rng(0), 0.0
+    ground = (np.indices(_SHAPE).sum(axis=0) // 12 + 30).astype(np.uint8)
+    for kind, share in _WORKS.items():
+        clean, times = cleaner(settings.replace(detect=kind)), []
+        clean(ground[:32, :32])  # a GPU compiles its kernels
+        while len(times) < _ROUNDS and (len(times) < 2 or total + min(times) <= patience):  # the first allocates
+            frame, start = np.where(random.random(_SHAPE) < share, np.uint8(255), ground), time.perf_counter()
+            clean(frame)
+            times.append(time.perf_counter() - start)
+        if (total := total + min(times)) > patience:
+            break
+    return total
+
+
+def timing(gpu: Backend, host: Backend, threads: int | None, cleaner: Cleaner) -> Timing:
+    """It is kept on disk for this release, machine, card and number of threads."""
+    key = f"{metadata.version('at2ff-stream')}, {platform.node()}, {gpu.detail}, {host.name} {host.detail}"
+    if key not in _known:
+        if key not in (stored := _stored()):
+            on_host = _seconds(cleaner, Settings().replace(backend=host.name, threads=threads), float("inf"))
+            stored[key] = Timing(_seconds(cleaner, Settings(backend="cuda"), on_host), on_host)
+            with contextlib.suppress(OSError, RuntimeError, At2ffError):  # the second is for no HOME
+                _cache().parent.mkdir(parents=True, exist_ok=True)
+                write_whole(_cache(), json.dumps(stored, indent=2).encode(), overwrite=True)
+        _known[key] = stored[key]
+    return _known[key]
+
+
+def backend_for(settings: Settings, cleaner: Cleaner) -> tuple[Backend, Timing | None]:
+    """With the timing that decided, if there was a choice."""
+    backend = open_backend(settings.backend, settings.threads, settings.simd)
+    if settings.backend != "auto" or backend.name != "cuda":
+        return backend, None
+    host = open_backend("host", settings.threads)
+    seconds = timing(backend, host, settings.threads, cleaner)
+    return backend if seconds.gpu < seconds.host else host, seconds
