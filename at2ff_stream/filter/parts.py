@@ -125,8 +125,11 @@ class Parts:
             scan=Sample({}, [one for one, _ in small], [], shapes=[one for _, one in small]) if small else None,
         )
 
-    def shapes(self, neighbours: Neighbours, flaws: Collection[str]) -> list[Shapes]:
-        return [specks.shapes(references, flaws) for specks, references in self.with_specks(neighbours)]
+    def shapes(self, neighbours: Neighbours, flaws: Collection[str], of_scans: bool) -> list[Shapes]:
+        small = ((scan.specks, scan.references(references)) for scan, references in self._scans(neighbours))
+        return [
+            one.shapes(references, flaws) for one, references in (small if of_scans else self.with_specks(neighbours))
+        ]
 
     def defects(self) -> Array | None:
         found = [one.specks.defects() for one in self.pictures if one.specks]

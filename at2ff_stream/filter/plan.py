@@ -81,9 +81,7 @@ class Plan:
             return self.flaws.names | ({name} if self.optics.has_many_defects or not self.flaws.names else set())
         dense = {"impulses" if one.kind == "outliers" else "salt" for one in self.noise.values()}
         named = map(public_name, _leading(self.kinds, DECISION.least_share * sum(self.kinds.values())))
-        # Among many sparkles, a dropout is a long one.
-        larger = self.flaws.names - ({"dropouts"} if self.kinds.get("sparkles", 0) > DECISION.sparkling else set())
-        return frozenset([*(["salt"] if "salt" in dense else dense), *named, *larger])
+        return frozenset([*(["salt"] if "salt" in dense else dense), *named, *self.flaws.names])
 
     def applied_to(self, layout: Layout) -> Layout:
         if not (self.is_mosaic or self.has_pulldown):
@@ -110,7 +108,7 @@ def decide(evidence: Evidence, settings: Settings, context: Plan | None = None) 
     if not evidence.scan or plan.noise or plan.kinds.keys() - DIRT:
         return plan
     small = _for_picture(evidence.scan, settings, context if context.is_scan else Plan())
-    is_film = small.kinds.keys() <= set(DIRT) and small.damage and "dropouts" not in small.damage and not small.noise
+    is_film = small.kinds.keys() <= set(DIRT) and small.damage and not small.noise
     if is_film and sum(small.kinds.values()) >= sum(plan.kinds.values()) / 2:
         return replace(small, flaws=replace(small.flaws, lines=plan.flaws.lines), is_scan=True)
     return replace(plan, doubts=plan.doubts | (small.doubts & {"dust", "blotches", "scratches"}) - plan.damage)
@@ -121,8 +119,10 @@ def _for_picture(evidence: Evidence, settings: Settings, context: Plan) -> Plan:
     found = flaws(evidence, settings.detect, context.flaws)
     if "blotches" in found.holes and not kinds.keys() & DIRT:  # their edges and their splinters are dirt
         kinds |= _named(evidence, "dust")
+    if kinds.get("sparkles", 0) > DECISION.sparkling and settings.detect != "dropouts":  # the restorer does better
+        found = replace(found, holes=found.holes - {"dropouts"}, doubts=found.doubts - {"dropouts"})
     plan = _for_specks(evidence, kinds, settings.speck_kind, context)
-    if plan.optics or plan.noise:
+    if (plan.optics or plan.noise) and settings.detect not in found.names - {"columns"}:
         found = Flaws(found.lines, doubts=found.doubts & {"columns"})
     return replace(plan, flaws=found, doubts=plan.doubts | found.doubts)
 

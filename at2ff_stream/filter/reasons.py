@@ -41,7 +41,7 @@ def amounts(evidence: Evidence, plan: Plan) -> dict[str, float]:
 
 
 def reason(evidence: Evidence, plan: Plan, settings: Settings) -> str:
-    names = sorted(plan.flaws.names & plan.damage - {"dust"})
+    names = sorted(plan.flaws.names - {"dust"})
     told = [f"--detect {name} names it." if name == settings.detect else _of_flaw(name, plan) for name in names]
     if plan.damage - {*names} or not names:
         told.insert(0, _of_specks(evidence, plan, settings))

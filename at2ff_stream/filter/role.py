@@ -11,7 +11,7 @@ from at2ff_stream.filter.layout import Layout
 from at2ff_stream.settings.fields import Settings
 
 _SPOT_SIZE = 7
-_FILM_DAMAGE = ("dust", "blotches", "scratches")
+_FILM_DAMAGE = ("dust", "blotches", "scratches", "dropouts")
 
 
 @dataclass(frozen=True)

@@ -136,7 +136,8 @@ class Scan:
         return self._references[1]
 
     def sample(self, references: References, flaws: Collection[str]) -> tuple[Votes, Shapes]:
-        return self.specks.sample(self.references(references), {*flaws} - {"dropouts"})
+        """Dropouts are lost in a picture that is made smaller."""
+        return self.specks.sample(self.references(references), {*flaws} - ({"dropouts"} if self.factor > 1 else set()))
 
     def repair(self, plan: Plan, references: References, is_light: bool, may_be_light: bool) -> tuple[Array, Array]:
         """Corrects the planes' outputs. Returns what the veto is to see: one small plane, before and after."""

@@ -155,9 +155,9 @@ class Survey:
         is_early = len(shot.samples) < len(_EARLY)
         likely |= {"blotches"} if is_early or "dust" in self._known.damage | self._known.doubts else set()
         names = likely.intersection(self._settings.flaws) - self._known.flaws.holes
-        if names and self._sampled.pictures[0].specks:
+        if names and (self._sampled.pictures[0].specks or self._known.is_scan):
             references = self._start(seen, others, cadence)
-            shot.glances += self._sampled.shapes((references, references), names)
+            shot.glances += self._sampled.shapes((references, references), names, self._known.is_scan)
 
     def _sample(self, shot: Shot, seen: _Seen, others: list[_Seen], cadence: list[tuple[bool, bool]]) -> None:
         parts, planes, settings = self._sampled, seen.frame.planes, self._settings

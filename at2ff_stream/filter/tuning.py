@@ -28,7 +28,7 @@ class DecisionFigures(NamedTuple):
     crowded: float = 0.1  # the share of the cells with passing damage, from which the veto looks for no crowds
     confirmed: float = 0.5  # the share of the spikes that must be voted damage
     confirmed_dense: float = 0.2
-    sparkling: float = 4  # votes in each picture
+    sparkling: float = 4  # votes in each picture, from which a dropout is one more sparkle
     holes: float = 2.5  # votes that prove blotches or dropouts, and half a vote more for each lookalike
     holes_by_chance: float = 0.01  # and for each picture
     dense: float = 0.02  # spikes for each sample, from which the rules are better than the restorer
@@ -75,7 +75,10 @@ class VetoFigures(NamedTuple):
 
     least_change: int = 6  # for a repair to be looked at
     fringe: float = 0.4  # of the starkest change beside it
-    false_discoveries: float = 0.2  # the share of what a test takes back that may be damage
+    false_discoveries: tuple[float, float] = (
+        0.25,
+        0.01,
+    )  # the share of damage in what a test takes back; if it is dense
     drift: float = 5  # a picture; what is faster flies
     fastest: float = 90
     flying: float = 0.1  # the p-value of a path, under which its marks count towards a flock

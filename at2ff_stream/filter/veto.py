@@ -88,11 +88,11 @@ def _p_flock(centres: Array, classes: Array, flies: Array) -> Array:
     return np.asarray(special.gammainc(flying / REACH, like * VETO.flying / REACH))
 
 
-def _are_discoveries(p: Array, classes: Array) -> Array:
-    """Those under the highest level at which chance explains only a small share of the like marks that pass."""
+def _are_discoveries(p: Array, classes: Array, share: float) -> Array:
+    """Those under the highest level at which chance explains only that share of the like marks that pass."""
     ranks = _LEVELS.searchsorted(p)
     passing = _among_like(classes, ranks, len(_LEVELS) + 1).cumsum(axis=1)
-    holds = _LEVELS * passing[:, -1:] <= VETO.false_discoveries * passing[:, :-1]
+    holds = _LEVELS * passing[:, -1:] <= share * passing[:, :-1]
     return np.asarray(ranks < (holds * np.arange(1, len(_LEVELS) + 1)).max(axis=1)[classes])
 
 
@@ -108,7 +108,7 @@ def _are_subject(pictures: Sequence[Marks], plan: Plan) -> Array:
     if not plan.is_dense:  # or damage makes crowds of its own, wherever the ground shows it best
         drifts = ~flies & (tests[0] < VETO.flying)
         tests += _p_crowd(centres, classes, times, ~drifts, pictures[0].shape), _p_flock(centres, classes, flies)
-    found[passes] = np.any([_are_discoveries(p, classes) for p in tests], axis=0)
+    found[passes] = np.any([_are_discoveries(p, classes, VETO.false_discoveries[plan.is_dense]) for p in tests], axis=0)
     # A block that was matched wrongly has cut through a pole.
     return np.asarray(found[: len(pictures[0].centres)] | (pictures[0].seams >= VETO.seam[1]))
 

@@ -70,3 +70,12 @@ def test_deep_grey_is_a_measurement_unless_dust_is_named():
         abs(clip - truth[..., 1].astype(int)) for clip in (dusty[..., 1], denoise_stack(dusty[..., 1], detect="dust"))
     )
     assert left[was > was.max() / 4].mean() < 0.2 * was[was > was.max() / 4].mean()
+
+
+def test_dropouts_go_from_a_deep_capture():
+    truth = scenes.backdrop() * np.uint16(257)
+    clip = truth.copy()
+    for time, frame in enumerate(clip):
+        frame[30 + 67 * time % 150, 20:200] = 64000
+    was, left = (abs(one - truth.astype(int))[clip != truth].sum() for one in (clip, denoise_stack(clip)))
+    assert left < 0.1 * was

@@ -98,3 +98,10 @@ def test_a_ball_survives_the_removal_of_dust(is_live):
     error, later = abs(result - truth.astype(int)).max(axis=3), np.s_[3 * is_live :]  # a stream learns the path first
     assert np.mean(error[later][(is_ball & ~is_dust)[later]] > 20) < 0.02
     assert np.mean(error[later][is_dust[later]] > 20) < 0.2
+
+
+def test_dense_damage_that_keeps_to_a_part_of_the_picture_makes_no_paths():
+    def bunched(time):
+        return np.random.default_rng(time).uniform(5, (240, 200), (390, 2))
+
+    assert taken_back(bunched, Plan(is_dense=True)).mean() < 0.002

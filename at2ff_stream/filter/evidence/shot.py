@@ -69,7 +69,7 @@ class Evidence:
     @functools.cached_property
     def scan(self) -> "Evidence | None":
         small = [one.scan for one in self.samples if one.scan]
-        return Evidence(small, self.is_stream, has_pulldown=self.has_pulldown) if small else None
+        return Evidence(small, self.is_stream, has_pulldown=self.has_pulldown, glances=self.glances) if small else None
 
     @property
     def scratches(self) -> list[Sequence[Sighting]]:
