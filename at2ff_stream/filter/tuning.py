@@ -75,10 +75,8 @@ class VetoFigures(NamedTuple):
 
     least_change: int = 6  # for a repair to be looked at
     fringe: float = 0.4  # of the starkest change beside it
-    false_discoveries: tuple[float, float] = (
-        0.25,
-        0.01,
-    )  # the share of damage in what a test takes back; if it is dense
+    # The share of damage in what a test takes back; and where damage is dense.
+    false_discoveries: tuple[float, float] = (0.25, 0.05)
     drift: float = 5  # a picture; what is faster flies
     fastest: float = 90
     flying: float = 0.1  # the p-value of a path, under which its marks count towards a flock

@@ -28,7 +28,7 @@ def _are_alike(one: Array, other: Array) -> Array:
     return np.asarray(np.maximum(apart[..., 0], apart[..., 1]) < 1)
 
 
-def _link(pictures: Sequence[Marks], slowest: float) -> None:
+def _link(pictures: Sequence[Marks], plan: Plan) -> None:
     """Scores the paths that end in the first of these pictures, which go back in time.
 
     A path is three or four like marks at a steady speed, as in Primet and Moisan's tracking of points.
@@ -40,6 +40,10 @@ def _link(pictures: Sequence[Marks], slowest: float) -> None:
     density = math.pi * np.mean([like.sum(axis=1) for like in likenesses], axis=0) / math.prod(newest.shape)
     steps = earlier[0].centres - newest.centres[:, None]
     squared = np.einsum("ijk,ijk->ij", steps, steps)
+    if plan.is_dense:  # like marks then keep together, on like ground
+        near = np.count_nonzero(likenesses[0] & (squared < (VETO.fastest / 2) ** 2), axis=1)
+        density = np.maximum(density, near / (VETO.fastest / 2) ** 2)
+    slowest = 0.5 * plan.has_fixed_defects
     drifts = likenesses[0] & (squared < VETO.drift**2)  # a star is its own nearest match, and joins no other's path
     is_free = ~drifts.any(axis=1, keepdims=True) & ~drifts.any(axis=0)
     path = list(np.nonzero((drifts | (likenesses[0] & is_free & (squared < VETO.fastest**2))) & (squared >= slowest)))
@@ -130,7 +134,7 @@ class Veto:
                 self._marks[picture - 1].compare(self._last, after)
             self._last = after.copy()
             recent = itertools.takewhile(self._marks.__contains__, range(picture, picture - REACH - 1, -1))
-            _link([self._marks[n] for n in recent], slowest=0.5 * plan.has_fixed_defects)
+            _link([self._marks[n] for n in recent], plan)
 
     def __call__(self, picture: int, plan: Plan) -> tuple[int, Array, Array]:
         """The squares to take back: their side, and their rows and columns."""
