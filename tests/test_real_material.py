@@ -32,7 +32,7 @@ def test_a_coronagraphs_hits_go_and_its_stars_stay(data):
 
     found = marks.Marks(marks.read(path := data / "real" / "soho.mkv"))
     score, (lost, stars) = found.score(after := film.ours(path)), marks.stars(found.frames, after)
-    assert (score.dirt_gone >= 0.7 * score.dirt, lost <= 0.05 * stars) == (True, True)
+    assert (score.dirt_gone >= 0.77 * score.dirt, lost <= 0.05 * stars) == (True, True)
 
 
 def test_measurements_keep_their_light(data):
@@ -40,3 +40,26 @@ def test_measurements_keep_their_light(data):
 
     pictures = map(tifffile.imread, (data / "science").iterdir())
     assert np.max([light_moved(truth, cleaned(truth)) for truth in pictures]) <= 0.005
+
+
+def test_an_undeclared_mosaic_is_untouched_until_it_has_hot_pixels(data):
+    from benchmarks.science import cleaned, hot_pixels
+
+    chart = tifffile.imread(data / "science" / "bayer-chart.tif")
+    assert np.array_equal(cleaned(chart), chart)
+    assert hot_pixels(chart, 0.5, 2)[0] >= 0.97
+
+
+def test_a_sinograms_two_bad_columns_and_nothing_else_change(data):
+    from benchmarks.science import cleaned
+
+    picture = tifffile.imread(data / "real" / "sinogram-neutron.tif")
+    assert np.flatnonzero((cleaned(picture) != picture).any(axis=0)).tolist() == [314, 346]
+
+
+def test_a_tapes_dropout_goes_and_a_films_dirt_is_hinted_at(data):
+    from at2ff_stream import clean
+
+    assert clean(data / "real" / "tape-dropout.png", "tape.png").damage == {"dropouts": 1}
+    report = clean(data / "real" / "super8-colour.png", "film.png")
+    assert (report.repaired, report.doubts) == (0, {"dust": 1})

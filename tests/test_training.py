@@ -1,5 +1,7 @@
 """The training code, where PyTorch is installed."""
 
+import itertools
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -19,7 +21,8 @@ from tests.support import scenes
 torch = pytest.importorskip("torch", reason="PyTorch is installed only by `make train`")
 
 
-def test_a_few_steps_give_the_same_weights_every_time():
+@pytest.fixture
+def material():
     for folder in "photos", "screens", "clips", "small-things", "film":
         Path("data/train", folder).mkdir(parents=True)
     Image.fromarray(scenes.gravel()[0]).resize((299, 299)).save("data/train/photos/gravel.png")
@@ -28,8 +31,22 @@ def test_a_few_steps_give_the_same_weights_every_time():
     scenes.stored("data/train/small-things/snow.mkv", np.concatenate([scenes.snow()] * 2))
     scenes.stored("data/train/film/print.mkv", scenes.dusty(scenes.backdrop(speed=3, frames=16)))
     Path("data/train/film/outlines.jsonl").write_text('{"kind": "dust", "outline": [[0, 1], [2, 9], [9, 0]]}\n' * 2)
+    return Path("data").resolve()
+
+
+def test_the_thresholds_report_tells_clean_footage_from_dusty(material):
+    for path, n in itertools.product(list(material.glob("train/[psc]*/*")), range(7)):  # an eighth is held out
+        shutil.copy(path, path.with_stem(f"copy{n}"))
+    (outlines := material / "train" / "film" / "outlines.jsonl").write_text(outlines.read_text() * 4)
+    command = [sys.executable, "-m", "training.thresholds", material, "--clips", "12"]
+    said = subprocess.check_output(command, cwd=Path(__file__).parents[1], text=True).splitlines()
+    acts = {line.split()[0]: line.split()[3] for line in said if ".mkv" in line}
+    assert (acts["clips/clip.mkv"], acts["film/print.mkv"]) == ("0", "1")
+
+
+def test_a_few_steps_give_the_same_weights_every_time(material):
     for out in "first", "second":
-        command = [sys.executable, "-m", "training.train", Path("data").resolve(), "--share", "0.0005"]
+        command = [sys.executable, "-m", "training.train", material, "--share", "0.0005"]
         subprocess.run([*command, "--out", Path(out).resolve()], check=True, cwd=Path(__file__).parents[1])
     for name in "classifier", "restorer":
         first, second, shipped = (

@@ -1,4 +1,4 @@
-"""The veto on one picture of a frame, and the taking back. It works on the host, wherever the planes are."""
+"""Taking repairs back from a frame that is cleaned. It works on the host, wherever the planes are."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from at2ff_stream.backends.numpy.windows import NEIGHBOURS, mirrored
 from at2ff_stream.backends.protocol import Plane
 from at2ff_stream.backends.samples import Array, on_host, store_in
 from at2ff_stream.filter.defects import shrunk
 from at2ff_stream.filter.plan import Plan
+from at2ff_stream.filter.tuning import OPTICS
 
 if TYPE_CHECKING:
     from at2ff_stream.filter.veto import Veto
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
 
 @dataclass
 class Check:
+    """The veto on one picture."""
+
     veto: "Veto"
     number: int  # of the picture
     plan: Plan
@@ -50,3 +54,37 @@ class Check:
             certain = self._certain(index)
             after[y, x] = source[y, x] if certain is None else np.where(certain[y, x], after[y, x], source[y, x])
             store_in(self.targets[index], after)
+
+
+@dataclass
+class MosaicCheck:
+    """In one colour of a mosaic, the subject may be one sample wide. The other colours show its shoulders."""
+
+    source: Plane
+    target: Plane
+    certain: Sequence[tuple[tuple[slice, slice], Array]]  # of each site that has any, its region and its known defects
+
+    def take_back(self) -> None:
+        before, after = on_host(self.source), on_host(self.target)
+        is_changed = before != after
+        for region, known in self.certain:
+            is_changed[region] &= known == 0
+        y, x = np.divmod(np.flatnonzero(is_changed), before.shape[1])
+        if not len(y):
+            return
+
+        def at(steps: Array) -> Array:
+            rows, columns = (
+                mirrored(own + step[..., None], side)
+                for own, step, side in zip((y, x), steps, before.shape, strict=True)
+            )
+            return np.asarray(before[rows, columns], np.float64)
+
+        beside, around = np.array([(0, 0, -1, 1), (-1, 1, 0, 0)]), 2 * np.array(NEIGHBOURS).T
+        with np.errstate(invalid="ignore"):  # a sample that was not finite stays repaired
+            shoulders = at(beside) - np.median(at(beside[:, :, None] + around[:, None]), axis=1)
+            is_subject = (
+                np.sort(shoulders / (before[y, x].astype(np.float64) - after[y, x]), axis=0)[-2] > OPTICS.across_colours
+            )
+        after[y[is_subject], x[is_subject]] = before[y[is_subject], x[is_subject]]
+        store_in(self.target, after)

@@ -10,7 +10,7 @@ import numpy as np
 
 from at2ff_stream.backends.protocol import Plane
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.filter.check import Check
+from at2ff_stream.filter.check import Check, MosaicCheck
 from at2ff_stream.filter.defects import read_map
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.monitor import Monitor
@@ -28,8 +28,11 @@ _MOST_REMEMBERED = 1 << 26  # pixels, of all the channels that have a memory of 
 class Work:
     """A frame that is being cleaned. Calling it finishes it."""
 
-    def __init__(self, outcome: Outcome, wait: Callable[[], None], checks: list[Check]) -> None:
+    def __init__(
+        self, outcome: Outcome, wait: Callable[[], None], checks: list[Check], mosaic: MosaicCheck | None
+    ) -> None:
         self.outcome, self.may_be_vetoed, self._checks = outcome, bool(checks), checks
+        self._mosaic = mosaic
         self._wait: Callable[[], None] | None = wait
 
     def wait(self) -> None:
@@ -37,6 +40,8 @@ class Work:
         if self._wait:
             self._wait()
             self._wait = None
+            if self._mosaic:
+                self._mosaic.take_back()
             for check in self._checks:
                 check.note()
 
@@ -110,7 +115,7 @@ class FrameFilter:
         self.outcome = functools.reduce(operator.or_, outcomes)
         made = (one.check(plan, neighbours[field_of(one)].picture, sources, targets) for one in parts.pictures)
         checks = [check for check in made if check]
-        return Work(self.outcome, parts.end(), checks)
+        return Work(self.outcome, parts.end(), checks, parts.mosaic_check(plan, sources[0], targets[0]))
 
 
 def _grey_cleaner(settings: Settings) -> Callable[[Array], None]:

@@ -9,12 +9,14 @@ import numpy as np
 from at2ff_stream.backends.protocol import Backend, Lane, Plane
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.errors import At2ffError
+from at2ff_stream.filter.check import MosaicCheck
 from at2ff_stream.filter.defects import shrunk
 from at2ff_stream.filter.evidence import mosaic
 from at2ff_stream.filter.evidence.lines import Part
 from at2ff_stream.filter.evidence.shot import Sample, Shapes
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.picture import PictureFilter
+from at2ff_stream.filter.plan import Plan
 from at2ff_stream.filter.plane import PlaneFilter
 from at2ff_stream.filter.role import role_of
 from at2ff_stream.filter.scan import Scan
@@ -130,6 +132,15 @@ class Parts:
         return [
             one.shapes(references, flaws) for one, references in (small if of_scans else self.with_specks(neighbours))
         ]
+
+    def mosaic_check(self, plan: Plan, source: Plane, target: Plane) -> MosaicCheck | None:
+        """For the frame that was finished last, if it is a mosaic in which defects are rare."""
+        first, settings = self.pictures[0].planes[0], self._settings
+        is_rare = plan.optics and not (plan.optics.has_many_defects or plan.noise or settings.spot_size)
+        if not is_rare or first.part.across == 1 or first.role.invalid is not None:
+            return None
+        known = ((one.regions[0], one.planes[0].known()) for one in self.pictures)
+        return MosaicCheck(source, target, [(region, mask) for region, mask in known if mask is not None])
 
     def defects(self) -> Array | None:
         found = [one.specks.defects() for one in self.pictures if one.specks]

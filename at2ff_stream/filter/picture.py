@@ -35,7 +35,7 @@ class PictureFilter:
         settings: Settings,
         backend: Backend,
     ) -> None:
-        self.planes, self._regions, self._model, self._settings = planes, regions, model, settings
+        self.planes, self.regions, self._model, self._settings = planes, regions, model, settings
         first, (rows, columns) = planes[0], regions[0]
         self.place = Place(columns.start, rows.start, rows.step, first.index)
         self._level = picture_scale(first.role.top).level
@@ -56,7 +56,7 @@ class PictureFilter:
 
     def of(self, frame: Sequence[Plane]) -> list[Plane]:
         """Its parts of a frame's planes."""
-        return [frame[plane.index][region] for plane, region in zip(self.planes, self._regions, strict=True)]
+        return [frame[plane.index][region] for plane, region in zip(self.planes, self.regions, strict=True)]
 
     def _load(self, frame: Sequence[Plane]) -> list[Plane]:
         """Likewise, from the host to the lane."""

@@ -7,7 +7,7 @@ the reading began.
 import collections
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -112,7 +112,7 @@ class Survey:
                         for side in (behind, [now, *ahead])
                     )
                 )
-            behind.append(now)
+            behind.append(replace(now, frame=replace(now.frame, planes=())))
             yield _Seen(number, now.frame, is_cut, now.has_jumped, repeats)
 
     def _reel(self, frames: Iterator[_Seen]) -> list[Shot]:

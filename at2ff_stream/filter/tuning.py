@@ -66,6 +66,9 @@ class OpticsFigures(NamedTuple):
     softness: float = 0.2  # of optics that no peak tells of: see `steps.HotPixels`
     narrowest: float = 0.12  # shoulders, over the height. A star 1.3 pixels wide has twice that
     likeness: float = 0.55  # the most that the middle half of one lens's peaks differ by, over their usual width
+    across_colours: float = (
+        0.2  # in a mosaic, the share of a height that two of its four neighbours have, if optics drew it
+    )
     few: int = 8  # cells with wide peaks; fewer may be hits, and teach nothing
     light: float = 0.003  # wide peaks that hold this share of the picture's light are its subject
 

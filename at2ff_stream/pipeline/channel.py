@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 T = TypeVar("T")
 
 _MOST_SMALL_ITEMS = 1024
+_MOST_BYTES = 24 << 20  # of frames that wait; but one always may
 
 
 class Channel(Generic[T]):
@@ -24,10 +25,13 @@ class Channel(Generic[T]):
         self._closed = False
         self.dropped = 0
 
-    def put(self, item: T, is_frame: bool = True) -> None:
-        """Adds an item, unless the channel is closed."""
+    def put(self, item: T, is_frame: bool = True, size: int = 1) -> None:
+        """Adds an item of so many bytes, unless the channel is closed. Large ones wait sooner."""
+        limit = (
+            self._limits[is_frame] if self._newest_wins else min(self._limits[is_frame], max(_MOST_BYTES // size, 1))
+        )
         with self._changed:
-            while self._held[is_frame] >= self._limits[is_frame] and not self._closed:
+            while self._held[is_frame] >= limit and not self._closed:
                 if self._newest_wins:
                     del self._items[next(i for i, (_, kind) in enumerate(self._items) if kind == is_frame)]
                     self._held[is_frame] -= 1

@@ -40,6 +40,10 @@ class _Held(NamedTuple):
     began: float | None  # if the governor is to hear of it
 
 
+def _bytes_of(picture: Picture) -> int:
+    return sum(plane.nbytes for plane in picture.planes)
+
+
 class Pipeline:
     """Owns the source and the sinks from `run` or `frames` on, and closes them however it ends."""
 
@@ -184,8 +188,10 @@ class Pipeline:
                         if self._governor:
                             self._governor.arrived(item.time)
                         item.arrived = item.arrived or time.monotonic()
-                    if isinstance(item, Picture) or left == context:
-                        self._decoded.put(item, isinstance(item, Picture))
+                    if isinstance(item, Picture):
+                        self._decoded.put(item, size=_bytes_of(item))
+                    elif left == context:
+                        self._decoded.put(item, is_frame=False)
         except BaseException as error:
             if not self._stop.is_set():
                 self._fail(error)
@@ -249,7 +255,7 @@ class Pipeline:
             self._governor.note(now, now - item.began, work.outcome.cost, frame.is_light, is_late)
         self._totals.add(frame)
         for outlet in self._outlets:
-            outlet.put(frame)
+            outlet.put(frame, size=2 * _bytes_of(item.target))
         while not (self.source.live or all(sink.is_ready for sink in self._sinks) or self._stop.wait(0.05)):
             pass
 

@@ -41,7 +41,7 @@ def test_a_spectral_line_stays(width, place):
 
 
 def test_a_mosaics_column_is_mended_from_its_own_colours():
-    mosaic = (star_field(6, 0)[0] * np.tile([[1, 2], [2, 0.5]], (200, 100))).astype(np.uint16)
+    mosaic = (SKY * np.tile([[1, 2], [2, 0.5]], (200, 100))).astype(np.uint16)
     bad = spoilt(mosaic, np.arange(200) == 31, "dead")
     result = denoise(bad)
     assert np.median(abs(result - mosaic.astype(int))[:, 31]) < 60

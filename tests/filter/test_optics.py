@@ -43,3 +43,11 @@ def test_a_mosaic_that_nothing_declares_is_not_taken_for_noise():
     hot = truth.copy()
     hot[10::23, 10::27] = 9000
     assert abs(denoise(hot) - truth.astype(int))[10::23, 10::27].max() < 400
+
+
+def test_a_mosaics_stars_stay_though_each_colour_has_one_sample_of_them_and_a_lone_hot_pixel_goes():
+    from benchmarks.columns import star_field
+
+    mosaic = (star_field(2.5, 0)[0] * np.tile([[1, 2], [2, 0.5]], (200, 100))).astype(np.uint16)
+    mosaic[7, 9] = 60000
+    assert np.argwhere(denoise(mosaic) != mosaic).tolist() == [[7, 9]]

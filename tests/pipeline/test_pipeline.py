@@ -106,3 +106,17 @@ def test_a_new_connection_forgets_the_previous_frame(monkeypatch):
     monkeypatch.setattr(Picture, "from_video", lambda frame: replace(real(frame), connection=int(frame.time > 0.15)))
     pairs = zip(frames("in.mkv"), arrays("in.mkv"), strict=True)
     assert [np.array_equal(got.planes[0], denoise(noisy)) for got, noisy in pairs] == [True, False, True, False]
+
+
+@pytest.mark.parametrize(("size", "held"), [(1 << 20, 3), (12 << 20, 2), (200 << 20, 1)])
+def test_a_queue_holds_fewer_large_frames(size, held):
+    channel, waits = Channel(3), []
+
+    def wait():
+        waits.append(channel.has_frame())
+        channel.close()
+
+    channel._changed.wait = wait
+    for number in range(5):
+        channel.put(number, size=size)
+    assert (list(channel), waits) == (list(range(held)), [True])

@@ -121,3 +121,13 @@ def test_inspect_refuses_what_it_cannot_tell():
     runs = [at2ff("inspect", *line.split()) for line in ("in.mkv --detect off", "in.mkv --start 9", "absent.mkv")]
     assert [(run.returncode, run.stdout) for run in runs] == [(2, ""), (1, ""), (1, "")]
     assert "9 s" in runs[1].stderr
+
+
+def test_an_error_in_the_survey_reaches_the_caller(monkeypatch):
+    def fail(*_):
+        raise ZeroDivisionError("in the survey")
+
+    monkeypatch.setattr("at2ff_stream.filter.survey.decide", fail)
+    with pytest.raises(ZeroDivisionError, match="in the survey"):
+        clean(scenes.stored("in.mkv", scenes.backdrop()), "out.mkv")
+    assert "out.mkv" not in files_here()

@@ -113,13 +113,14 @@ def _measured(strip: Array, shows: Array, noise: float, is_row: bool, place: int
     start, stop = _best_run(np.clip((abs(excess) - misfit) / (2 * doubt), -1, 1), slack=3)
     if np.mean((shown < start) | (shown >= stop)) > 0.2 and shows.mean() > 0.4:
         start, stop = 0, length  # its response follows no law
-    elif stop - start < 1.5 * BAND or np.median((misfit - abs(excess) / 4 - 2 * doubt)[start:stop]) > 0:
+    elif stop - start < 1.5 * BAND or np.median((misfit - abs(excess) / 4)[start:stop]) > 2 * noise:
         return None
     run = np.s_[start:stop]
     sign = np.sign(excess)[run, None]
     inside = np.median(sign * (strip[run, [2, -3]] - near[run]), axis=0).min()
     lasts = np.median(abs(np.median(sliding_window_view(excess[run], 9), axis=1)))
     is_dim = far[run].sum(axis=1) <= np.median(far[run].sum(axis=1))  # where no star lends it shoulders
+    is_dim |= stop - start < 4 * BAND  # a short one may be a star's own trail
     shoulder, step = np.median((sign * (near - far)[run])[is_dim], axis=0).max(), abs(np.median(np.diff(near[run])))
     if np.mean(np.diff(own[run]) == 0) > 0.9 > 2 * np.mean(np.diff(near[run], axis=0) == 0):
         shoulder = step = 0  # it is stuck

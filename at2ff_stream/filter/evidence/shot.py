@@ -118,12 +118,13 @@ class Evidence:
         return not any(one.has_references for one in self.pictures)
 
     def _by_kind(self, is_scaled: bool) -> Array:
-        total, is_fixed, is_dirt = np.zeros(len(KINDS)), among(*FIXED), among(*DIRT)
-        for one in self.pictures:
+        """One picture does not tell what passes from what is fixed. So it has no vote beside those that can."""
+        total, is_fixed = np.zeros(len(KINDS)), among(*FIXED)
+        voters = [one for one in self.pictures if one.has_references] or self.pictures
+        for one in voters:
             weights = one.stands_for[:, None] if is_scaled else np.where(is_fixed, 1, one.calm[:, None])
-            counted = (weights * one.votes).sum(axis=0)
-            total += counted * (one.has_references | self.is_still | ~is_dirt)
-        return total / max(len(self.pictures), 1)
+            total += (weights * one.votes).sum(axis=0)
+        return total / max(len(voters), 1)
 
     @functools.cached_property
     def votes(self) -> Array:
