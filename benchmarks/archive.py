@@ -186,13 +186,13 @@ def as_a_scan(pictures: Array, width: int, coding: str, top: int) -> Array:
 def scans(data: Path) -> None:
     rows = []
     for path in film.films(data):
-        found = marks.Marks(pictures := marks.read(path)[:24])
+        found = marks.Marks(pictures := marks.read(path))
         scores = [
-            found.score(film.ours(path)[:24]),
+            found.score(film.ours(path)),
             *(found.score(as_a_scan(pictures, *form)) for form in _SCANS.values()),
         ]
         rows.append([f"`{path.stem}`", *(f"{one.dirt_gone / one.dirt:.0%}, {one.harm:.2%}" for one in scores)])
-    table("The real films' first 24 frames as scans in RGB: dirt gone, and harm", ["Film", "As it is", *_SCANS], rows)
+    table("The real films as scans in RGB: dirt gone, and harm", ["Film", "As it is", *_SCANS], rows)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ Each kind takes RGB frames (N, H, W, 3; float32, 0 to 255) and a generator. It r
 for each pixel: 0, or the number of the flaw that covers it in that frame.
 """
 
+import functools
 from collections.abc import Callable, Iterator
 
 import cv2
@@ -13,6 +14,8 @@ from benchmarks.common import Array
 
 Flaw = Callable[[Array, np.random.Generator], tuple[Array, Array]]
 Layer = tuple[Array, Array | float]  # how much of each pixel it covers, and its level
+_SPARE, _STEPS, _TINT = 200, 60000, (0.9, 0.85, 0.75)  # grain beyond a scan's size; its steps up to a print's white
+_PRINTED = np.arange(65536) / _STEPS
 
 
 def _laid(frames: Array, layers: Callable[[int], Iterator[Layer]]) -> tuple[Array, Array]:
@@ -118,17 +121,34 @@ def captioned(frames: Array) -> Array:
     return clip
 
 
+def _coded(light: Array, coding: str) -> Array:
+    """Linear, or as Cineon's printing density."""
+    return np.asarray(
+        light if coding == "linear" else (685 + 300 * np.log10(0.0108 + 0.9892 * light)) / 1023, np.float32
+    )
+
+
+@functools.lru_cache(1)
+def _grain(height: int, width: int) -> Array:
+    noise = np.random.default_rng(0).standard_normal((height + _SPARE, width + _SPARE, 3), np.float32)
+    return np.asarray(0.03 * cv2.GaussianBlur(noise, (0, 0), 0.7))
+
+
 def scanned(picture: Array, width: int, coding: str, rng: np.random.Generator) -> Array:
     """An 8-bit grey picture as a film scanner would write it: enlarged, tinted, with grain, and `log` or `linear`."""
-    size = width, round(width * picture.shape[0] / picture.shape[1] / 2) * 2
-    large = cv2.resize(picture.astype(np.float32) / 255, size, interpolation=cv2.INTER_CUBIC)
-    grain = cv2.GaussianBlur(rng.standard_normal((*large.shape, 3), np.float32), (0, 0), 0.7)
-    light = (large[..., None] + 0.03 * grain).clip(0, 1.1) ** 2.2 * np.array([0.9, 0.85, 0.75], np.float32)
-    return np.asarray(light if coding == "linear" else (685 + 300 * np.log10(0.0108 + 0.9892 * light)) / 1023)
+    height, (y, x) = round(width * picture.shape[0] / picture.shape[1] / 2) * 2, rng.integers(0, _SPARE, 2)
+    large = cv2.resize(picture.astype(np.float32) / 255, (width, height), interpolation=cv2.INTER_CUBIC)
+    steps = ((cv2.merge([large] * 3) + _grain(height, width)[y : y + height, x : x + width]) * _STEPS).clip(0, 65535)
+    curves = _coded(_PRINTED[:, None] ** 2.2 * _TINT, coding)
+    return np.asarray(curves.take(steps.astype(np.int32) * 3 + np.arange(3, dtype=np.int32)))
 
 
 def as_printed(scan: Array, shape: tuple[int, ...], coding: str) -> Array:
     """The way back, from green."""
-    light = scan[..., 1] if coding == "linear" else (10 ** ((1023 * scan[..., 1] - 685) / 300) - 0.0108) / 0.9892
-    small = cv2.resize((light / 0.85).clip(0) ** (1 / 2.2), shape[::-1], interpolation=cv2.INTER_AREA)
-    return np.asarray((255 * small).round().clip(0, 255), np.uint8)
+    back = np.interp(np.linspace(0, 1.25, 1 << 18), _coded(_PRINTED**2.2 * _TINT[1], coding), _PRINTED).astype(
+        np.float32
+    )
+    large = back.take((scan[..., 1] * np.float32((1 << 18) / 1.25)).astype(np.int32), mode="clip")
+    return np.asarray(
+        (255 * cv2.resize(large, shape[::-1], interpolation=cv2.INTER_AREA)).round().clip(0, 255), np.uint8
+    )

@@ -178,6 +178,7 @@ def _proof(evidence: Evidence, is_fixed: bool) -> float:
     # One speck may be a hit or a snowflake. Where most of a shot's lean to damage, they are not its subject.
     leaning = np.mean([one.leaning for one in evidence.pictures if one.has_references])
     mistakes *= float(np.interp(leaning, DECISION.consensus, (DECISION.mistaken, 0)))
+    mistakes += evidence.holes("blotches")[:, 1].sum()  # where larger things fly, so do small ones
     return DECISION.fixed * pictures if is_fixed else DECISION.in_one_picture + DECISION.by_chance * pictures + mistakes
 
 

@@ -16,37 +16,33 @@ from at2ff_stream.filter.plan import Plan
 from at2ff_stream.filter.plane import PlaneFilter
 from at2ff_stream.filter.repairs.enlarge import enlarge
 from at2ff_stream.filter.scale import picture_scale
-from at2ff_stream.filter.specks import Place, Reference, References, Specks
+from at2ff_stream.filter.specks import Place, Reference, References, Specks, thumbnails_of
 from at2ff_stream.filter.tuning import SCAN
 from at2ff_stream.settings.fields import Settings
 
-_MOST_FACTOR, _SAMPLES = 16, 4000
+_MOST_FACTOR, _SAMPLES = 16, 16000
 
 
 class Grade(NamedTuple):
-    """Level n stands for the value whose power of `gamma` is `black` + n x `step`."""
+    """Level n stands for the value whose power of `gamma` is n x `step`."""
 
     gamma: float
-    black: float
     step: float
 
     def curve(self) -> Array:
-        return _power(self.black + self.step * np.arange(256.0)[None], 1 / self.gamma).astype(np.float32)
+        return ((self.step * np.arange(256.0)[None]) ** (1 / self.gamma)).astype(np.float32)
 
 
-def _power(values: Array, exponent: float) -> Array:
-    return np.asarray(np.sign(values) * abs(values) ** exponent)
-
-
-def grade_for(rows: Array) -> Grade:
+def grade_for(rows: Array, top: float) -> Grade:
     """One that shows log and linear scans as a print would. It goes in coarse steps, so that it seldom changes."""
-    rows = np.nan_to_num(rows.astype(np.float64), posinf=0, neginf=0)
-    tones = {gamma: _power(np.percentile(rows, (1, 50, 99)), gamma) for gamma in SCAN.gammas}
-    gamma = min(tones, key=lambda one: abs(np.interp(tones[one][1], tones[one][::2], (0, 1)) - SCAN.middle))
-    (black, _, white), noise = tones[gamma], np.median(abs(np.diff(_power(rows, gamma))))
-    # A dark or blank shot is not stretched until its grain looks like dirt.
-    span = 2 ** (round(4 * math.log2(max(white - black, abs(white) / 2, SCAN.noises * noise, 1e-9))) / 4)
-    return Grade(gamma, span / 16 * (round(8 * (black + white - span) / span) - 2), span / 200)
+    rows = np.nan_to_num(rows.astype(np.float64), posinf=0).clip(0)
+    black, middle, white = np.percentile(rows, (1, 50, 99)).tolist()
+    gamma = min(SCAN.gammas, key=lambda one: abs((middle / (white or 1)) ** one - SCAN.middle))
+    if SCAN.pedestal[0] < black / top < SCAN.pedestal[1]:
+        gamma = SCAN.of_log
+    # A dark or blank shot is not raised until its grain looks like dirt.
+    white = max(white**gamma, SCAN.noises * np.median(abs(np.diff(rows**gamma))), 1e-9)
+    return Grade(gamma, 2 ** (math.ceil(4 * math.log2(white)) / 4) / SCAN.white)
 
 
 def factor_for(shape: tuple[int, ...]) -> int:
@@ -77,6 +73,7 @@ class Scan:
             self._small, Place(0, 0, 1, 0), self._shapes, model, settings.replace(dering=False), self._toned
         )
         self._grade: Grade | None = None
+        self._plain = self._lane.upload("plain curve", Grade(0.65, planes[0].role.top ** 0.65 / 255).curve())
         self._slots: dict[int, int] = {}  # of the frames whose means are kept, by their numbers
         self.start()
 
@@ -105,9 +102,10 @@ class Scan:
         self._slot = min({0, 1, 2, 3} - {*self._slots.values()})
         self._reduce([plane.source for plane in self._planes], self._slot)
         role, means = self._planes[0].role, self._means(self._slot)
-        grade = Grade(1, 0, picture_scale(role.top).level)
+        grade = Grade(1, picture_scale(role.top).level)
         if role.measured:
-            grade = grade_for(self._lane.peek(means[self._watched][:: math.prod(self._shapes[0]) // _SAMPLES // 4 + 1]))
+            rows = means[self._watched][:: math.prod(self._shapes[0]) // _SAMPLES + 1]
+            grade = grade_for(self._lane.peek(rows), role.top)
         if grade != self._grade:
             self._grade, self._curve = grade, self._lane.upload("curve", grade.curve())
             self.specks.forget()
@@ -116,8 +114,11 @@ class Scan:
         self._is_made = True
 
     def thumbnails(self) -> Array:
-        self._make()
-        return self.specks.thumbnails()
+        """In one grade for all frames, so that they can be compared."""
+        means, small = self._means(-1)[self._watched], self._small[self._watched].lane.scratch("plain", np.uint8)
+        self._lane.run(Reduce(factor=self.factor), self._planes[self._watched].source, out=means)
+        self._lane.run(Tone(), means, self._plain, out=small)
+        return thumbnails_of(self._lane, small, 0)
 
     def references(self, references: References) -> References:
         """The same, for its own specks. A reference with no planes is used if it has been through here itself."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from at2ff_stream.backends import list_steps
 from at2ff_stream.backends.list_steps import MARGIN
-from at2ff_stream.backends.protocol import Plane
+from at2ff_stream.backends.protocol import Lane, Plane
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.evidence import blotches, dirt, dropouts, scratches, votes
 from at2ff_stream.filter.evidence.defects import DefectSearch
@@ -60,6 +60,13 @@ class References(NamedTuple):
     picture: int = 0  # counts each once, however often it is repeated, and skips some at a cut
 
 
+def thumbnails_of(lane: Lane, plane: Plane, extra_bits: int) -> Array:
+    """On the host, with rows of the two fields in turn."""
+    out = lane.buffer("fields", (plane.shape[0] // 8 * 2, plane.shape[1] // 4), np.uint8)
+    lane.run(list_steps.FieldThumbnails(extra_bits=extra_bits), plane, out=out)
+    return lane.peek(out).copy()
+
+
 class Specks:
     def __init__(
         self,
@@ -84,12 +91,7 @@ class Specks:
         self._sites: tuple[Array, Sites] | None = None
 
     def thumbnails(self) -> Array:
-        """On the host, with rows of the two fields in turn."""
-        height, width = self._format.shape
-        out = self._lane.buffer("fields", (height // 8 * 2, width // 4), np.uint8)
-        step = list_steps.FieldThumbnails(extra_bits=self._format.level.bit_length() - 1)
-        self._lane.run(step, self._watched.source, out=out)
-        return self._lane.peek(out).copy()
+        return thumbnails_of(self._lane, self._watched.source, self._format.level.bit_length() - 1)
 
     def view(self, references: References) -> View:
         """Of the frame that has been started. A reference with no planes is used if it has been viewed itself."""

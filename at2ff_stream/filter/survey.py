@@ -21,8 +21,8 @@ from at2ff_stream.filter.plan import Plan, decide
 from at2ff_stream.filter.specks import Reference, References
 from at2ff_stream.settings.fields import Settings
 
-# The pictures of a shot that are sampled: these, and then one in so many.
-_EARLY, _EVERY = (1, 2, 4, 7, 11, 16), 24
+# The pictures of a shot that are sampled: these, and then one in so many, or more while its dirt is in doubt.
+_EARLY, _EVERY, _IN_DOUBT = (1, 2, 4, 7, 11, 16), 24, 3
 _TAPE_LINES = 608  # of the tallest capture
 
 
@@ -133,7 +133,8 @@ class Survey:
             cadence.append(seen.repeats)
             if not (pictures and all(seen.repeats)):
                 pictures.append(seen)
-                if count - 1 in _EARLY or (count > _EARLY[-1] and count % _EVERY == 1):
+                every = _IN_DOUBT if self._known.doubts & {"dust"} and len(shots[-1].samples) < _EVERY else _EVERY
+                if count - 1 in _EARLY or (count > _EARLY[-1] and count % every == 1):
                     self._sample(shots[-1], pictures[1], [pictures[0], seen], cadence)
                 elif count > 1:
                     self._glance(shots[-1], pictures[1], [pictures[0], seen], cadence)
