@@ -27,6 +27,14 @@ def test_fish_under_dust_stay(data):
     assert psnr(after, truth) >= psnr(marks.read(dusty), truth) + 2
 
 
+def test_a_short_clip_of_sparks_is_untouched(data):
+    from at2ff_stream import clean
+    from benchmarks import damage
+
+    sparks = damage.write(damage.read(data / "small-things" / "sparks-welding.mp4", 30), Path("in.mkv"), "-c:v ffv1")
+    assert clean(sparks, "out.mkv").repaired == 0
+
+
 def test_a_coronagraphs_hits_go_and_its_stars_stay(data):
     from benchmarks import film, marks
 

@@ -183,7 +183,8 @@ def _proof(evidence: Evidence, is_fixed: bool) -> float:
 
 
 def _proven(evidence: Evidence, context: Plan) -> dict[str, float]:
-    pictures, rates = len(evidence.pictures), evidence.votes * ~(among(*DIRT) & evidence.is_still)
+    pictures, of_dirt = len(evidence.pictures), 0 if evidence.is_still else evidence.evenness
+    rates = evidence.votes * np.where(among(*DIRT), of_dirt, 1)
     known, found = np.array([context.kinds.get(kind, 0) for kind in KINDS]), np.zeros(len(KINDS))
     are_spikes_damage = evidence.of_spikes @ ~among(*DIRT) >= DECISION.confirmed
     for is_fixed, group in (True, among(*FIXED)), (False, ~among(*FIXED)):

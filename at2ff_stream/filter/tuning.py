@@ -21,6 +21,7 @@ class DecisionFigures(NamedTuple):
     log_odds: tuple[float, float] = (1, 5)  # from no vote to a whole one
     spike_odds: float = 2  # what a spike adds to its site's log odds, in a picture that has hardly any
     consensus: tuple[float, float] = (0.45, 0.6)  # a shot's leaning, over which its lookalikes cease to count
+    bunched: float = 3  # times its part of the votes for dirt, that a region may have
     hysteresis: float = 0.25  # the share of its known rate at which damage is taken to go on
     least_share: float = 0.15  # of the votes, for a kind to be named
     widespread: float = 0.006  # votes for each cell, from which the classifier has seen only a part of the damage

@@ -93,3 +93,15 @@ def test_votes_in_the_busy_part_of_a_scene_prove_no_dirt():
 @pytest.mark.parametrize(("leaning", "damage"), [(0.3, set()), (0.7, {"radiation"})])
 def test_lookalikes_raise_the_proof_unless_most_specks_lean_to_damage(leaning, damage):
     assert decide(with_votes(shot("radiation", [3] * 6), lookalikes=40, leaning=leaning), AUTO).damage == damage
+
+
+@pytest.mark.parametrize(("regions", "damage"), [([5, 5], set()), (None, {"dust"})], ids=["bunched", "spread"])
+def test_votes_that_bunch_in_one_region_prove_no_dirt(regions, damage):
+    samples = shot("dust", [2] * 6).samples
+    spread = [replace(one.votes[0], regions=np.array(regions or [n, n + 8])) for n, one in enumerate(samples)]
+    assert decide(Evidence([Sample({0: [CALM]}, [one], []) for one in spread]), AUTO).damage == damage
+
+
+def test_stuck_pixels_that_pass_for_salt_in_a_streams_first_picture_stay_fixed_defects():
+    first, later = shot("salt", [20], is_still=True), shot("stuck", [20] * 3, same_places=True)
+    assert decide(Evidence([*first.samples, *later.samples], is_stream=True), AUTO).kinds.keys() == {"stuck"}

@@ -24,7 +24,7 @@ def errors(clip, truth):
 
 
 @pytest.mark.parametrize(
-    ("width", "coding", "dtype"), [(256, "log", np.uint16), (512, "linear", np.float32), (1400, "linear", np.uint16)]
+    ("width", "coding", "dtype"), [(256, "log", np.uint16), (512, "linear", np.float32), (1050, "linear", np.uint16)]
 )
 def test_dust_goes_and_a_ball_stays(width, coding, dtype):
     ground, truth, dusty = (

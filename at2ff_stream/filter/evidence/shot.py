@@ -13,8 +13,9 @@ from at2ff_stream.filter.evidence.lines import Line, Part
 from at2ff_stream.filter.evidence.peaks import Peaks
 from at2ff_stream.filter.evidence.scratches import Sighting
 from at2ff_stream.filter.evidence.spikes import Spikes
-from at2ff_stream.filter.evidence.votes import DIRT, FIXED, Votes, among
+from at2ff_stream.filter.evidence.votes import DIRT, FIXED, REGIONS, Votes, among
 from at2ff_stream.filter.networks.network import KINDS
+from at2ff_stream.filter.tuning import DECISION
 
 _RECENT = 8  # samples that stand for the present of a stream
 
@@ -135,6 +136,17 @@ class Evidence:
     def amounts(self) -> Array:
         """Likewise, had the best site of every cell been classified."""
         return self._by_kind(is_scaled=True)
+
+    @property
+    def evenness(self) -> float:
+        """The share of the votes for dirt that is left when no region has far more than its part. Sparks bunch."""
+        totals = np.zeros(REGIONS)
+        for one in self.pictures:
+            if one.has_references and one.regions is not None:
+                totals += np.bincount(one.regions, one.calm * (one.votes @ among(*DIRT)), REGIONS)
+        return (
+            float(totals.clip(max=max(DECISION.bunched * totals.mean(), 1)).sum() / totals.sum()) if totals.any() else 1
+        )
 
     @functools.cached_property
     def of_spikes(self) -> Array:

@@ -14,6 +14,7 @@ from at2ff_stream.filter.tuning import DECISION, PER_DOUBLING, SPIKES
 FIXED = ("hot", "stuck")  # the other kinds pass: they fall somewhere else in each picture
 DIRT = ("dust", "film")  # in one picture, these might as well be seeds, birds or snow
 SINGLE_SAMPLES = ("salt", "stuck")
+REGIONS = 16
 _LEAST_SCORE, _STARK = 3, 100  # of saliency
 # How many sites are classified: the starkest, a spread of the rest, and some drawn from the spikes.
 _STARKEST, _OF_THE_REST, _OF_THE_SPIKES = 24, 16, 16
@@ -37,6 +38,7 @@ class Votes:
     cells: int
     has_references: bool
     leaning: float = 0  # the share of the starkest sites that are likelier damage than not
+    regions: Array | None = None  # which of the picture's REGIONS each site lies in
 
 
 def _votes(log_odds: Array, has_rare_spike: Array, sensitivity: float) -> Array:
@@ -84,6 +86,7 @@ def measure(classify: Classifier, view: View, spikes: Array, sensitivity: float,
         scores.size,
         has_references,
         np.count_nonzero(leans) / max(len(leans), _STARKEST),
+        (np.transpose(np.unravel_index(chosen, scores.shape)) * 4 // scores.shape) @ (4, 1),
     )
 
 
