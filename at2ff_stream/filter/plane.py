@@ -62,15 +62,12 @@ class PlaneFilter:
 
     def bad_lines(self, sites: Sequence["PlaneFilter"]) -> list[lines.Line]:
         """`sites` are all those of its mosaic, if it is one."""
-        found, own = (
-            lines.find(self.lane, self.source, self.scale.noise / self._settings.sensitivity, not self.role.measured),
-            self.part,
-        )
+        noise, own = self.scale.noise / self._settings.sensitivity, self.part
+        found = lines.find(self.lane, self.source, noise, is_picture=not self.role.measured)
 
         def is_subject(line: lines.Line, other: "PlaneFilter") -> bool:
-            across, along = np.subtract((other.part.left, other.part.top), (own.left, own.top))[
-                :: -1 if line.is_row else 1
-            ]
+            right, down = other.part.left - own.left, other.part.top - own.top
+            across, along = (down, right) if line.is_row else (right, down)
             return bool(across and not along and lines.shows_beside(line, other.lane, other.source, across > 0))
 
         return [one for one in found if one.is_whole or not any(is_subject(one, other) for other in sites)]

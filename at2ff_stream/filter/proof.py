@@ -34,12 +34,8 @@ class Flaws:
 
 
 def flaws(evidence: Evidence, named: str, context: Flaws) -> Flaws:
-    lines, scratches, holes, doubts = (
-        collections.defaultdict(list),
-        list(_ANYWHERE * (named == "scratches" and bool(evidence.pictures))),
-        set(),
-        set(),
-    )
+    lines, holes, doubts = collections.defaultdict(list), set(), set()
+    scratches = list(_ANYWHERE) if named == "scratches" and evidence.pictures else []
     for part, line, is_sure in _lines(evidence):
         if is_sure or named == "columns":
             lines[part].append(line)
@@ -106,13 +102,9 @@ def _scratches(evidence: Evidence) -> Iterator[tuple[Track, bool]]:
         wanders = span > SCRATCHES.wander and abs(swings).mean() < 0.1 + 0.4 * min(speed, slip)
         stays = span < SCRATCHES.roam / 2 or abs(places[-1] - places[0]) < 0.9 * span or speeds.min() < 0 < speeds.max()
         room = 4 + span / 2 + 4 * speed
-        found = Track(
-            track[0].sign, int(places.min() - room), int(places.max() + room) + 1, float(np.median(contrasts))
-        )
-        yield (
-            found,
-            bool(stays and wanders and np.count_nonzero(slips > 0.08 + 0.4 * abs(speeds)) >= max(2, len(track) / 3)),
-        )
+        left, right = int(places.min() - room), int(places.max() + room) + 1
+        often_slips = np.count_nonzero(slips > 0.08 + 0.4 * abs(speeds)) >= max(2, len(track) / 3)
+        yield Track(track[0].sign, left, right, float(np.median(contrasts))), bool(stays and wanders and often_slips)
 
 
 def _is_a_halo(track: Sequence[Sighting], pictures: Sequence[Sequence[Sighting]]) -> bool:
@@ -131,11 +123,9 @@ def _holes(evidence: Evidence) -> dict[str, float]:
     shares = {}
     for name in "blotches", "dropouts":
         votes, lookalikes, _ = evidence.holes(name).T
-        counted = votes.sum() if evidence.is_still else np.minimum(votes, 1.5).sum()
-        needed = (
-            DECISION.holes + DECISION.holes_by_chance * len(votes) + (0 if evidence.is_still else lookalikes.sum() / 2)
-        )
-        shares[name] = max(
-            float(counted / needed), 2 * DECISION.hysteresis * evidence.is_still * float(lookalikes.any())
-        )
+        needed = DECISION.holes + DECISION.holes_by_chance * len(votes)
+        if evidence.is_still:  # a lookalike is then a doubt
+            shares[name] = max(float(votes.sum() / needed), 2 * DECISION.hysteresis * float(lookalikes.any()))
+        else:
+            shares[name] = float(np.minimum(votes, 1.5).sum() / (needed + lookalikes.sum() / 2))
     return shares

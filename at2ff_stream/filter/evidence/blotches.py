@@ -75,9 +75,8 @@ class _Search:
         own, *others = self._view.lumas
         y, x = np.nonzero(grown(shape[::2, ::2], 8) & ~grown(shape[::2, ::2], 2))
         y, x = (
-            (2 * y + box[0].start, 2 * x + box[1].start)
-            if len(y)
-            else (np.array([box[0].start]), np.array([box[1].start]))
+            2 * (along if len(along) else np.zeros(1, int)) + side.start
+            for along, side in zip((y, x), box, strict=True)
         )
         corner, end = np.array([box[1].start, box[0].start]), np.array([box[1].stop, box[0].stop])
         vectors, offsets, pictures = [], [], [own[box].astype(np.int16)]
@@ -125,10 +124,8 @@ class _Search:
         ring, contrast = grown(hole, 3) & ~hole, float(np.median(excess.max(axis=0)[shape]))
         if not ring.any() or contrast < BLOTCHES.least:
             return None
-        only_here, goes_on = (
-            np.mean(excess.min(axis=0)[shape] > contrast / 3),
-            np.mean(own[ring] > level - contrast / 3),
-        )
+        only_here = np.mean(excess.min(axis=0)[shape] > contrast / 3)
+        goes_on = np.mean(own[ring] > level - contrast / 3)
         either, both = np.mean(np.sort(abs(excess[:, ring]), axis=0) < contrast / 4, axis=1)
         unevenness = np.median(abs(own[shape] - level)) / contrast / BLOTCHES.uneven
         is_calm = either > BLOTCHES.agrees[0] and both > BLOTCHES.agrees[1] / (1 + (unevenness < 0.5))

@@ -163,11 +163,8 @@ def sightings(view: View) -> list[Sighting]:
     for ridge in found:
         here, speeds = _offsets(ridge, own), (_offsets(ridge, after) - _offsets(ridge, before)) / 2
         if np.isfinite([*here, *speeds]).all():
-            left, right, speed = (
-                int(ridge.columns.min()) - REACH - 2,
-                int(ridge.columns.max()) + REACH + 2,
-                speeds.mean(),
-            )
+            left, right = int(ridge.columns.min()) - REACH - 2, int(ridge.columns.max()) + REACH + 2
+            speed = speeds.mean()
             sides = (_shift(before, after, start, start + _GROUND) / 2 for start in (left - _GROUND, right))
             slip = np.fmin.reduce(abs(np.array([whole, *sides]) - speed))
             place, swing = ridge.columns.mean() + here.mean(), speeds[1] - speeds[0]

@@ -144,9 +144,8 @@ class Evidence:
         for one in self.pictures:
             if one.has_references and one.regions is not None:
                 totals += np.bincount(one.regions, one.calm * (one.votes @ among(*DIRT)), REGIONS)
-        return (
-            float(totals.clip(max=max(DECISION.bunched * totals.mean(), 1)).sum() / totals.sum()) if totals.any() else 1
-        )
+        most = max(DECISION.bunched * totals.mean(), 1)
+        return float(totals.clip(max=most).sum() / totals.sum()) if totals.any() else 1
 
     @functools.cached_property
     def of_spikes(self) -> Array:

@@ -42,10 +42,8 @@ def fill_blotch(view: View, form: Format, blotch: Blotch, planes: Planes, certai
     lane, (rows, columns) = view.lane, blotch.box
     mask = np.zeros((len(blotch.mask), view.proxy.shape[1]), np.uint8)
     mask[:, columns] = blotch.mask
-    blocks, moved = (
-        _listed(view, mask, rows.start),
-        [lane.buffer(f"moved {n}", view.proxy.shape, np.uint8) for n in (0, 1)],
-    )
+    blocks = _listed(view, mask, rows.start)
+    moved = [lane.buffer(f"moved {n}", view.proxy.shape, np.uint8) for n in (0, 1)]
     for reference, vector, out in zip(view.unaligned, blotch.vectors, moved, strict=True):
         vectors = lane.upload("ring's vectors", as_list(np.tile(vector, (blocks.shape[0], 4))))
         lane.run(Compensate(), blocks, vectors, reference, out=out)
