@@ -81,7 +81,7 @@ class Parts:
 
     def thumbnails(self) -> Array | None:
         """With rows of the two fields in turn, where the networks apply."""
-        viewers = (one.specks or one.scan for one in self.pictures if not one.place.band)
+        viewers = (one.scan or one.specks for one in self.pictures if not one.place.band)
         fields = [one.thumbnails() for one in viewers if one]
         if len(fields) < 2:
             return fields[0] if fields else None

@@ -109,7 +109,8 @@ def decide(evidence: Evidence, settings: Settings, context: Plan | None = None) 
         return plan
     small = _for_picture(evidence.scan, settings, context if context.is_scan else Plan())
     is_film = small.kinds.keys() <= set(DIRT) and small.damage and not small.noise
-    if is_film and sum(small.kinds.values()) >= sum(plan.kinds.values()) / 2:
+    # The picture itself has more cells to vote, and wins only with specks that are too fine for the small one.
+    if is_film and sum(small.kinds.values()) >= sum(plan.kinds.values()) / 4:
         return replace(small, flaws=replace(small.flaws, lines=plan.flaws.lines), is_scan=True)
     return replace(plan, doubts=plan.doubts | (small.doubts & {"dust", "blotches", "scratches"}) - plan.damage)
 

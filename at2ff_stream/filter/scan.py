@@ -21,28 +21,34 @@ from at2ff_stream.filter.tuning import SCAN
 from at2ff_stream.settings.fields import Settings
 
 _MOST_FACTOR, _SAMPLES = 16, 16000
+# Cineon's coding, in shares of the range. Only half its toe is taken off, which spares the grain of the blacks.
+_WHITE, _DECADE, _TOE = 685 / 1023, 300 / 1023, 0.0108 / 2
 
 
 class Grade(NamedTuple):
-    """Level n stands for the value whose power of `gamma` is n x `step`."""
+    """Level n stands for the light whose power of `gamma` is n x `step`."""
 
     gamma: float
     step: float
+    log_top: float = 0  # if the scan holds printing density and not light, its largest value
 
     def curve(self) -> Array:
-        return ((self.step * np.arange(256.0)[None]) ** (1 / self.gamma)).astype(np.float32)
+        light = (self.step * np.arange(256.0)[None]) ** (1 / self.gamma)
+        return np.asarray(
+            self.log_top * (_WHITE + _DECADE * np.log10(light + _TOE)) if self.log_top else light, np.float32
+        )
 
 
 def grade_for(rows: Array, top: float) -> Grade:
     """One that shows log and linear scans as a print would. It goes in coarse steps, so that it seldom changes."""
-    rows = np.nan_to_num(rows.astype(np.float64), posinf=0).clip(0)
-    black, middle, white = np.percentile(rows, (1, 50, 99)).tolist()
+    light = np.nan_to_num(rows.astype(np.float64), posinf=0).clip(0)
+    black, middle, white = np.percentile(light, (1, 50, 99)).tolist()
     gamma = min(SCAN.gammas, key=lambda one: abs((middle / (white or 1)) ** one - SCAN.middle))
-    if SCAN.pedestal[0] < black / top < SCAN.pedestal[1]:
-        gamma = SCAN.of_log
+    if is_log := SCAN.pedestal[0] < black / top < SCAN.pedestal[1] and white / top < SCAN.pedestal[2]:
+        gamma, light = 1 / 2.2, (10 ** ((light.clip(max=top) / top - _WHITE) / _DECADE) - _TOE).clip(0)
     # A dark or blank shot is not raised until its grain looks like dirt.
-    white = max(white**gamma, SCAN.noises * np.median(abs(np.diff(rows**gamma))), 1e-9)
-    return Grade(gamma, 2 ** (math.ceil(4 * math.log2(white)) / 4) / SCAN.white)
+    white = max(np.percentile(light, 99) ** gamma, SCAN.noises * np.median(abs(np.diff(light**gamma))), 1e-9)
+    return Grade(gamma, 2 ** (math.ceil(4 * math.log2(white)) / 4) / SCAN.white, top * is_log)
 
 
 def factor_for(shape: tuple[int, ...]) -> int:

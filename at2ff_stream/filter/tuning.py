@@ -144,8 +144,7 @@ class ScanFigures(NamedTuple):
     width: int = 680  # about that of the small picture
     gammas: tuple[float, ...] = (1, 0.65, 0.42)  # the one is taken
     middle: float = 0.5  # that puts the median nearest to this share of white
-    pedestal: tuple[float, float] = (0.08, 0.35)  # black, over the type's range, in a log scan. Cineon's is 0.093
-    of_log: float = 2  # the gamma for that
+    pedestal: tuple[float, ...] = (0.08, 0.35, 0.85)  # of the range: a log scan's least and most black, and most white
     white: float = 215  # levels
     noises: float = 40  # the least that white comes to
     faint: float = 8  # levels; see `list_steps.Enlarge`
