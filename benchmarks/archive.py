@@ -84,10 +84,9 @@ def _clips(data: Path) -> dict[str, Array]:
 
 
 def removal(data: Path) -> None:
+    kinds: list[flaws.Flaw] = [flaws.blotches, flaws.scratches, flaws.dropouts]
     rows = []
-    for flaw, (name, clip) in itertools.product(
-        (flaws.blotches, flaws.scratches, flaws.dropouts), _clips(data).items()
-    ):
+    for flaw, (name, clip) in itertools.product(kinds, _clips(data).items()):
         scores = []
         for seed in _SEEDS:
             with tempfile.TemporaryDirectory() as folder:

@@ -140,7 +140,7 @@ def scanned(picture: Array, width: int, coding: str, rng: np.random.Generator) -
     large = cv2.resize(picture.astype(np.float32) / 255, (width, height), interpolation=cv2.INTER_CUBIC)
     steps = ((cv2.merge([large] * 3) + _grain(height, width)[y : y + height, x : x + width]) * _STEPS).clip(0, 65535)
     curves = _coded(_PRINTED[:, None] ** 2.2 * _TINT, coding)
-    return np.asarray(curves.take(steps.astype(np.int32) * 3 + np.arange(3, dtype=np.int32)))
+    return np.asarray(curves.take(np.add(steps.astype(np.int32) * np.int32(3), np.arange(3, dtype=np.int32))))
 
 
 def as_printed(scan: Array, shape: tuple[int, ...], coding: str) -> Array:

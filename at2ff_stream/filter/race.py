@@ -51,7 +51,7 @@ def _seconds(cleaner: Cleaner, settings: Settings, patience: float) -> float:
     random, total = np.random.default_rng(0), 0.0
     ground = (np.indices(_SHAPE).sum(axis=0) // 12 + 30).astype(np.uint8)
     for kind, share in _WORKS.items():
-        clean, times = cleaner(settings.replace(detect=kind)), []
+        clean, times = cleaner(settings.replace(detect=kind)), list[float]()
         clean(ground[:32, :32])  # a GPU compiles its kernels
         while len(times) < _ROUNDS and (len(times) < 2 or total + min(times) <= patience):  # the first allocates
             frame, start = np.where(random.random(_SHAPE) < share, np.uint8(255), ground), time.perf_counter()
