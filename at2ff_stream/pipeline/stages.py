@@ -52,6 +52,8 @@ class Pipeline:
     ) -> None:
         """`reels` keeps the plans of a file for later runs over it."""
         self.source, self.cleaner, self._sinks, self.notices = source, cleaner, sinks, notices
+        if source.live and cleaner.settings.uses_networks:
+            importlib.import_module("at2ff_stream.filter.veto")  # SciPy would cost frames just as damage appears
         if any(sink.takes_sound for sink in sinks):
             source.decode_sound()
         # A file never drops a frame; a live source never builds a backlog.
@@ -64,10 +66,6 @@ class Pipeline:
         self._full: list[BaseException] = []  # from outputs that a full disk stopped while others went on
         self._film, self._totals = (0, 0), Totals(source, cleaner, notices)
         self._governor = Governor(float(source.rate), 1 / cleaner.backend.speed) if source.live else None
-        if (
-            source.live and cleaner.settings.uses_networks
-        ):  # SciPy loads slowly, and would cost frames just as damage appears
-            importlib.import_module("at2ff_stream.filter.veto")
         self._dropped_before, self._plans = 0, Plans(source, cleaner, reels)
 
     def run(self, progress: Callable[[Report], None] | None = None) -> Report:

@@ -79,7 +79,7 @@ def test_lettering_stays_at_any_sensitivity(font):
 def test_a_timestamp_over_damaged_video_survives(kind):
     from benchmarks.damage import damaged
 
-    clip, ink = scenes.timestamped(damaged(kind, scenes.backdrop())[1].clip(0, 255).astype(np.uint8))
+    clip, ink = scenes.timestamped(damaged(kind, scenes.backdrop(frames=14))[1].clip(0, 255).astype(np.uint8))
     before = np.array([frame[: scenes.HEIGHT] for frame in arrays(encoded(clip))], int)
     after = np.array([frame.planes[0] for frame in frames("in.mp4")])
     assert np.mean(abs(after - before) > 30) > 0.0005

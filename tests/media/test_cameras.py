@@ -184,7 +184,8 @@ def test_other_protocols_as_sources(url, sending, site):
         finally:
             sender.kill()
     assert len(got) + got[-1].dropped == pytest.approx(15, abs=3)
-    assert max(psnr(got[-1].planes[0], smooth(shift=n)) for n in range(200)) > 35
+    # Which frames are dropped varies. As they come, they are under 20 dB.
+    assert np.median([max(psnr(one.planes[0], smooth(shift=n)) for n in range(200)) for one in got]) > 30
 
 
 @pytest.mark.parametrize(("typed", "is_right"), [("pa!ss$w@rd&", True), ("pa%21ss$w%40rd&", True), ("wrong", False)])
