@@ -59,13 +59,22 @@ def find(lane: Lane, plane: Plane, noise: float, is_picture: bool) -> list[Line]
     for is_row in (False, True) if min(plane.shape) >= _FEWEST_BANDS * BAND else ():
         means, taken = profiles(lane, plane, is_row), set[int]()
         for place, width, shows in _candidates(means, noise, len(means) // 2 if is_picture else _FEWEST_BANDS):
-            if taken.isdisjoint(range(place - 1, place + width + 1)):
+            if taken.isdisjoint(range(place - 1, place + width + 1)) and _lasts(
+                lane, plane, is_row, place, shows, noise
+            ):
                 strip = _strip(lane, plane, is_row, place - 2, place + width + 2)
                 is_drawn = is_picture and np.mean(np.diff(strip[:, [1, -2]], axis=0) == 0) > 0.9
                 if not is_drawn and (line := _measured(strip, shows, noise, is_row, place)):
                     found.append(line)
                     taken.update(range(place, place + width))
     return found
+
+
+def _lasts(lane: Lane, plane: Plane, is_row: bool, place: int, shows: Array, noise: float) -> bool:
+    """A quick look. One hot pixel is enough to raise a band's mean."""
+    pair = lane.peek(plane[place - 1 : place + 1]) if is_row else lane.peek(plane[:, place - 1 : place + 1]).T
+    steps = abs(pair[1].astype(np.float32) - pair[0])[: BAND * len(shows)].reshape(-1, BAND)[shows]
+    return 2 * np.count_nonzero(steps > LINES.least * noise) > steps.size
 
 
 def _strip(lane: Lane, plane: Plane, is_row: bool, start: int, stop: int) -> Array:
