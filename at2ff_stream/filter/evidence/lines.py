@@ -74,7 +74,7 @@ def _lasts(lane: Lane, plane: Plane, is_row: bool, place: int, shows: Array, noi
     """A quick look. One hot pixel is enough to raise a band's mean."""
     pair = lane.peek(plane[place - 1 : place + 1]) if is_row else lane.peek(plane[:, place - 1 : place + 1]).T
     steps = abs(pair[1].astype(np.float32) - pair[0])[: BAND * len(shows)].reshape(-1, BAND)[shows]
-    return 2 * np.count_nonzero(steps > LINES.least * noise) > steps.size
+    return bool(2 * np.count_nonzero(steps > LINES.least * noise) > steps.size)
 
 
 def _strip(lane: Lane, plane: Plane, is_row: bool, start: int, stop: int) -> Array:
