@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from at2ff_stream.backends.list_steps import BLOCK
+from at2ff_stream.backends.numpy.windows import NEIGHBOURS
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.cells import pooled
 from at2ff_stream.filter.tuning import VETO
@@ -15,16 +15,20 @@ _MOST = 400  # marks of a picture that are looked at, the largest first
 _PROBES = (np.mgrid[:12, :12].reshape(2, -1).T + 0.5) / 12  # places that stand for the whole picture
 
 
-def _seams(before: Array, after: Array, y: Array, x: Array, level: float) -> Array:
-    """Whether each of these changes makes a stark edge at a block's border, where the picture ran on smoothly."""
-    step = np.zeros(BLOCK, int)
-    step[[0, -1]] = -1, 1
-    was, now = (plane[y, x].astype(np.float32) for plane in (before, after))
-    found, change = np.zeros(len(y), bool), abs(now - was)
-    for down, across in (step[y % BLOCK], 0), (0, step[x % BLOCK]):
-        beside = (y + down).clip(0, before.shape[0] - 1), (x + across).clip(0, before.shape[1] - 1)
-        found |= np.maximum(abs(before[beside] - was), abs(after[beside] - was)) < change / 3
-    return np.asarray(found & (change > VETO.seam[0] * level))
+def _stumps(before: Array, after: Array, y: Array, x: Array) -> tuple[Array, Array]:
+    """Where these changes cut a piece off something long and as stark. Returns which do, and places along what is left."""
+    which, step = np.divmod(np.arange(len(y) * len(NEIGHBOURS)), len(NEIGHBOURS))
+    was, change = before[y, x].astype(np.float32), after[y, x].astype(np.float32) - before[y, x]
+
+    def at(distance: int) -> Array:
+        down, across = distance * np.array(NEIGHBOURS)[step].T
+        return np.ravel_multi_index((y[which] + down, x[which] + across), before.shape, mode="clip")
+
+    for distance in range(VETO.stump_length, 0, -1):
+        plane = after if distance > 2 else before  # a repair fades out
+        goes_on = (plane.flat[at(distance)] - was[which]) / change[which] < 1 / 3
+        which, step = which[goes_on], step[goes_on]
+    return which, np.array([at(distance) for distance in range(3, VETO.stump_length + 1)])
 
 
 class Marks:
@@ -43,12 +47,10 @@ class Marks:
         labels, count = ndimage.label(is_core, np.ones((3, 3)))
         owners, power = labels[y // GRID, x // GRID], change**2
         weights = power, power * abs(change), power * x, power * y * pitch, change * abs(change)
-        totals = np.array(
-            [np.bincount(owners, w, count + 1)[1:] for w in (*weights, _seams(before, after, y, x, level))]
-        )
+        totals = np.array([np.bincount(owners, w, count + 1)[1:] for w in weights])
         kept, rows = np.argsort(-totals[0], kind="stable")[:_MOST], np.full(count, -1)
         rows[kept] = np.arange(len(kept))
-        energy, cubes, across, down, signed, self.seams = totals[:, kept]
+        energy, cubes, across, down, signed = totals[:, kept]
 
         self.shape, self._level, self._pitch = (before.shape[0] * pitch, before.shape[1]), level, pitch
         self.centres = np.column_stack([across / energy, down / energy])  # x and y
@@ -61,6 +63,10 @@ class Marks:
         self.p_path, self.p_stir, self.flies = np.ones(len(kept)), np.ones(len(kept)), np.zeros(len(kept), bool)
         # How much brighter, and how much darker, every neighbouring picture is close to each mark, and to each probe.
         self._stir = np.full((2, len(kept) + len(_PROBES)), np.inf)
+        stark = np.flatnonzero((abs(change) > VETO.stump_contrast) & (np.append(-1, rows)[owners] >= 0))
+        which, places = _stumps(before, after, y[stark], x[stark])
+        self._cuts = rows[owners[stark[which]] - 1], places, level * change[stark[which]]
+        self.stumps = np.zeros(len(kept))  # how many of its pixels border on the rest of something that moves
 
     def compare(self, own: Array, neighbour: Array) -> None:
         """Looks for each mark close by in a neighbouring picture, as a drifting star or a fish's tail would be.
@@ -77,4 +83,7 @@ class Marks:
         high, low = (pooled(mine, extreme)[1:-1, 1:-1] for extreme in (np.maximum, np.minimum))
         self._stir = np.minimum(self._stir, [(theirs - high).max(axis=(0, 1)), (low - theirs).max(axis=(0, 1))])
         shows = self._stir[self._is_dark.astype(int)] > self._level * self._contrast[:, None] / 2
+        rows, places, contrasts = self._cuts
+        has_moved = (own.flat[places].astype(np.float32) - neighbour.flat[places]) / contrasts > 1 / 2
+        self.stumps = np.maximum(self.stumps, np.bincount(rows, has_moved.mean(axis=0) > 0.4, count))
         self.p_stir = np.where(shows.diagonal(), (shows[:, count:].sum(axis=1) + 0.5) / len(_PROBES), 1)

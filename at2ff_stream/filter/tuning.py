@@ -86,7 +86,9 @@ class VetoFigures(NamedTuple):
     flying: float = 0.1  # the p-value of a path, under which its marks count towards a flock
     crowd_radius: float = 18
     flock_radius: float = 70
-    seam: tuple[float, int] = (40, 3)  # its height in levels, and its length
+    stump_contrast: float = 40  # levels, of a repair that cuts a piece off the subject
+    stump_length: int = 10
+    stump_width: tuple[int, int] = (3, 12)  # and where damage is dense
     stir_radius: int = 8
 
 

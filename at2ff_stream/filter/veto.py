@@ -113,8 +113,8 @@ def _are_subject(pictures: Sequence[Marks], plan: Plan) -> Array:
         drifts = ~flies & (tests[0] < VETO.flying)
         tests += _p_crowd(centres, classes, times, ~drifts, pictures[0].shape), _p_flock(centres, classes, flies)
     found[passes] = np.any([_are_discoveries(p, classes, VETO.false_discoveries[plan.is_dense]) for p in tests], axis=0)
-    # A block that was matched wrongly has cut through a pole.
-    return np.asarray(found[: len(pictures[0].centres)] | (pictures[0].seams >= VETO.seam[1]))
+    is_limb = pictures[0].stumps >= VETO.stump_width[plan.is_dense]
+    return np.asarray(found[: len(is_limb)] | is_limb)
 
 
 class Veto:

@@ -80,13 +80,18 @@ def test_a_drifting_star_that_one_picture_alone_lost_comes_back():
     assert checks[1].targets[0][[100, 250], [204, 50]].tolist() == [200, 40]
 
 
-def test_a_repair_that_cuts_through_a_pole_is_taken_back():
-    before = np.full(SHAPE, 200, np.uint8)
-    before[40:200, 100:105] = before[60:70, 300:310] = 50
-    after = before.copy()
-    after[64:96, 100:105] = after[60:70, 300:310] = 200
-    noted(Veto(1, 1), 0, before, after).take_back()
-    assert (after[40:200, 100:105].max(), after[60:70, 300:310].min()) == (50, 200)
+@pytest.mark.parametrize("speed", [0, 20])
+def test_a_hand_comes_back_if_its_arm_moves_and_dirt_beside_a_still_one_does_not(speed):
+    veto, checks = Veto(1, 1), []
+    for time in range(3):
+        after = np.full(SHAPE, 200, np.uint8)
+        after[80 + speed * time : 86 + speed * time, 100:150] = 50
+        before = after.copy()
+        if time == 1:
+            before[80 + speed : 86 + speed, 150:160] = before[60:70, 300:310] = 50
+        checks.append(noted(veto, time, before, after))
+    checks[1].take_back()
+    assert checks[1].targets[0][[83 + speed, 65], [155, 305]].tolist() == [50 if speed else 200, 200]
 
 
 @pytest.mark.parametrize("is_live", [False, True], ids=["file", "live"])
