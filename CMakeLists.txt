@@ -56,7 +56,7 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_G
       -fno-predictive-commoning -fno-ipa-icf -fno-ipa-modref -fno-ipa-sra -fno-partial-inlining -fno-exceptions
       --param=sccvn-max-alias-queries-per-access=50 --param=ggc-min-heapsize=524288)
   set_source_files_properties(kernels/cpu/kernels.cpp PROPERTIES COMPILE_OPTIONS "${idle_passes}")
-  # Block matching is a tenth faster with its loops of four vectors written out.
+  # The list steps' short loops are faster written out.
   set_source_files_properties(kernels/cpu/list_kernels.cpp PROPERTIES COMPILE_OPTIONS -fpeel-loops)
 endif()
 
@@ -68,8 +68,10 @@ function(add_instruction_set name)
   target_link_libraries(_native PRIVATE ${name})
 endfunction()
 
-add_instruction_set(portable)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64" AND NOT MSVC)
+if(NOT CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64" OR MSVC)
+  add_instruction_set(portable)
+else()
+  add_instruction_set(portable -msse4.1)  # for products of bytes
   set(avx2 -mavx2 -mfma -mbmi -mbmi2 -mpopcnt)
   add_instruction_set(avx2 ${avx2} -mtune=skylake)
   add_instruction_set(avx512 ${avx2} -mavx512f -mavx512bw -mavx512vl -mavx512dq

@@ -52,4 +52,4 @@ train: install
 
 bench: install .venv/installed-dev
 	sh tests/debian-packages.sh
-	for name in film archive science columns quality restoration real speed network command sensor live scale cuda plots; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
+	for name in film archive science columns quality restoration real speed cost network command sensor live scale cuda plots; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done

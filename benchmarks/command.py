@@ -69,23 +69,36 @@ def command(data: Path) -> None:
         )
 
 
+def _beside_mvtools(clip: Path, size: tuple[int, int]) -> list[object]:
+    out, raw = clip.with_name("out.mp4"), ["-f", "rawvideo", "-pix_fmt", "yuv420p"]
+    stages = (
+        ["ffmpeg", "-v", "error", "-i", str(clip), *raw, "-"],
+        [str(VAPOURSYNTH), VAPOURSYNTH_RIVALS, *map(str, size)],
+        ["ffmpeg", "-v", "error", "-y", *raw, "-s", "{}x{}".format(*size), "-i", "-", *_ENCODER, str(out)],
+    )
+    theirs = measure("sh", "-c", " | ".join(map(shlex.join, stages)))[0]
+    ours, memory = measure(*AT2FF, "clean", "--quiet", "--overwrite", clip, out)
+    return [f"{ours:.1f}", f"{theirs:.1f}", ours / theirs, round(memory)]
+
+
 def dust(data: Path) -> None:
     if not VAPOURSYNTH:
-        print("\nTo time a dusty file beside MVTools, set AT2FF_VAPOURSYNTH.")
+        print("\nTo time dusty files beside MVTools, set AT2FF_VAPOURSYNTH.")
         return
+    rows = []
     with tempfile.TemporaryDirectory() as name:
+        for film in "london", "market":
+            frames = damage.read(data / "film" / f"{film}.mkv", 60)
+            clip = repeated(damage.write(frames, Path(name, f"{film}.mp4"), "-c:v libx264 -crf 16"), 8)
+            rows.append([f"`film/{film}.mkv`, 8 times", *_beside_mvtools(clip, (frames.shape[2], frames.shape[1]))])
         frames = damage.damaged("dust", damage.read(data / "video" / "street_1080p.264", 54), 1)[1]
-        clip, out = damage.write(frames, Path(name, "in.mp4")), Path(name, "out.mp4")
-        raw = ["-f", "rawvideo", "-pix_fmt", "yuv420p"]
-        stages = (
-            ["ffmpeg", "-v", "error", "-i", str(clip), *raw, "-"],
-            [VAPOURSYNTH, VAPOURSYNTH_RIVALS, "1920", "1080"],
-            ["ffmpeg", "-v", "error", "-y", *raw, "-s", "1920x1080", "-i", "-", *_ENCODER, str(out)],
+        rows.append(
+            ["The street with `dust`", *_beside_mvtools(damage.write(frames, Path(name, "in.mp4")), (1920, 1080))]
         )
-        theirs = measure("sh", "-c", " | ".join(map(shlex.join, stages)))[0]
-        ours, memory = measure(*AT2FF, "clean", "--quiet", "--overwrite", clip, out)
-    print(
-        f"\nThose frames with `dust`: {ours:.1f} s and {memory:.0f} MB, {ours / theirs:.2f} x MVTools' {theirs:.1f} s"
+    table(
+        "Beside MVTools' temporal median into the same encoder",
+        ["Clip", "Seconds", "MVTools'", "Ratio", "Peak MB"],
+        rows,
     )
 
 

@@ -1,31 +1,34 @@
-"""Our convolution's time, beside ONNX Runtime's on the same network."""
+"""The restorer's time, beside ONNX Runtime's on the same layers, in floats and in bytes."""
 
 import importlib
+import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from at2ff_stream.backends.chain import Link
-from at2ff_stream.backends.list_steps import CHANNELS
+from at2ff_stream import Settings
+from at2ff_stream.backends.layers import CHANNELS
 from at2ff_stream.backends.native import NativeBackend
-from at2ff_stream.backends.protocol import Lane
-from at2ff_stream.filter.networks.network import RESTORER, RESTORER_HALO, Network, stored_weights
+from at2ff_stream.filter.networks.network import RESTORER, stored_weights
+from at2ff_stream.filter.networks.proxy import Format, Proxy
+from at2ff_stream.filter.networks.restorer import Restorer
+from at2ff_stream.filter.networks.view import View
 from benchmarks.common import Array, main, table
-from benchmarks.speed import race, ratio
+from benchmarks.speed import Cleaner, footage, race, ratio
 
-_TILE, _ROWS, _COLUMNS = 32, 17, 30  # in positions; together they cover a 1080p frame
+# Of the positions of a 1080p frame. ONNX Runtime is faster on bands, which stay in the cache, and gets no halos.
+_BANDS, _SHAPE = 17, (1, CHANNELS, 32, 960)
 
 
-def _onnx_session() -> Any:
-    """The restorer with padded layers, so that it can take a frame in one piece."""
-    onnx, runtime = importlib.import_module("onnx"), importlib.import_module("onnxruntime")
+def _onnx_model() -> Any:
+    onnx = importlib.import_module("onnx")
     make, stored, nodes, constants = onnx.helper, stored_weights(RESTORER.name), [], []
     for layer in RESTORER.layers:
-        weight, bias = stored[f"{layer.name}.weight"].transpose(0, 3, 1, 2), stored[f"{layer.name}.bias"][0]
-        constants += [onnx.numpy_helper.from_array(a, f"{layer.name} {n}") for n, a in enumerate((weight, bias))]
+        weight = stored[f"{layer.name}.weight"].transpose(0, 3, 1, 2) / np.float32(256)
+        constants.append(onnx.numpy_helper.from_array(weight, f"{layer.name} weight"))
         shape = {"dilations": [layer.dilation] * 2, "pads": [layer.taps // 2 * layer.dilation] * 4}
-        chain = [("Conv", [f"{layer.name} 0", f"{layer.name} 1"], shape)]
+        chain = [("Conv", [f"{layer.name} weight"], shape)]
         chain += [("Add", [layer.skip], {})] if layer.skip else []
         chain += [("Relu", [], {})] if layer.rectify else []
         source = layer.source
@@ -33,40 +36,52 @@ def _onnx_session() -> Any:
             result = f"{layer.name} {operator}" if to_go else layer.name
             nodes.append(make.make_node(operator, [source, *others], [result], **attributes))
             source = result
-    shape_of_frame = [1, CHANNELS, _ROWS * _TILE, _COLUMNS * _TILE]
-    ends = ([make.make_tensor_value_info(name, onnx.TensorProto.FLOAT, shape_of_frame)] for name in ("features", "out"))
+    ends = ([make.make_tensor_value_info(name, onnx.TensorProto.FLOAT, _SHAPE)] for name in ("features", "out"))
     graph = make.make_graph(nodes, RESTORER.name, *ends, constants)
-    model = make.make_model(graph, opset_imports=[make.make_opsetid("", 17)], ir_version=8)
+    return make.make_model(graph, opset_imports=[make.make_opsetid("", 17)], ir_version=8)
+
+
+def _rivals(folder: Path) -> list[Cleaner]:
+    """In floats, and quantised by its own tool."""
+    runtime, tool = map(importlib.import_module, ("onnxruntime", "onnxruntime.quantization"))
+    feed = {"features": np.random.default_rng(0).standard_normal(_SHAPE, np.float32)}
+    (floats := folder / "floats.onnx").write_bytes(_onnx_model().SerializeToString())
+    examples = iter([feed])
+    reader = type("Reader", (), {"get_next": lambda _: next(examples, None)})()
+    tool.quantize_static(floats, folder / "bytes.onnx", reader, activation_type=tool.QuantType.QUInt8, per_channel=True)
     options = runtime.SessionOptions()
     options.intra_op_num_threads = 1
-    return runtime.InferenceSession(model.SerializeToString(), options)
+
+    def cleaner(path: Path) -> Cleaner:
+        session = runtime.InferenceSession(path, options)
+        return lambda _: [session.run(None, feed)[0].shape for _ in range(_BANDS)]
+
+    return [cleaner(floats), cleaner(folder / "bytes.onnx")]
 
 
-def convolution(_: Path) -> None:
+def _ours(simd: str, frame: Array) -> Cleaner:
+    lane, form = NativeBackend(1, simd).lane((1, 1), np.uint8), Format("grey", [frame.shape], 255)
+    view = View(lane, frame.shape, Proxy.of(lane, "own", form, [frame]), [], "none")
+    grid = view.stark(0)
+    view.prepare(view.grown(grid))
+    restorer = Restorer(lane, Settings(), form, np.zeros(np.array(view.proxy.shape) // (3, 2), np.uint8))
+    step = restorer.step(has_soft_edges=True, smooths=True)
+    return lambda _: restorer.correct(view, grid, ["radiation"], step, restorer.no_defects, [])
+
+
+def convolution(data: Path) -> None:
     try:
-        session = _onnx_session()
+        with tempfile.TemporaryDirectory() as folder:
+            rivals = _rivals(Path(folder))
     except ImportError:
-        print("\nTo time the convolution beside ONNX Runtime: pip install onnx onnxruntime")
+        print("\nTo time the restorer beside ONNX Runtime: pip install onnx onnxruntime")
         return
-    frame = np.random.default_rng(0).standard_normal((1, CHANNELS, _ROWS * _TILE, _COLUMNS * _TILE), np.float32)
-    side, rows = _TILE + 2 * RESTORER_HALO, []
-    tile = frame[0, :, :side, :side].transpose(1, 2, 0).reshape(1, -1)
-    theirs = session.run(None, {"features": frame})[0][0, :, RESTORER_HALO:, RESTORER_HALO:][:, :_TILE, :_TILE]
+    frames, rows = footage(data, 1), []
     for simd in NativeBackend().instruction_sets:
-        lane = NativeBackend(1, simd).lane((1, 1), np.uint8)
-        network, said = Network(lane, RESTORER), np.empty((1, _TILE**2 * CHANNELS), np.float32)
-        network.assume({})
-        lane.chain(network.links(side, {"features": tile}, said), 1)
-        np.testing.assert_allclose(said[0], theirs.transpose(1, 2, 0).ravel(), atol=0.01)
-        links = network.links(side, {"features": np.repeat(tile, _COLUMNS, axis=0)})
-
-        def ours(_: Array, lane: Lane = lane, links: list[Link] = links) -> None:
-            for _row in range(_ROWS):
-                lane.chain(links, _COLUMNS)
-
-        times = race([lambda frame: session.run(None, {"features": frame}), ours], [frame])
-        rows.append([simd, f"{np.median(times[:, 1]):.0f}", ratio(times[:, 1], times[:, 0])])
-    table("The restorer's layers over a whole 1080p frame, halos included", ["Path", "ms", "x ONNX Runtime"], rows)
+        floats, bytes_, ours = race([*rivals, _ours(simd, frames[0])], frames).T
+        rows.append([simd, f"{np.median(ours):.0f}", ratio(ours, floats), ratio(ours, bytes_)])
+    header = ["Path", "ms", "x ONNX Runtime's layers alone, in floats", "In 8 bits"]
+    table("The restorer over a whole 1080p frame, with its features, halos and blend", header, rows)
 
 
 if __name__ == "__main__":

@@ -28,8 +28,9 @@ def _clip(data: Path, path: Path, height: int, frames: int) -> Path:
 def growth(data: Path) -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        small, large = (_clip(data, Path(folder, f"{height}.mp4"), height, 20) for height in (1080, 4320))
-        for name, clip, work in ("1080p, 20", small, 1), ("1080p, 200", repeated(small, 10), 10), ("8K, 20", large, 16):
+        hd, uhd, large = (_clip(data, Path(folder, f"{height}.mp4"), height, 20) for height in (1080, 2160, 4320))
+        cases = ("1080p, 20", hd, 1), ("4K, 20", uhd, 4), ("4K, 120", repeated(uhd, 6), 24), ("8K, 20", large, 16)
+        for name, clip, work in cases:
             seconds, memory = measure(*AT2FF, "clean", clip, Path(folder, "out.mp4"), "--overwrite", "--quiet")
             rows.append([f"{name} frames", work, seconds, seconds / work, round(memory)])
     table(

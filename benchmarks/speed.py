@@ -9,12 +9,11 @@ import numpy as np
 
 from at2ff_stream import Denoiser
 from at2ff_stream.backends.native import NativeBackend
-from benchmarks import damage
 from benchmarks.common import Array, luma, main, noisy, table
 from benchmarks.rivals import compressed, median
 
 Cleaner = Callable[[Array], object]
-_SETTLING = 12  # frames, within which a stream has been judged
+_SETTLING = 60  # frames, within which a stream has been judged
 
 
 def race(cleaners: Sequence[Cleaner], frames: Sequence[Array], seconds: float = 1.5) -> Array:
@@ -91,14 +90,5 @@ def reference(data: Path) -> None:
     print(f"\nThe NumPy backend at 10% noise, x the native one: {ratio(times[:, 1], times[:, 0])}")
 
 
-def wide(data: Path) -> None:
-    clip = np.stack([np.dstack([frame] * 3) for frame in footage(data, 5)])
-    clip, cases = clip[[0, 1, 2, 3, 4, 3, 2, 1]], []
-    for name, (kind, times) in damage.AT_1080P.items():
-        frames = list((damage.damaged(kind, clip, times)[1] @ [0.3, 0.59, 0.11] + 0.5).astype(np.uint8))
-        cases += [(name, "balanced", frames, 5), *[(f"{name}, `fast`", "fast", frames, 5)] * (times == 1)]
-    against_median("Wide damage", cases)
-
-
 if __name__ == "__main__":
-    main(__doc__, {"paper": paper, "extended": extended, "wide": wide, "reference": reference})
+    main(__doc__, {"paper": paper, "extended": extended, "reference": reference})

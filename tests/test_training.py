@@ -10,12 +10,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from at2ff_stream.backends.list_steps import Blend
-from at2ff_stream.backends.native import NativeBackend
-from at2ff_stream.backends.numpy.network import fold, observations
+from at2ff_stream.backends.numpy import restore
 from at2ff_stream.filter.networks import network
-from at2ff_stream.filter.networks.proxy import Format, Proxy
-from at2ff_stream.filter.networks.view import View
 from tests.support import scenes
 
 torch = pytest.importorskip("torch", reason="PyTorch is installed only by `make train`")
@@ -48,45 +44,35 @@ def test_a_few_steps_give_the_same_weights_every_time(material):
     for out in "first", "second":
         command = [sys.executable, "-m", "training.train", material, "--share", "0.0005"]
         subprocess.run([*command, "--out", Path(out).resolve()], check=True, cwd=Path(__file__).parents[1])
-    for name in "classifier", "restorer":
+    for name in "classifier", "restorer", "filler":
         first, second, shipped = (
             np.load(Path(folder, f"{name}.npz")) for folder in ("first", "second", network.WEIGHTS)
         )
         assert {key: first[key].shape for key in first} == {key: shipped[key].shape for key in shipped}
         assert all(np.array_equal(first[key], second[key]) for key in first)
-        assert np.isfinite(first["out.weight"]).all() and first["embed.bias"].any()  # biases start at zero
+        assert np.isfinite(first["out.weight"]).all() and first["out.bias"].any()  # biases start at zero
 
 
-def test_pytorch_and_the_product_compute_the_same(monkeypatch):
-    from training import model
+@pytest.mark.parametrize(
+    ("architecture", "side"), [(network.RESTORER, 12), (network.FILLER, 1)], ids=["restorer", "filler"]
+)
+def test_pytorch_and_the_product_compute_the_same_in_whole_numbers(monkeypatch, architecture, side):
+    from training import model, quantised
 
     torch.manual_seed(0)
-    restorer = model.Model(network.RESTORER)
-    for parameter in restorer.parameters():
-        parameter.data = (parameter.data + 0.03 * torch.randn_like(parameter)).half().float()
-    restorer.save(Path())
-    monkeypatch.setattr(network, "_by_group", network._by_group.__wrapped__)  # its cache may hold the shipped weights
-    monkeypatch.setattr(
-        network, "stored_weights", lambda name: {k: v.astype("f4") for k, v in np.load(f"{name}.npz").items()}
-    )
+    facts = frozenset(architecture.conditions[3:6])
+    features = np.random.default_rng(0).integers(0, 128, (50, side, side, architecture.inputs["features"]), np.uint8)
+    trained, given = model.Model(architecture), torch.from_numpy(features)
+    conditions = torch.from_numpy(np.tile(architecture.values(dict.fromkeys(facts, 1)), (50, 1)))
+    for bias in trained.biases:
+        bias.data += 0.1 * torch.randn_like(bias)
+    tensors = trained.tensors(conditions, features=model.centred(given))
+    rounded = quantised.Quantised(trained, torch.tensor(1 / 25), tensors)
+    rounded.save(Path())
+    monkeypatch.setattr(network, "stored_weights", lambda name: dict(np.load(f"{name}.npz")))
+    weights = network.whole_weights.__wrapped__(architecture, facts)  # its cache may hold the shipped ones
 
-    shape, conditions = (scenes.HEIGHT, scenes.WIDTH), {"either side": 1, "dust": 1}
-    lane, form = NativeBackend().lane(shape, np.uint8), Format("rgb", [shape] * 3, 255)
-    now, *others = (
-        Proxy.of(lane, f"frame {n}", form, f.transpose(2, 0, 1).copy()) for n, f in enumerate(scenes.snow()[:3])
-    )
-    view = View(lane, shape, now, others, "either side")
-    view.prepare(np.pad(~view.no_blocks()[1:-1, 1:-1], 1))
-    corners, defects = np.array([[40, 50], [150, 90]], np.int32), np.eye(128, 160, 5, np.uint8)
-    ours, corrections = network.Network(lane, network.RESTORER), np.empty((2, 16 * 16 * 6), np.float32)
-    ours.assume(conditions)
-    said = np.empty((2, 16 * 16 * 32), np.float32)
-    lane.chain(ours.links(24, {"features": view.features(corners, 24, defects)}, said), 2)
-    blend = Blend(side=16, gate_floor=-99, gate_ramp=1, eagerness=0, free_chroma=0, least=0, bright=1, dark=1)
-    lane.run(blend, corners + 8, said, now.array, *view.estimates, out=corrections)
-
-    seen = torch.from_numpy(observations(24, corners, now.array, *view.estimates, *view.unaligned, defects))
-    facts = torch.from_numpy(np.tile(network.RESTORER.values(conditions), (2, 1)))
-    theirs = model.blend(seen, restorer(facts, features=model.features(seen)))[0].detach().numpy()
-    assert abs(corrections).max() > 5
-    np.testing.assert_allclose(corrections.reshape(theirs.shape) + fold(now.array, corners + 8, 16), theirs, atol=0.02)
+    ours, exact = restore.through(architecture.layers, weights, features), tensors["out"].detach().numpy()
+    # PyTorch sums in floats, so a rare activation rounds the other way.
+    assert np.mean(abs(ours - rounded(conditions, given).detach().numpy()) < 0.001) > 0.9
+    assert 0 < abs(ours - exact).mean() < 0.05 * exact.std()

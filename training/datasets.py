@@ -1,14 +1,17 @@
 """The examples that each network learns from."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import cv2
 import numpy as np
 
-from at2ff_stream.backends.list_steps import MARGIN
+from at2ff_stream.backends.layers import HALO
+from at2ff_stream.backends.list_steps import FILLED, MARGIN
 from at2ff_stream.backends.numpy.network import fold, observations
 from at2ff_stream.backends.numpy.proxy import squares
-from at2ff_stream.filter.networks.network import CLASSIFIER, CLASSIFIER_SIDE, KINDS, RESTORER, RESTORER_HALO
+from at2ff_stream.backends.numpy.restore import surroundings
+from at2ff_stream.filter.networks.network import CLASSIFIER, CLASSIFIER_SIDE, KINDS, RESTORER
 from at2ff_stream.filter.networks.view import View, as_list, mark_squares
 from training.chance import Array, Chance
 from training.examples import Example, Recipe, Shown, example, views
@@ -65,9 +68,10 @@ FOR_RESTORER = Recipe(
     stills=0.12,
     hurry=0.06,
 )
+FOR_FILLER = replace(FOR_RESTORER, kinds={"hot": 2, "stuck": 1}, frames=5, stills=0.03)
 PATCH, PATCHES_OF_A_CLIP = 18, 12  # the side that is scored, in positions
 _VIEWS, _SITES_OF_A_VIEW = 3, 16
-_MOST_OF_A_CLIP = _VIEWS * _SITES_OF_A_VIEW
+_DEFECTS_OF_A_VIEW = 40
 _INJURED, _UNHURT, _NEAR = 8, 4, 4  # levels; and the pixels around an injury in which the restorer may work
 
 
@@ -120,7 +124,7 @@ def patches(chance: Chance, one: Example) -> Iterator[Batch]:
     """PATCHES_OF_A_CLIP patches: half of them with damage in view, and a quarter with what looks most like it."""
     extra = chance.choice(KINDS[:-1], chance.weighted({0: 6 * len(one.kinds), 1: 2.5, 2: 0.7}))
     kinds = {*one.kinds, *extra, *["dust"] * ("film" in one.kinds and chance.maybe(0.5))}
-    count, side, (height, width) = min(4, len(one.seen)), PATCH + 2 * RESTORER_HALO, one.seen[0][0].shape
+    count, side, (height, width) = min(4, len(one.seen)), PATCH + 2 * HALO, one.seen[0][0].shape
     for shown in views(chance, one, count):
         view = shown.view.deflickered() if "film" in kinds else shown.view
         size, room = PATCHES_OF_A_CLIP // count, (width - 2 * PATCH, height - 2 * PATCH)
@@ -132,9 +136,9 @@ def patches(chance: Chance, one: Example) -> Iterator[Batch]:
                 aimed = (chance.choice(targets, size) - chance.integers(0, 2 * PATCH, (size, 2))).clip(0, room)
                 inner = np.where(is_aimed, aimed, inner)
         inner = as_list(inner // 2 * 2 + MARGIN)
-        corners, wanted = inner - 2 * RESTORER_HALO, view.no_blocks()
+        corners, wanted = inner - 2 * HALO, view.no_blocks()
         mark_squares(wanted, corners, 2 * side)
-        view.prepare(wanted)
+        view.prepare(view.listed(wanted))
         clean, hurt = fold(shown.clean, inner, PATCH), (shown.injury > _UNHURT).view(np.uint8)
         if one.kinds == ["film"]:  # its grain is the picture's, and is to stay as it came
             is_soiled = squares(_grown(hurt, 2)[::2, ::2], inner // 2, PATCH)[..., None]
@@ -147,6 +151,31 @@ def patches(chance: Chance, one: Example) -> Iterator[Batch]:
         }
 
 
+def defects(chance: Chance, one: Example) -> Iterator[Batch]:
+    """Around fixed defects, some of them placed a little wrongly; and around a few sites that only look like one."""
+    for shown in views(chance, one, len(one.seen)):
+        (height, width), injury = shown.view.shape, cv2.GaussianBlur(shown.injury.astype(np.float32), (3, 3), 0.6)
+        is_peak = (injury >= _UNHURT) & (injury == _grown(injury, 2))
+        points = np.argwhere(is_peak[MARGIN:, MARGIN:][:height, :width])[:, ::-1] + MARGIN
+        points = chance.permutation(points)[: _DEFECTS_OF_A_VIEW - 3]
+        points += chance.integers(-1, 2, points.shape) * (chance.random((len(points), 1)) < 0.3)
+        found = shown.view.saliency
+        lookalikes = found.sites.reshape(-1, 2)[chance.permutation(np.argsort(-found.score.ravel())[:12])[:3]]
+        corners = np.r_[points, lookalikes] // 2 * 2 - (FILLED - 1)
+        yield {
+            "observed": surroundings(corners, shown.view.proxy),
+            "own": fold(shown.view.proxy, corners, FILLED),
+            "clean": fold(shown.clean, corners, FILLED),
+        }
+
+
+_MOST_OF_A_CLIP: dict[object, int] = {
+    sites: _VIEWS * _SITES_OF_A_VIEW,
+    patches: PATCHES_OF_A_CLIP,
+    defects: FOR_FILLER.frames * _DEFECTS_OF_A_VIEW,
+}
+
+
 def collect(library: Library, recipe: Recipe, cut: Callable[[Chance, Example], Iterator[Batch]], clips: int) -> Batch:
     """The arrays are made ahead of their content, so that gigabytes are never held twice."""
     data: Batch = {}
@@ -154,7 +183,9 @@ def collect(library: Library, recipe: Recipe, cut: Callable[[Chance, Example], I
     for seed in range(clips):
         chance = Chance(recipe.side, seed)
         for batch in cut(chance, example(chance, library, recipe)):
-            data = data or {key: np.empty((clips * _MOST_OF_A_CLIP, *a.shape[1:]), a.dtype) for key, a in batch.items()}
+            data = data or {
+                key: np.empty((clips * _MOST_OF_A_CLIP[cut], *a.shape[1:]), a.dtype) for key, a in batch.items()
+            }
             for key, values in batch.items():
                 data[key][size : size + len(values)] = values
             size += len(values)

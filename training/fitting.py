@@ -2,15 +2,19 @@
 
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
+from at2ff_stream.backends.numpy.restore import filler_features, restorer_features
+from at2ff_stream.filter.networks.network import FILLER
 from training.chance import Array, Chance
 from training.datasets import PATCHES_OF_A_CLIP, Batch
-from training.model import Model, blend, features
+from training.model import Model, blend, centred, features, filled
+from training.quantised import Quantised
 
 Tensors = dict[str, Tensor]
 _GROUP = 3  # patches of one clip, whose errors are pooled before the logarithm, as PSNR pools a clip's
@@ -50,6 +54,65 @@ class RestorerLoss:
         luma, chroma = torch.log(errors[:, :4].mean(1) + 0.25).mean(), torch.log(errors[:, 4:].mean(1) + 0.06).mean()
         return luma + 0.5 * chroma + 0.3 * functional.binary_cross_entropy_with_logits(gate, batch["near"].float())
 
+    def quantised(self, trained: Model) -> tuple[Quantised, Callable[[Model | Quantised], Tensor]]:
+        """A copy to round, and a loss that holds it to the trained network: what its misses would add to the error."""
+
+        def loss(model: Model | Quantised) -> Tensor:
+            batch = self._draw()
+            seen, facts = batch["observed"], batch["conditions"]
+            with torch.no_grad():
+                taught, gate = blend(seen, trained(facts, features=features(seen)))
+            said = model(facts, features=torch.from_numpy(restorer_features(seen.numpy())))
+            repaired, own_gate = blend(seen, said, is_smooth=False)
+            errors = (taught - batch["clean"]).square().mean((1, 2, 3)) + 0.25
+            misses = (repaired - taught).square().mean((1, 2, 3))
+            gates = (own_gate.clamp(-6, 3) - gate.clamp(-6, 3)).square().mean()
+            return torch.log1p(misses / errors).mean() + 0.02 * gates
+
+        batches = [self._draw() for _ in range(40)]
+        facts, seen = (torch.cat([one[key] for one in batches]) for key in ("conditions", "observed"))
+        with torch.no_grad():
+            tensors = trained.tensors(facts, features=features(seen))
+        model = Quantised(trained, torch.tensor([1 / 25] * 28 + [1 / 32] * 4), tensors)
+        # The features in bytes have every estimate's luma first.
+        order = [*np.argsort(np.arange(24) % 6 >= 4, kind="stable"), *range(24, 32)]
+        model.weights[0].data = model.weights[0].data[:, order]
+        return model, loss
+
+
+class FillerLoss:
+    """Each call draws a batch, turned and mirrored at random."""
+
+    def __init__(self, data: Batch, size: int) -> None:
+        self._data, self._size, self._chance = data, size, Chance(0)
+
+    def _draw(self, size: int) -> Tensors:
+        batch = _rows(self._data, self._chance.integers(0, len(self._data["own"]), size))
+        luma, chroma = batch["observed"].split([14 * 16, 2 * 7 * 8], 1)
+        planes = [luma.reshape(-1, 1, 14, 16)[..., :14], chroma.reshape(-1, 2, 7, 8)[..., :7]]
+        patches = [batch["own"], batch["clean"]]
+        if self._chance.maybe(0.5):
+            planes = [plane.transpose(2, 3) for plane in planes]
+            patches = [patch.transpose(1, 2)[..., [0, 2, 1, 3, 4, 5]] for patch in patches]
+        for axis in (axis for axis in (1, 2) if self._chance.maybe(0.5)):
+            planes, patches = [plane.flip(axis + 1) for plane in planes], [_flipped(one, axis) for one in patches]
+        seen = torch.cat([functional.pad(plane, (0, plane.shape[3] // 7)).flatten(1) for plane in planes], 1)
+        bytes_, ground = map(torch.from_numpy, filler_features(seen.numpy()))
+        return {"features": bytes_, "ground": ground, "own": patches[0].float(), "clean": patches[1].float()}
+
+    def __call__(self, model: Model | Quantised) -> Tensor:
+        batch = self._draw(self._size)
+        given = centred(batch["features"]) if isinstance(model, Model) else batch["features"]
+        both = filled(batch["own"], batch["ground"], model(torch.zeros(self._size, 0), features=given))
+        errors = (torch.stack(both) - batch["clean"]).square().mean((2, 3))
+        repairs, estimates = ((errors[..., :4].mean(2) + 1).sqrt() + 0.5 * (errors[..., 4:].mean(2) + 1).sqrt()).mean(1)
+        return repairs + 0.03 * estimates  # or the flags close for good, before the estimates are of any use
+
+    def quantised(self, trained: Model) -> tuple[Quantised, "FillerLoss"]:
+        with torch.no_grad():
+            tensors = trained.tensors(torch.zeros(20_000, 0), features=centred(self._draw(20_000)["features"]))
+        return Quantised(trained, torch.tensor(1 / 25), tensors), self
+
 
 class ClassifierLoss:
     """Most sites are easy. Those that were hard are drawn more often, and weigh less in proportion."""
@@ -83,13 +146,13 @@ class ClassifierLoss:
         return (batch["weights"] * losses).mean()
 
 
-def fit(model: Model, loss_of: Callable[[Model], Tensor], steps: int, rate: float, decay: float) -> None:
-    """Muon for the hidden weights, and Adam for the rest."""
-    hidden = list(model.weights)[:-1]
-    optimisers = [
-        torch.optim.Muon(hidden, lr=rate, weight_decay=decay, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.Adam([model.weights[-1], *model.biases], lr=rate, betas=(0.9, 0.98)),
-    ]
+def fit(model: Model | Quantised, loss_of: Callable[[Any], Tensor], steps: int, rate: float, decay: float) -> None:
+    """Muon for the hidden weights, and Adam for the rest. On the filler's wide layers, Muon takes too long."""
+    hidden = [] if model.architecture is FILLER else list(model.weights)[:-1]
+    rest = [one for one in model.parameters() if not any(one is own for own in hidden)]
+    optimisers: list[torch.optim.Optimizer] = [torch.optim.Adam(rest, lr=rate, betas=(0.9, 0.98))]
+    if hidden:
+        optimisers.append(torch.optim.Muon(hidden, lr=rate, weight_decay=decay, adjust_lr_fn="match_rms_adamw"))
     schedules = [
         torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: min((step + 1) / 100, 1, 1.4 * (1 - step / steps)))
         for optimiser in optimisers

@@ -1,4 +1,4 @@
-"""Trains both networks side by side, each on one core, from DATA/train and drawn scenes alone."""
+"""Trains the networks two at a time, each on one core, from DATA/train and drawn scenes alone."""
 
 import argparse
 import multiprocessing
@@ -11,7 +11,7 @@ from pathlib import Path
 import cv2
 import torch
 
-from at2ff_stream.filter.networks.network import CLASSIFIER, RESTORER, WEIGHTS, Architecture
+from at2ff_stream.filter.networks.network import CLASSIFIER, FILLER, RESTORER, WEIGHTS, Architecture
 from training import datasets, fitting
 from training.chance import Chance
 from training.examples import Example, Recipe
@@ -24,14 +24,16 @@ class Course:
     architecture: Architecture
     recipe: Recipe
     cut: Callable[[Chance, Example], Iterator[datasets.Batch]]
-    loss: type[fitting.ClassifierLoss | fitting.RestorerLoss]
+    loss: type[fitting.ClassifierLoss | fitting.RestorerLoss | fitting.FillerLoss]
     clips: int
     steps: int
     batch: int
     rate: float
     decay: float
+    whole_steps: int = 0  # that follow in whole numbers, at a lower rate
 
 
+_WHOLE_RATE = 0.0004
 COURSES = {
     "classifier": Course(
         CLASSIFIER,
@@ -54,6 +56,19 @@ COURSES = {
         batch=24,
         rate=0.003,
         decay=0.02,
+        whole_steps=10_000,
+    ),
+    "filler": Course(
+        FILLER,
+        datasets.FOR_FILLER,
+        datasets.defects,
+        fitting.FillerLoss,
+        clips=4_000,
+        steps=30_000,
+        batch=512,
+        rate=0.001,
+        decay=0,
+        whole_steps=5_000,
     ),
 }
 
@@ -66,15 +81,20 @@ def train(name: str, folder: Path, out: Path, share: float) -> None:
     torch.manual_seed(0)
     data = datasets.collect(Library(folder), course.recipe, course.cut, max(round(share * course.clips), 4))
     print(f"{name}: {len(data['observed']):,} examples in {(time.monotonic() - start) / 60:.1f} min", flush=True)
-    model = Model(course.architecture)
-    fitting.fit(model, course.loss(data, course.batch), max(round(share * course.steps), 2), course.rate, course.decay)
-    model.save(out)
+    model, loss = Model(course.architecture), course.loss(data, course.batch)
+    fitting.fit(model, loss, max(round(share * course.steps), 2), course.rate, course.decay)
+    if isinstance(loss, fitting.ClassifierLoss):
+        model.save(out)
+        return
+    rounded, its_loss = loss.quantised(model)
+    fitting.fit(rounded, its_loss, max(round(share * course.whole_steps), 2), _WHOLE_RATE, decay=0)
+    rounded.save(out)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help=f"a folder whose train/ has {', '.join(FOLDERS)}")
-    parser.add_argument("networks", nargs="*", help=f"any of {', '.join(COURSES)}; both by default")
+    parser.add_argument("networks", nargs="*", help=f"any of {', '.join(COURSES)}; all by default")
     parser.add_argument("--out", type=Path, default=WEIGHTS, help="where the weights go; the package's own by default")
     parser.add_argument("--share", type=float, default=1, help="of the clips and the steps, for a quick trial")
     arguments = parser.parse_args()
@@ -82,7 +102,7 @@ def main() -> None:
     if missing := [name for name in FOLDERS if not any((folder / name).glob("*"))]:
         parser.error(f"{folder / missing[0]} is missing or empty")
     if set(arguments.networks) - set(COURSES):
-        parser.error(f"the networks are {' and '.join(COURSES)}")
+        parser.error(f"the networks are {', '.join(COURSES)}")
     arguments.out.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         runs = [

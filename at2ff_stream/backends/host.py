@@ -1,12 +1,12 @@
 """The memory handling that the NumPy and native backends share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
 from at2ff_stream.backends import samples
-from at2ff_stream.backends.chain import Link, step_by_step
+from at2ff_stream.backends.protocol import Later
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import Step, Tally, cells
 
@@ -23,14 +23,20 @@ class HostLane:
         self._detour: tuple[Array, Array, Array] | None = None
 
     def begin(self, source: Array, target: Array) -> tuple[Array, Array]:
-        work, out = source, target
-        if not (samples.is_plain(source) and source.flags.aligned):
-            work = self.scratch("source", self._type)
-            samples.load(work, source)
+        work, out = self._plain(source, "source"), target
         if not (samples.is_plain(target) and target.flags.aligned):
             out = self.scratch("target", self._type)
         self._detour = None if out is target else (target, out, source)
         return work, out
+
+    def ahead(self, source: Array) -> Array:
+        return self._plain(source, "ahead")
+
+    def _plain(self, source: Array, name: str) -> Array:
+        if samples.is_plain(source) and source.flags.aligned:
+            return source
+        samples.load(work := self.scratch(name, self._type), source)
+        return work
 
     def scratch(self, name: str, dtype: DTypeLike) -> Array:
         key = name, np.dtype(dtype)
@@ -47,14 +53,14 @@ class HostLane:
     def run(self, step: Step, *inputs: Array, out: Array) -> None:
         self._runner(step, inputs, out)
 
-    def chain(self, links: Sequence[Link], entries: int) -> None:
-        step_by_step(self, links, entries)
+    def tally(self, step: Tally, plane: Array) -> Later:
+        def count() -> Array:
+            rows, columns = cells(plane.shape)
+            counts = np.empty((rows, columns * step.counters), np.int32)
+            self._runner(step, (plane,), counts)
+            return counts.reshape(rows, columns, step.counters)
 
-    def tally(self, step: Tally, plane: Array) -> NDArray[np.int32]:
-        rows, columns = cells(plane.shape)
-        counts = np.empty((rows, columns * step.counters), np.int32)
-        self._runner(step, (plane,), counts)
-        return counts.reshape(rows, columns, step.counters)
+        return count
 
     def copy(self, view: Array, out: Array) -> None:
         np.copyto(out, view)
@@ -64,6 +70,10 @@ class HostLane:
 
     def peek(self, view: Array) -> Array:
         return view
+
+    def fetch(self, view: Array) -> Later:
+        copy = view.copy()
+        return lambda: copy
 
     def end(self) -> Callable[[], None]:
         if self._detour:

@@ -1,7 +1,8 @@
 """The steps that work down a list of blocks, patches or rows, with their parameters.
 
 Each class has a function in `backends/numpy`, and a struct in `kernels/steps` whose contract is in list_step.h.
-A list has an x and a y in each row, as int32, in the proxy's coordinates.
+A list has an x and a y in each row, as int32, in the proxy's coordinates. A list of blocks may have gaps, where
+both are -1. A grid is such a list with a row for every block of the proxy, so its length is known without a count.
 """
 
 from typing import ClassVar
@@ -11,7 +12,9 @@ from at2ff_stream.backends.steps import CELL, Step, cells, step_class
 MARGIN, BLOCK = 32, 16  # kMargin and kMotionBlock in kernels/steps/list_step.h
 THUMBNAIL_BORDER = 8
 BAND = 16  # kBand in kernels/steps/lines.h
-SAMPLES, CHANNELS, GROUP = 6, 32, 16  # of a position; of its features; of a row of weights
+FILLED = 5  # positions across, around a known defect
+SAMPLES, GROUP = 6, 16  # of a position; of a row of weights
+FINE = 64  # corrections count in so many parts of a level
 
 
 def proxy_shape(shape: tuple[int, ...]) -> tuple[int, int]:
@@ -25,6 +28,8 @@ class ListStep(Step):
     """Has a row of output for each entry; or, if it `scatters`, writes only where its first input's entries say."""
 
     scatters: ClassVar[bool] = False
+    team: ClassVar[int] = 0  # if a block of a GPU's threads shares each piece of the work, how many
+    parts: ClassVar[int] = 0  # the pieces that a GPU makes of an entry, if that does not follow the output's width
 
 
 @step_class
@@ -45,9 +50,12 @@ class Thumbnail(ListStep):
 
 @step_class
 class Correct(ListStep):
-    """(patches, corrections, proxy, plane) to the corrected samples of that plane."""
+    """(patches, corrections, proxy, plane) to the corrected samples of that plane.
 
-    scatters = True
+    A row of corrections is int16: the patch's luma, its U, and its V.
+    """
+
+    scatters, parts = True, 16
     side: float  # of a patch, in positions
     shift_x: float
     shift_y: float
@@ -76,22 +84,39 @@ class Relight(ListStep):
 class Saliency(ListStep):
     """(proxy, two references) to each cell's best speck's score, x and y, and the cell's contrast."""
 
+    team, parts = 128, 16
     width: float
     height: float
 
 
 @step_class
-class Residual(ListStep):
-    """(blocks, proxy, two references) to the sum, in and just around each block, of what neither reference has."""
+class Stark(ListStep):
+    """What `Saliency` gave to a grid of the blocks in the cells of so much contrast."""
 
+    least: float
+
+
+@step_class
+class Residual(ListStep):
+    """(blocks, proxy, two references) to those that hold what neither reference has, in them or just around."""
+
+    team = 32
     floor: float  # taken off each sample's part
+    least: float  # of their sum
+
+
+@step_class
+class Grow(ListStep):
+    """A grid to that of its blocks and their neighbours."""
+
+    columns: float
 
 
 @step_class
 class Median(ListStep):
     """(blocks, proxy) to its 3x3 median; or if `wide`, that of nine samples down and then across."""
 
-    scatters = True
+    scatters, parts = True, 384
     wide: float
 
 
@@ -99,6 +124,7 @@ class Median(ListStep):
 class BlockMatch(ListStep):
     """(blocks, proxy, reference, the thumbnails of both) to a vector for each quarter of a block, in quarter pixels."""
 
+    team = 64
     good_enough: float  # a difference over a block, at which the search ends
 
 
@@ -106,7 +132,7 @@ class BlockMatch(ListStep):
 class Compensate(ListStep):
     """(blocks, vectors, reference) to the reference moved onto this frame."""
 
-    scatters = True
+    scatters, parts = True, 32
 
 
 @step_class
@@ -119,7 +145,7 @@ class Trajectory(ListStep):
 
 @step_class
 class Features(ListStep):
-    """(patches, proxy, four estimates, two references, known defects) to a network's input."""
+    """(patches, proxy, four estimates, two references, known defects) to the classifier's input."""
 
     side: float
 
@@ -131,23 +157,32 @@ class Convolve(ListStep):
     side: float
     channels: float
     taps: float
-    dilation: float
     stride: float
     skip_side: float  # 0 to add nothing
     rectify: float
-    has_transformed: float  # whether each row of weights goes on with Winograd's form of them, which a CPU may use
 
 
 @step_class
-class Blend(ListStep):
-    """(patches, the network's output, proxy, four estimates) to a correction for each sample."""
+class Restore(ListStep):
+    """(grid, weights, proxy, four estimates, two references, known defects) to a row of corrections for each block."""
 
-    side: float
+    scatters, team = True, 128
     gate_floor: float  # the log odds of nearby damage under which nothing changes
     gate_ramp: float
     eagerness: float  # added to the memberships' logarithms, to base 2
     free_chroma: float  # how far chroma may move where the gate is closed
+    lasting: float  # how far luma may move where both references have it too. Four times their distance is added
     least: float  # smaller corrections are dropped
+    bright: float
+    dark: float
+
+
+@step_class
+class FillDefects(ListStep):
+    """(patches with a bit for each of their positions that is theirs to correct, weights, proxy) to the corrections."""
+
+    team = 128
+    least: float
     bright: float
     dark: float
 
@@ -188,7 +223,7 @@ class Streaks(ListStep):
 
 @step_class
 class Infill(ListStep):
-    """(blocks, proxy, two aligned references, a hole's mask) to the corrections that fill it, as `Blend` gives them.
+    """(blocks, proxy, two aligned references, a hole's mask) to the corrections that fill it, as `Correct` takes them.
 
     The mask is 0 outside the hole. Within it, it goes from 1 for the first reference alone to 255 for the second.
     """

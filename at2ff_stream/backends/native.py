@@ -2,12 +2,10 @@
 
 import importlib
 import os
-from collections.abc import Callable, Sequence
 
 from numpy.typing import DTypeLike
 
-from at2ff_stream.backends.chain import Link
-from at2ff_stream.backends.host import HostLane, Runner
+from at2ff_stream.backends.host import HostLane
 from at2ff_stream.backends.list_steps import ListStep
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import Step
@@ -18,17 +16,6 @@ _MOST_THREADS = 8  # a step takes milliseconds, and most are bound by memory
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-class _NativeLane(HostLane):
-    def __init__(
-        self, shape: tuple[int, int], dtype: DTypeLike, runner: Runner, chain: Callable[[Sequence[Link], int], None]
-    ) -> None:
-        super().__init__(shape, dtype, runner)
-        self._chain = chain
-
-    def chain(self, links: Sequence[Link], entries: int) -> None:
-        self._chain(links, entries)
 
 
 class NativeBackend:
@@ -43,6 +30,8 @@ class NativeBackend:
                 "Install a C++ compiler and Python's headers, then install at2ff-stream again."
             ) from error
         self.instruction_sets: list[str] = self._module.instruction_sets()
+        if not self.instruction_sets:
+            raise At2ffError("the native backend needs SSE4.1, which this processor lacks. Use --backend numpy.")
         if simd not in ("auto", *self.instruction_sets):
             raise At2ffError(f"this processor cannot run {simd}. Choose {' or '.join(self.instruction_sets)}.")
         self._simd = self.instruction_sets[0] if simd == "auto" else simd
@@ -54,11 +43,7 @@ class NativeBackend:
         pass
 
     def lane(self, shape: tuple[int, int], dtype: DTypeLike) -> HostLane:
-        return _NativeLane(shape, dtype, self._run, self._chain)
-
-    def _chain(self, links: Sequence[Link], entries: int) -> None:
-        calls = [(step.name, step.params, inputs, out) for step, inputs, out in links]
-        self._module.run_chain(self._simd, calls, entries, self._threads)
+        return HostLane(shape, dtype, self._run)
 
     def _run(self, step: Step, inputs: tuple[Array, ...], out: Array) -> None:
         run = self._module.run_list if isinstance(step, ListStep) else self._module.run

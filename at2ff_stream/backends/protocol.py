@@ -1,17 +1,17 @@
 """What the filter needs of a backend."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, Protocol, TypeAlias
 
-import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from at2ff_stream.backends.chain import Link
 from at2ff_stream.backends.steps import Step, Tally
 
 # A 2-D array of uint8, uint16 or float32 where the backend computes: NumPy's or CuPy's. The filter
 # only slices it and reads its shape and type.
 Plane: TypeAlias = Any
+# Gives an answer on the host. A GPU is waited for only once, for all that was asked of it before the first such call.
+Later: TypeAlias = Callable[[], NDArray[Any]]
 
 
 class Lane(Protocol):
@@ -19,6 +19,9 @@ class Lane(Protocol):
 
     def begin(self, source: Plane, target: Plane) -> tuple[Plane, Plane]:
         """Starts a frame. Returns the plane to read and the plane to leave the result in."""
+
+    def ahead(self, source: Plane) -> Plane:
+        """Another frame's plane, from the host. If it is the next to `begin`, it is not sent again."""
 
     def scratch(self, name: str, dtype: DTypeLike) -> Plane:
         """A plane that keeps its content from frame to frame."""
@@ -29,11 +32,8 @@ class Lane(Protocol):
     def run(self, step: Step, *inputs: Plane, out: Plane) -> None:
         """Runs a step. `out` is none of the inputs, unless the step says that it may be."""
 
-    def chain(self, links: Sequence[Link], entries: int) -> None:
-        """Runs list steps, of which each reads only its own entry's row of what the earlier ones made."""
-
-    def tally(self, step: Tally, plane: Plane) -> NDArray[np.int32]:
-        """Counts events: rows of cells x columns of cells x counters. Valid until the next tally."""
+    def tally(self, step: Tally, plane: Plane) -> Later:
+        """Counts events: rows of cells x columns of cells x counters. The plane must stay until it is called."""
 
     def copy(self, view: Plane, out: Plane) -> None:
         """Copies a view with any strides."""
@@ -42,7 +42,10 @@ class Lane(Protocol):
         """A host array as a plane, valid until the next upload of that name."""
 
     def peek(self, view: Plane) -> NDArray[Any]:
-        """A small view with any strides, on the host and read-only. Valid until the next peek."""
+        """A small view with any strides, on the host and read-only. It may change when the view does."""
+
+    def fetch(self, view: Plane) -> Later:
+        """A copy of a small view as it is now."""
 
     def end(self) -> Callable[[], None]:
         """Ends the frame. The target holds the result once the returned function has run."""

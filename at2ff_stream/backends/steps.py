@@ -265,33 +265,40 @@ class Soften(Step):
 
 
 @step_class
-class RemoveDirt(Step):
-    """(plane, the previous one, known defects) to a plane without what stands off a ring and off the previous one."""
+class Dirt(Step):
+    """(plane, the previous one) to how far each sample stands off a ring and off the previous one."""
 
     radius: float  # of the ring, up to 6
     floor: float
-    is_passing: float  # 0 to repair only the known defects
     is_dashed: float  # 1 to disregard two samples of the ring, rather than one
     motion: float  # 1, 2, 4 or 8 times the ring's own change is added to the floor
+
+
+@step_class
+class RemoveDirt(Step):
+    """(plane, the previous one, its dirt) to a plane without that dirt and its fringe."""
+
+    radius: float
     bright: float
     dark: float
 
 
 @step_class
 class Dering(Step):
-    """(plane, energy, previous frame) to a plane smoothed where there is energy."""
+    """(plane, energy, previous frame) to a plane smoothed where there is energy. From `soften` on, they are whole."""
 
-    sigma: float  # the width of the memberships at full energy
+    reach: float  # the offset at which a neighbour's pull ends, at full energy
     base: float  # energy that every pixel has
     half_energy: float
-    soften: float  # how far the memberships' centre moves to the neighbours' mean
-    side: float  # weights of the samples 1, 1.4 and 2 pixels away
+    soften: float  # 64ths of the way to the neighbours' mean, from where offsets are taken
+    own: float  # weights in 256ths: of the pixel, and of each sample 1, 1.4 and 2 pixels away
+    side: float
     corner: float
     far: float
-    past: float  # the most that the previous frame can weigh
-    unlike: float  # how fast that falls with the squared difference around,
-    drift: float  # and with the mean difference
-    follow: float  # the share of the mean difference that the previous frame is shifted by
+    past: float  # the previous frame's share in 32nds, if it is the same
+    unlike: float  # how fast that falls with the summed distance to it in 3x3, against 64 reaches,
+    drift: float  # and with the summed difference
+    follow: float  # 256ths of that difference, by which the previous frame is shifted
     high: float
 
 

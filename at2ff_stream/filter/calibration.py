@@ -54,7 +54,7 @@ class Exposure:
         """Bad lines are told by their shape, so a sensor's still scene shows them too. The rest goes without them."""
         mean = self._mean().astype(np.float32)
         lane, is_line = NumpyBackend().lane((len(mean), mean.shape[1]), np.float32), np.zeros(mean.shape, bool)
-        noise = max(sensor_scale(lane, mean).noise, 2 * (self._level or 0))
+        noise = max(sensor_scale(lane, mean)().noise, 2 * (self._level or 0))
         found = lines.find(lane, mean, noise, is_picture=bool(self._level))
         found = [one for one in found if one.is_whole or not (self._level or self._is_mosaic)]
         mark(found, is_line)

@@ -5,6 +5,8 @@ import numpy as np
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import CELL
 
+GRID = 4  # the side of the squares in which the veto works, and that a thumbnail has one sample for
+
 
 def pooled(counts: Array, combine: np.ufunc = np.add) -> Array:
     """Combines each cell with its eight neighbours."""
@@ -32,3 +34,15 @@ def local_rate(counts: Array, area: float) -> float:
     total = int(counts.sum())
     others_in_cell = float(np.square(counts, dtype=np.float64).sum()) / max(total, 1) - 1
     return max(total / max(area, 1), others_in_cell / CELL**2)
+
+
+def grown(mask: Array, times: int) -> Array:
+    for _ in range(times):
+        mask = pooled(mask, np.logical_or)
+    return mask
+
+
+def label(mask: Array) -> tuple[Array, int]:
+    from scipy import ndimage  # it takes a while to load
+
+    return ndimage.label(mask, np.ones((3, 3)))

@@ -9,6 +9,7 @@ import numpy as np
 from at2ff_stream.backends.numpy.windows import NEIGHBOURS, mirrored
 from at2ff_stream.backends.protocol import Plane
 from at2ff_stream.backends.samples import Array, on_host, store_in
+from at2ff_stream.filter.cells import GRID
 from at2ff_stream.filter.defects import shrunk
 from at2ff_stream.filter.plan import Plan
 from at2ff_stream.filter.tuning import OPTICS
@@ -43,11 +44,11 @@ class Check:
         self.veto.note(self.number, before, after, self.plan)
 
     def take_back(self) -> None:
-        side, rows, columns = self.veto(self.number, self.plan)
+        rows, columns = self.veto(self.number, self.plan)
         shape = self._before[0].shape
         for index, (source, after) in enumerate(zip(self._before, self._after, strict=True) if len(rows) else ()):
             down, across = (
-                max(side * self.factor // -(-whole // own), 1) for whole, own in zip(shape, source.shape, strict=True)
+                max(GRID * self.factor // -(-whole // own), 1) for whole, own in zip(shape, source.shape, strict=True)
             )
             y = np.minimum(rows[:, None, None] * down + np.arange(down)[:, None], source.shape[0] - 1)
             x = np.minimum(columns[:, None, None] * across + np.arange(across), source.shape[1] - 1)

@@ -105,11 +105,12 @@ class FrameFilter:
             stream = settings, layout, sources[0].dtype, sources[0].shape
             if stream != memory.monitored or not settings.temporal:
                 memory.monitor, memory.monitored = Monitor(memory.monitor.number), stream
-            neighbours = memory.monitor(parts, sources, targets, layout, settings, self.outcome.is_light)
+            neighbours = memory.monitor(parts, sources, targets, layout, settings, self.allowance < math.inf)
             plan = memory.monitor.plan
         else:
             plan = plan or Plan()
             parts.start(sources, targets, plan.applied_to(layout), settings)
+        parts.obey(plan)
         share = self.allowance / len(parts.pictures)
         outcomes = [picture.finish(plan, neighbours[field_of(picture)], share) for picture in parts.pictures]
         self.outcome = functools.reduce(operator.or_, outcomes)

@@ -1,51 +1,44 @@
 """A picture's repairs as separate marks, each with its place and its look."""
 
 import numpy as np
-from scipy import ndimage
 from scipy.spatial import KDTree
 
 from at2ff_stream.backends.numpy.windows import NEIGHBOURS
-from at2ff_stream.backends.samples import Array
-from at2ff_stream.filter.cells import pooled
+from at2ff_stream.backends.samples import Array, distance
+from at2ff_stream.filter.cells import GRID, label, pooled
 from at2ff_stream.filter.tuning import VETO
 
-GRID = 4  # changes within touching squares of so many pixels are one mark
 CLASSES = 32  # of sign and contrast. Those beside each other are alike
 _MOST = 400  # marks of a picture that are looked at, the largest first
 _PROBES = (np.mgrid[:12, :12].reshape(2, -1).T + 0.5) / 12  # places that stand for the whole picture
 
 
 def _stumps(before: Array, after: Array, y: Array, x: Array) -> tuple[Array, Array]:
-    """Where these changes cut a piece off something long and as stark. Returns which do, and places along what is left."""
-    which, step = np.divmod(np.arange(len(y) * len(NEIGHBOURS)), len(NEIGHBOURS))
+    """Where these changes cut a piece off something long and as stark. Returns which, and places along the rest."""
+    steps = np.array(NEIGHBOURS) @ (1, before.shape[1])
     was, change = before[y, x].astype(np.float32), after[y, x].astype(np.float32) - before[y, x]
-
-    def at(distance: int) -> Array:
-        down, across = distance * np.array(NEIGHBOURS)[step].T
-        return np.ravel_multi_index((y[which] + down, x[which] + across), before.shape, mode="clip")
-
-    for distance in range(VETO.stump_length, 0, -1):
-        plane = after if distance > 2 else before  # a repair fades out
-        goes_on = (plane.flat[at(distance)] - was[which]) / change[which] < 1 / 3
+    which, places, step = np.arange(len(y)).repeat(len(steps)), y * before.shape[1] + x, np.tile(steps, len(y))
+    for far in range(VETO.stump_length, 0, -1):
+        values = (after if far > 2 else before).take(places[which] + far * step, mode="clip")  # a repair fades out
+        goes_on = np.flatnonzero((values - was[which]) / change[which] < 1 / 3)
         which, step = which[goes_on], step[goes_on]
-    return which, np.array([at(distance) for distance in range(3, VETO.stump_length + 1)])
+    return which, places[which] + np.arange(3, VETO.stump_length + 1)[:, None] * step
 
 
 class Marks:
     """The arrays have a row for each mark."""
 
     def __init__(self, before: Array, after: Array, level: float, pitch: int) -> None:
-        """`pitch` is 2 for a field, whose rows lie that far apart."""
-        y, x = np.divmod(np.flatnonzero(before != after), before.shape[1])
+        """`pitch` is 2 for a field, whose rows lie that far apart. The planes are contiguous."""
+        y, x = np.divmod(np.flatnonzero(distance(before, after) >= int(VETO.least_change * level)), before.shape[1])
         change = (before[y, x].astype(np.float32) - after[y, x]) / np.float32(level)
-        counts = abs(change) >= VETO.least_change
-        y, x, change = y[counts], x[counts], change[counts]
         peaks = np.zeros([-(-side // GRID) for side in before.shape], np.float32)
-        np.maximum.at(peaks, (y // GRID, x // GRID), abs(change))
+        squares = y // GRID * peaks.shape[1] + x // GRID  # changes in touching ones are one mark
+        np.maximum.at(peaks.ravel(), squares, abs(change))
         # Faint changes beside a stark one are its fringe, and would join it to the grain around.
         is_core = peaks > VETO.fringe * pooled(peaks, np.maximum)
-        labels, count = ndimage.label(is_core, np.ones((3, 3)))
-        owners, power = labels[y // GRID, x // GRID], change**2
+        labels, count = label(is_core)
+        owners, power = labels.take(squares), change**2
         weights = power, power * abs(change), power * x, power * y * pitch, change * abs(change)
         totals = np.array([np.bincount(owners, w, count + 1)[1:] for w in weights])
         kept, rows = np.argsort(-totals[0], kind="stable")[:_MOST], np.full(count, -1)
@@ -57,6 +50,7 @@ class Marks:
         self.tree, self._contrast, self._is_dark = KDTree(self.centres), cubes / energy, signed < 0
         # The logarithms of its contrast and area, so scaled that like ones are within 1.
         self.looks = np.column_stack([np.log2(self._contrast) * np.sign(signed), np.log(energy**3 / cubes**2)])
+        self.looks = np.asfortranarray(self.looks, np.float32)
         self.classes = (1.5 * self.looks[:, 0]).astype(int) + CLASSES // 2
         self.squares = np.flatnonzero(is_core)  # all that were changed, by their numbers
         self.owners = rows[labels.flat[self.squares] - 1]  # the row of each of those, or -1
@@ -84,6 +78,8 @@ class Marks:
         self._stir = np.minimum(self._stir, [(theirs - high).max(axis=(0, 1)), (low - theirs).max(axis=(0, 1))])
         shows = self._stir[self._is_dark.astype(int)] > self._level * self._contrast[:, None] / 2
         rows, places, contrasts = self._cuts
-        has_moved = (own.flat[places].astype(np.float32) - neighbour.flat[places]) / contrasts > 1 / 2
+        has_moved = (
+            own.take(places, mode="clip").astype(np.float32) - neighbour.take(places, mode="clip")
+        ) / contrasts > 1 / 2
         self.stumps = np.maximum(self.stumps, np.bincount(rows, has_moved.mean(axis=0) > 0.4, count))
         self.p_stir = np.where(shows.diagonal(), (shows[:, count:].sum(axis=1) + 0.5) / len(_PROBES), 1)

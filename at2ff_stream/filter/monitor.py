@@ -48,7 +48,8 @@ class Monitor:
         """Starts a frame on the parts, and brings `plan` up to date."""
         self.number += 1
         parts.start(sources, targets, self.plan.applied_to(layout), settings)
-        is_cut, before, self._counts = self._follow(parts), self._counts, parts.spike_counts()
+        before, (thumbnails, self._counts) = self._counts, parts.glimpse()
+        is_cut = self._follow(thumbnails, parts.layout)
         if is_cut or spikes.has_jumped(before, self._counts):
             self._samples.clear()
             self._age = self._due = 0
@@ -61,8 +62,10 @@ class Monitor:
             if recognised := parts.as_mosaic():
                 parts.start(sources, targets, recognised, settings)
             self._samples.append(parts.sample(neighbours, self._flaws(parts, settings)))
-            self._due = self._age + (1 if self._age < _FIRST else min(self._age, self._interval(parts)))
+            known = self.plan.damage
             self._decide(parts, settings)
+            interval = self._interval(parts, is_settled=self._age >= _WINDOW and self.plan.damage == known)
+            self._due = self._age + (1 if self._age < _FIRST else min(self._age, interval))
         if self.plan.needs_defects:
             self._search(parts, neighbours, settings, is_due, is_hurried)
         if self._due - self._age <= changes.NEARBY // 2 + 2 * any(map(any, self._cadence)):
@@ -70,16 +73,16 @@ class Monitor:
         self._age += 1
         return neighbours
 
-    def _follow(self, parts: Parts) -> bool:
+    def _follow(self, thumbnails: Array | None, layout: Layout) -> bool:
         """Notes whether the frame repeats a picture. Returns whether it begins a shot."""
-        before, self._thumbnails, self.repeats = self._thumbnails, parts.thumbnails(), (False, False)
+        before, self._thumbnails, self.repeats = self._thumbnails, thumbnails, (False, False)
         is_cut = False
         if before is not None and self._thumbnails is not None and before.shape == self._thumbnails.shape:
             change = changes.measure(before, self._thumbnails)
             is_cut = len(self._changes) > 1 and changes.is_cut(change, self._changes)
             repeats = changes.repeats(change, self._changes, ())
             self._cadence.append(repeats)
-            self.repeats = repeats if parts.layout.interlaced else (all(repeats), all(repeats))
+            self.repeats = repeats if layout.interlaced else (all(repeats), all(repeats))
             self._changes.append(dataclasses.replace(change, steps=(0, 0)) if is_cut else change)
         self._numbers = [
             n + (not one) + 2 * VETO_REACH * is_cut for n, one in zip(self._numbers, self.repeats, strict=True)
@@ -96,12 +99,13 @@ class Monitor:
         signs = {name for sample in list(self._samples)[-3:] for name in sample.signs} | self.plan.flaws.names
         return [name for n, name in enumerate(settings.flaws) if name in signs or 2 * n == self._turn]
 
-    @staticmethod
-    def _interval(parts: Parts) -> int:
+    def _interval(self, parts: Parts, is_settled: bool) -> int:
         rows, columns = cells(parts.pictures[0].planes[0].source.shape)
         if not (parts.pictures[0].specks or parts.pictures[0].scan):
             return _MEASURED_EVERY
-        return min(1 + len(parts.pictures) * rows * columns // _CELLS_A_FRAME, _MEASURED_EVERY // 2)
+        usual = min(1 + len(parts.pictures) * rows * columns // _CELLS_A_FRAME, _MEASURED_EVERY // 2)
+        is_settled &= not (self.plan.doubts or self._samples[-1].signs)
+        return min(usual * (1 + 2 * is_settled), _MEASURED_EVERY)
 
     def _decide(self, parts: Parts, settings: Settings) -> None:
         has_pulldown = self.plan.has_pulldown or changes.is_pulldown(self._cadence)

@@ -50,18 +50,29 @@ class Parts:
             for picture in self.pictures
             for plane, source, target in zip(picture.planes, picture.of(sources), picture.of(targets), strict=True)
         ]
-        for plane, (source, out) in begun:
-            plane.start(source, out)
+        scales = [plane.gauge(source) for plane, (source, _) in begun]
+        for (plane, (source, out)), scale in zip(begun, scales, strict=True):
+            plane.start(source, out, scale())
         for picture in self.pictures:
             if picture.scan:
                 picture.scan.start()
 
+    @property
+    def _planes(self) -> list[PlaneFilter]:
+        return [plane for picture in self.pictures for plane in picture.planes]
+
+    def obey(self, plan: Plan) -> None:
+        """Before the pictures are finished."""
+        for stage in PlaneFilter.mend, PlaneFilter.obey:
+            for plane in self._planes:
+                stage(plane, plan)
+
     def end(self) -> Callable[[], None]:
         """The targets hold the result once the returned function has run."""
-        waits = [plane.lane.end() for picture in self.pictures for plane in picture.planes]
+        waits = [plane.lane.end() for plane in self._planes]
 
         def wait() -> None:
-            for one in waits:
+            for one in reversed(waits):  # once the last has come, so have the others
                 one()
 
         return wait
@@ -79,22 +90,17 @@ class Parts:
     def _scans(self, neighbours: Neighbours) -> list[tuple[Scan, References]]:
         return [(one.scan, neighbours[field_of(one)]) for one in self.pictures if one.scan]
 
-    def thumbnails(self) -> Array | None:
-        """With rows of the two fields in turn, where the networks apply."""
+    def glimpse(self) -> tuple[Array | None, list[int]]:
+        """Thumbnails with rows of the two fields in turn, where the networks apply; and each plane's spikes."""
         viewers = (one.scan or one.specks for one in self.pictures if not one.place.band)
-        fields = [one.thumbnails() for one in viewers if one]
-        if len(fields) < 2:
-            return fields[0] if fields else None
-        top, bottom = fields[:: 1 if field_of(self.pictures[0]) == 0 else -1]
-        rows = min(len(top), len(bottom))
-        return np.stack([top[:rows], bottom[:rows]], axis=1).reshape(2 * rows, -1)
-
-    def spike_counts(self) -> list[int]:
-        """For each plane."""
-        counts: collections.Counter[int] = collections.Counter()
-        for picture in self.pictures:
-            counts.update({plane.index: int(plane.spike_counts.sum()) for plane in picture.planes})
-        return list(counts.values())
+        asked, counts = [one.thumbnails() for one in viewers if one], collections.Counter[int]()
+        for index, spikes in [(plane.index, plane.count_spikes()) for plane in self._planes]:
+            counts[index] += int(spikes().sum())
+        fields = [one() for one in asked][:: 1 if field_of(self.pictures[0]) == 0 else -1]
+        if len(fields) > 1:
+            rows = min(map(len, fields))
+            fields = [np.stack([field[:rows] for field in fields], axis=1).reshape(2 * rows, -1)]
+        return fields[0] if fields else None, list(counts.values())
 
     def as_mosaic(self) -> Layout | None:
         """The frame's layout, if it is a mosaic that nothing declares."""
@@ -104,7 +110,7 @@ class Parts:
         return dataclasses.replace(self.layout, mosaic=True) if is_mosaic else None
 
     def sample(self, neighbours: Neighbours, flaws: Collection[str]) -> Sample:
-        planes, spikes = [plane for one in self.pictures for plane in one.planes], collections.defaultdict(list)
+        planes, spikes = self._planes, collections.defaultdict(list)
         for plane in planes:
             spikes[plane.index].append(plane.spikes())
         role = planes[0].role

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from at2ff_stream.backends import samples
 from at2ff_stream.backends.protocol import Backend, Plane
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.check import Check
@@ -60,17 +59,11 @@ class PictureFilter:
 
     def _load(self, frame: Sequence[Plane]) -> list[Plane]:
         """Likewise, from the host to the lane."""
-        loaded = []
-        for n, plane in enumerate(self.of(frame)):
-            if plane.dtype != samples.work_type(plane.dtype):
-                samples.load(work := np.empty(plane.shape, samples.work_type(plane.dtype)), plane)
-                plane = work
-            loaded.append(self.planes[0].lane.upload(f"reference {n}", plane))
-        return loaded
+        return [own.lane.ahead(plane) for own, plane in zip(self.planes, self.of(frame), strict=True)]
 
     def finish(self, plan: Plan, references: References, allowance: float) -> Outcome:
-        """Cleans the planes, which have been started. If that would cost more than `allowance`, it does the least."""
-        noises, is_fast = [plane.obey(plan) for plane in self.planes], self._settings.preset == "fast"
+        """Cleans the planes, which have been told the plan. If that costs over `allowance`, it does the least."""
+        noises, is_fast = [plane.noise for plane in self.planes], self._settings.preset == "fast"
         if not self._settings.surveys:
             self._repair(noises, is_light=False)
             return Outcome()
@@ -104,7 +97,8 @@ class PictureFilter:
             return None
         from at2ff_stream.filter.veto import Veto  # SciPy takes a while to load
 
-        veto = self._vetoes.setdefault(plan.is_scan, Veto(1 if self._small else self._level, self.place.pitch))
+        if (veto := self._vetoes.get(plan.is_scan)) is None:
+            veto = self._vetoes[plan.is_scan] = Veto(1 if self._small else self._level, self.place.pitch)
         certain = [_either(plane.known(), self._certain) for plane in self.planes]
         watched, factor = int(self._model == "rgb"), self.scan.factor if self.scan and self._small else 1
         return Check(veto, number, plan, self.of(sources), self.of(targets), watched, certain, self._small, factor)

@@ -16,7 +16,7 @@ from at2ff_stream.filter.evidence.votes import DIRT, FIXED, SINGLE_SAMPLES, amon
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.networks.network import KINDS
 from at2ff_stream.filter.proof import Flaws, flaws
-from at2ff_stream.filter.tuning import DECISION, OPTICS, RESTORING, SPIKES
+from at2ff_stream.filter.tuning import DECISION, OPTICS, SPIKES
 from at2ff_stream.settings.fields import Settings
 
 NoiseKind = Literal["exact", "outliers", "compressed"]
@@ -218,7 +218,7 @@ def _region(evidence: Evidence, kinds: Mapping[str, float], named: str, context:
     sites, is_everywhere = NO_SITES, _are_many(kinds, set(KINDS) - {*FIXED, *DIRT}, named, least)
     if _are_many(kinds, FIXED, named):
         sites = recurring([NO_SITES if evidence.defects is None else evidence.defects, evidence.voted_sites()], 1)
-        is_everywhere |= evidence.defects is None or len(sites) > RESTORING.few_defects * evidence.pictures[0].cells
+        is_everywhere |= evidence.defects is None
     elif kinds.keys() & FIXED:
         sites = recurring([evidence.voted_sites(), context.sites[: None if len(evidence.samples) < 3 else 0]], 1)
     return sites, "all" if is_everywhere else "changes" if kinds.keys() - FIXED else "sites"

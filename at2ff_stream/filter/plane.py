@@ -2,12 +2,14 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from at2ff_stream.backends.protocol import Lane, Plane
+from at2ff_stream.backends.protocol import Lane, Later, Plane
 from at2ff_stream.backends.samples import Array
+from at2ff_stream.backends.steps import CELL
 from at2ff_stream.filter.evidence import lines, peaks, spikes
 from at2ff_stream.filter.plan import Noise, Optics, Plan
 from at2ff_stream.filter.repairs.base import Copy, Energy, Repair, Task
@@ -19,7 +21,7 @@ from at2ff_stream.filter.repairs.paper import PaperRepair
 from at2ff_stream.filter.repairs.ringing import ChromaBleedRepair, RingingRepair, SofteningRepair
 from at2ff_stream.filter.repairs.sensor import KnownDefectRepair, SensorRepair
 from at2ff_stream.filter.role import Role
-from at2ff_stream.filter.scale import picture_scale, sensor_scale
+from at2ff_stream.filter.scale import Scale, picture_scale, sensor_scale
 from at2ff_stream.filter.tuning import COST
 from at2ff_stream.settings.fields import Settings
 
@@ -27,13 +29,14 @@ _NONE = Candidates(Noise("outliers"), np.zeros((0, 0), np.uint8))
 
 
 class PlaneFilter:
-    """A frame is `start`ed on all its planes, then `finish`ed on all, so that they can help each other."""
+    """A frame goes through each stage on all its planes, so that they can help each other and share a GPU's waits."""
 
     def __init__(self, lane: Lane, settings: Settings, role: Role, part: lines.Part, defects: Array | None) -> None:
         self.lane, self._settings, self.role, self.part, self.index = lane, settings, role, part, part.plane
         self._defects, self._mapped_lines = defects, [] if defects is None else lines.in_map(defects)
         self._mend_mapped, self._mend = (LineRepair(lane, name, role.top) for name in ("mapped lines", "lines"))
-        self._lines: Sequence[lines.Line] = ()
+        self._lines: list[lines.Line] = []
+        self._certain = defects
         mapped = None if defects is None else lane.upload("defects", defects)
         self._known = KnownDefectRepair(lane, settings, role, mapped)
         self._repair: Repair = Copy(lane, settings, role)  # the last one used, which keeps its own memory
@@ -41,21 +44,29 @@ class PlaneFilter:
         self._earlier: Plane | None = None
         self.scale = picture_scale(role.top)
 
-    def start(self, source: Plane, out: Plane) -> None:
+    def gauge(self, source: Plane) -> Callable[[], Scale]:
+        """For `start`."""
+        if self.role.measured and (self._settings.preset != "paper" or self._known.applies_to(source)):
+            return sensor_scale(self.lane, source)
+        return lambda: self.scale
+
+    def start(self, source: Plane, out: Plane, scale: Scale | None = None) -> None:
         """Repairs the known defects, which no figure is to count."""
-        self.source, self.out, self._candidates = source, out, _NONE
+        self.source, self.out, self._candidates, self.scale = source, out, _NONE, scale or self.scale
         self.is_altered = self._known.applies_to(source)
-        vars(self).pop("spike_counts", None)
-        if self.role.measured and (self._settings.preset != "paper" or self.is_altered):
-            self.scale = sensor_scale(self.lane, source)
+        self._counts: Later | None = None
         if self.is_altered:
             self.source = self.lane.scratch("known", source.dtype)
             self._known(Task(source, _NONE, self.scale), self.source)
             self.source = self._mend_mapped(self._mapped_lines, self.source, self.scale.noise)
 
-    @functools.cached_property
+    def count_spikes(self) -> Later:
+        self._counts = self._counts or functools.cache(spikes.count(self.lane, self.source, self.scale))
+        return self._counts
+
+    @property
     def spike_counts(self) -> Array:
-        return spikes.count(self.lane, self.source, self.scale)
+        return self.count_spikes()()
 
     def spikes(self) -> spikes.Spikes:
         return spikes.measure(self.lane, self.source, self.spike_counts, self.scale, self.role, self._settings.sides)
@@ -78,29 +89,37 @@ class PlaneFilter:
 
     def known(self) -> Array | None:
         """Where this frame has defects that are certain."""
-        if not self._lines:
-            return self._defects
-        mask = np.zeros(self.source.shape, bool) if self._defects is None else self._defects > 0
-        mark(self._lines, mask)
-        return mask
+        return self._certain
 
-    def obey(self, plan: Plan) -> Noise | None:
-        """Mends the plan's lines. Then finds its noise in this frame, and returns it if any is there."""
-        self._lines = [one for one in plan.flaws.lines.get(self.part, ()) if one.fits(self.source.shape)]
-        if self._lines:
-            self.source, self.is_altered = self._mend(self._lines, self.source, self.scale.noise), True
+    def mend(self, plan: Plan) -> None:
+        """The plan's lines."""
+        found = [one for one in plan.flaws.lines.get(self.part, ()) if one.fits(self.source.shape)]
+        if found != self._lines:
+            self._lines, self._certain = found, self._defects
+            if found:
+                self._certain = np.zeros(self.source.shape, bool) if self._defects is None else self._defects > 0
+                mark(found, self._certain)
+        if found:
+            self.source, self.is_altered = self._mend(found, self.source, self.scale.noise), True
+        if self.index in plan.noise:
+            self.count_spikes()
+
+    def obey(self, plan: Plan) -> None:
+        """Finds the plan's noise in this frame."""
         self._optics, noise = plan.optics if self.role.measured else None, plan.noise.get(self.index)
-        is_named = self._settings.detect in ("exact", "outliers")
+        is_named, lane, source = self._settings.detect in ("exact", "outliers"), self.lane, self.source
         if noise and (is_named or self.spike_counts.any()):
-            size = self.source.shape[0] * self.source.shape[1]
-            self._candidates = Candidates.among(self.spike_counts, size, noise, is_everywhere=is_named)
+            found = Candidates.among(self.spike_counts, math.prod(source.shape), noise, is_everywhere=is_named)
             if noise.kind == "compressed":
-                roughness = spikes.ringing(self.lane, self.source, self.spike_counts, self.scale).roughness
-                self._candidates = dataclasses.replace(self._candidates, roughness=roughness)
-        return self._noise
+                ringing = spikes.ringing(lane, source, self.spike_counts, self.scale)
+                sparse = lane.fetch(source[::CELL, ::CELL])
+                found = dataclasses.replace(found, ringing=functools.cache(ringing), sparse=sparse)
+            elif noise.kind == "exact":
+                found = dataclasses.replace(found, at_levels=spikes.at_levels(lane, source, noise.levels, self.scale))
+            self._candidates = found
 
     @property
-    def _noise(self) -> Noise | None:
+    def noise(self) -> Noise | None:
         return None if self._candidates is _NONE else self._candidates.noise
 
     def draft(self) -> Plane | None:
@@ -108,11 +127,11 @@ class PlaneFilter:
         if isinstance(repair := self._repair_for(None, is_light=False), ExactRepair):
             repair.draft(Task(self.source, self._candidates, self.scale), self.out)
             return self.out
-        return None if self._noise else self.source
+        return None if self.noise else self.source
 
     def costs(self, luma: Noise | None) -> tuple[float, float]:
         """Of a frame at light effort, and what full effort adds. `luma` is None outside YUV."""
-        size, noise = self.source.shape[0] * self.source.shape[1], self._noise
+        size, noise = self.source.shape[0] * self.source.shape[1], self.noise
         if noise is None:
             return size * COST.sample, size * COST.full_repair["compressed"] * bool(luma and luma.kind == "compressed")
         if noise.kind == "exact":
@@ -159,7 +178,7 @@ class PlaneFilter:
         return self._repair
 
     def _kind_of_repair(self, luma: Energy | None, is_light: bool) -> type[Repair]:
-        settings, noise = self._settings, self._noise
+        settings, noise = self._settings, self.noise
         if not settings.surveys:
             return Copy if settings.detect == "off" else PaperRepair
         if noise and noise.kind == "exact" and self.role.invalid is None:

@@ -1,5 +1,6 @@
 """How large a difference is, in a plane's own terms."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,10 +31,14 @@ def picture_scale(top: float) -> Scale:
     return Scale(level, 2 * level, top / 2, 255 if top <= 255 else 65535, 0, top)
 
 
-def sensor_scale(lane: Lane, plane: Plane) -> Scale:
+def sensor_scale(lane: Lane, plane: Plane) -> Callable[[], Scale]:
     """For measurements, which may use any part of their type's range."""
-    height, width = plane.shape
-    rows = lane.peek(plane[height // (2 * _ROWS) :: max(1, height // _ROWS)])
+    rows = lane.fetch(plane[plane.shape[0] // (2 * _ROWS) :: max(1, plane.shape[0] // _ROWS)])
+    return lambda: _scale_of(rows())
+
+
+def _scale_of(rows: Array) -> Scale:
+    width = rows.shape[1]
     floating, step = rows.dtype.kind == "f", -(-width // _COLUMNS)
     largest = 1e30 if floating else 256.0**rows.itemsize - 1
     pairs = np.array([rows[:, : max(1, width - 1) : step], rows[:, min(1, width - 1) :: step]]).reshape(2, -1)

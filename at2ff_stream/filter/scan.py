@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from at2ff_stream.backends.list_steps import Reduce, Tone
-from at2ff_stream.backends.protocol import Lane, Plane
+from at2ff_stream.backends.protocol import Lane, Later, Plane
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.evidence.shot import Shapes
 from at2ff_stream.filter.evidence.votes import Votes
@@ -119,9 +119,10 @@ class Scan:
             plane.start(source, plane.lane.scratch("small out", np.uint8))
         self._is_made = True
 
-    def thumbnails(self) -> Array:
+    def thumbnails(self) -> Later:
         """In one grade for all frames, so that they can be compared."""
-        means, small = self._means(-1)[self._watched], self._small[self._watched].lane.scratch("plain", np.uint8)
+        lane = self._small[self._watched].lane
+        means, small = lane.scratch("plain", np.float32), lane.scratch("plain", np.uint8)
         self._lane.run(Reduce(factor=self.factor), self._planes[self._watched].source, out=means)
         self._lane.run(Tone(), means, self._plain, out=small)
         return thumbnails_of(self._lane, small, 0)
@@ -153,7 +154,8 @@ class Scan:
             plane.lane.copy(plane.source, plane.out)
         self.specks.repair(plan, own, is_light, may_be_light)
         certain = self.specks.fill(plan, own, is_hurried=is_light)
-        pairs = [[one.lane.peek(plane).copy() for plane in (one.source, one.out)] for one in self._small]
+        asked = [[one.lane.fetch(plane) for plane in (one.source, one.out)] for one in self._small]
+        pairs = [[plane() for plane in pair] for pair in asked]
         enlarge(self._planes, self._small, pairs, self._means(self._slot), self._curve, self.factor)
         before, after = pairs[self._watched]
         return before if certain is None else np.where(certain, after, before), after

@@ -8,7 +8,7 @@ import numpy as np
 
 from at2ff_stream.backends import list_steps
 from at2ff_stream.backends.list_steps import MARGIN
-from at2ff_stream.backends.protocol import Lane, Plane
+from at2ff_stream.backends.protocol import Lane, Later, Plane
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.evidence import blotches, dirt, dropouts, scratches, votes
 from at2ff_stream.filter.evidence.defects import DefectSearch
@@ -60,11 +60,11 @@ class References(NamedTuple):
     picture: int = 0  # counts each once, however often it is repeated, and skips some at a cut
 
 
-def thumbnails_of(lane: Lane, plane: Plane, extra_bits: int) -> Array:
-    """On the host, with rows of the two fields in turn."""
+def thumbnails_of(lane: Lane, plane: Plane, extra_bits: int) -> Later:
+    """With rows of the two fields in turn."""
     out = lane.buffer("fields", (plane.shape[0] // 8 * 2, plane.shape[1] // 4), np.uint8)
     lane.run(list_steps.FieldThumbnails(extra_bits=extra_bits), plane, out=out)
-    return lane.peek(out).copy()
+    return lane.fetch(out)
 
 
 class Specks:
@@ -90,7 +90,7 @@ class Specks:
         self._view: tuple[References, View] | None = None
         self._sites: tuple[Array, Sites] | None = None
 
-    def thumbnails(self) -> Array:
+    def thumbnails(self) -> Later:
         return thumbnails_of(self._lane, self._watched.source, self._format.level.bit_length() - 1)
 
     def view(self, references: References) -> View:
@@ -150,7 +150,7 @@ class Specks:
 
     def cost(self, plan: Plan) -> float:
         """Of restoring in full."""
-        return self._wide.cost(plan, self._sites_of(plan), self._format.shape) if plan.kinds else 0
+        return self._wide.cost(plan, self._format.shape) if plan.kinds else 0
 
     def fill(self, plan: Plan, references: References, is_hurried: bool) -> Array | None:
         """Repairs the plan's holes and scratches, after its specks. Returns where that is beyond the veto."""
@@ -177,7 +177,8 @@ class Specks:
         previous = next((one.number for one in references.others if one.number < references.number), None)
         smoothed = False
         if is_light and references.others:
-            self._light(plan.passing, sites, previous, planes)
+            self._light(plan.passing, previous, planes)
+            self._wide.fill(plan, self.view(references), sites, planes)
         else:  # with no time and no other picture, only what the classifier saw
             obeyed = dataclasses.replace(plan, region="sites") if is_light else plan
             smoothed = self._wide(obeyed, self.view(references), sites, planes)

@@ -85,7 +85,7 @@ class Survey:
         last: _Scanned | None = None
         for frame in frames:
             self._scanned.start(frame.planes, frame.planes, frame.layout, self._settings)
-            now = _Scanned(frame, self._scanned.thumbnails(), self._scanned.spike_counts())
+            now = _Scanned(frame, *self._scanned.glimpse())
             if last and frame.follows(last.frame):
                 now.follows, now.has_jumped = True, spikes.has_jumped(last.counts, now.counts)
                 if last.thumbnails is not None and now.thumbnails is not None:

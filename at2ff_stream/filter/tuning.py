@@ -1,7 +1,6 @@
 """Every fitted figure of the filter, with where it comes from. Lengths are in 8-bit levels."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 from at2ff_stream.backends import steps
@@ -175,12 +174,12 @@ class RestorerFigures(NamedTuple):
     least_contrast: float = 6  # for a cell to be searched
     residual_floor: int = 8  # Passing damage is searched for only in the blocks
     least_residual: int = 8  # where so much beyond that is in neither neighbouring picture
-    few_defects: float = 0.25  # for each cell. Up to so many are repaired one by one
-    telling_repair: int = 6  # a trial repair this large shows a defect
     gate_floor: float = -2.5
     gate_ramp: float = 0.5
     free_chroma: float = 3  # by which smoothing may move chroma away from any damage
+    lasting: float = 8  # by which passing damage may be corrected where the neighbouring pictures are the same
     least_repair: float = 3  # smaller corrections are dropped where nothing may be smoothed,
+    least_fill: float = 1  # likewise, around a known defect
     least_single_repair: float = 20  # or where the damage is single samples, without ringing
     single_eagerness: float = 2  # such samples hold nothing of the picture: doublings of the estimates' memberships
 
@@ -202,9 +201,8 @@ class Costs(NamedTuple):
     # What full effort adds to that, by the kind of noise; for exact impulses, for each one.
     full_repair: Mapping[str, float] = {"compressed": 5e-9, "outliers": 1e-9}
     impulse: float = 60e-9
-    block: float = 24e-6  # that the restorer searches
+    block: float = 10e-6  # that the restorer searches
     changed_share: float = 0.3  # of the blocks, where only what differs from the other pictures is
-    known_defect: float = 16e-6
     fast_allowance: float = 0.045  # what preset `fast` lets the restorer take: enough for standard definition
 
 
@@ -250,12 +248,30 @@ DESPECKLE_FLOOR, DESPECKLE_RATE = 6, 0.008  # under that rate, the floor rises i
 CUT_CHANGE = 12  # of the median sample, from one frame to the next
 CUT_DOUBT = 3  # what the floor is multiplied by there
 ENERGY = steps.Energy(scale=0.7, keep=0.3)
+
+
+class Smoothing(NamedTuple):
+    """What `steps.Dering` is made from."""
+
+    sigma: float  # the errors' size at full energy
+    base: float
+    half_energy: float
+    soften: float
+    side: float  # weights, against the pixel's own 1
+    corner: float
+    far: float
+    past: float
+    unlike: float  # what the previous frame's squared distance counts for, against that of the errors
+    drift: float  # and its squared mean difference
+    follow: float
+
+
 # `sigma` is for a roughness of 1.
-LUMA_DERING = steps.Dering(
+LUMA_DERING = Smoothing(
     sigma=6.3,
     base=0,
     half_energy=30,
-    soften=0.15,
+    soften=0.2,
     side=1,
     corner=0.35,
     far=0.35,
@@ -263,10 +279,9 @@ LUMA_DERING = steps.Dering(
     unlike=0.048,
     drift=1.9,
     follow=0.55,
-    high=255,
 )
 # `corner`, `far` and `past` are for a rate of CHROMA_BLEED_RATE, and follow the rate up to CHROMA_BLEED_MOST times it.
-CHROMA_DERING = steps.Dering(
+CHROMA_DERING = Smoothing(
     sigma=5.5,
     base=40,
     half_energy=96,
@@ -278,11 +293,10 @@ CHROMA_DERING = steps.Dering(
     unlike=0.0024,
     drift=1,
     follow=0,
-    high=255,
 )
 # Black and white impulses only bleach chroma a little, and starve it of bits. Fitted on the training clips, photographs
 # and screens, counting harm five times. `sigma` does not follow the roughness.
-CHROMA_BLEACHING = replace(CHROMA_DERING, sigma=1, base=2500, soften=0.12, side=2.5, past=14, unlike=0.0096, drift=0.22)
+CHROMA_BLEACHING = CHROMA_DERING._replace(sigma=1, base=2500, soften=0.12, side=2.5, past=25, unlike=0.0096, drift=0.22)
 CHROMA_DETAIL = 0.6  # its mean distance from its four neighbours' mean, from which that smoothing takes more than noise
 CHROMA_BLEED_RATE, CHROMA_BLEED_MOST = 0.009, 1.3
 
@@ -306,7 +320,6 @@ DIRT = {
     "film": Dirt(radius=6, floor=6, motion=8),
     "salt": Dirt(radius=2, floor=6, motion=2),
 }
-FIXED_DIRT = Dirt(radius=3, floor=3)
 
 # Exact impulses; the counts were chosen on Set12. Up to each density, the strides of the refining sweeps. Long and
 # short in turn converge faster than even.

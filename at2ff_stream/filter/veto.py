@@ -10,22 +10,21 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
-from scipy.spatial import KDTree
+from scipy.spatial import KDTree, distance
 
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.filter.cells import pooled
-from at2ff_stream.filter.marks import CLASSES, GRID, Marks
+from at2ff_stream.filter.cells import GRID, pooled
+from at2ff_stream.filter.evidence.votes import REGIONS, region_of
+from at2ff_stream.filter.marks import CLASSES, Marks
 from at2ff_stream.filter.plan import Plan
 from at2ff_stream.filter.specks import VETO_REACH as REACH
 from at2ff_stream.filter.tuning import VETO
 
-_REGIONS = 4  # across and down, for the usual rate
 _LEVELS = 2.0 ** np.arange(-24, -2)  # the p-values at which the rule is tried
 
 
 def _are_alike(one: Array, other: Array) -> Array:
-    apart = abs(one - other)
-    return np.asarray(np.maximum(apart[..., 0], apart[..., 1]) < 1)
+    return np.asarray((abs(one[..., 0] - other[..., 0]) < 1) & (abs(one[..., 1] - other[..., 1]) < 1))
 
 
 def _link(pictures: Sequence[Marks], plan: Plan) -> None:
@@ -37,17 +36,17 @@ def _link(pictures: Sequence[Marks], plan: Plan) -> None:
     if len(earlier) < 2 or not len(newest.centres):
         return
     likenesses = [_are_alike(newest.looks[:, None], one.looks) for one in earlier]
-    density = math.pi * np.mean([like.sum(axis=1) for like in likenesses], axis=0) / math.prod(newest.shape)
-    steps = earlier[0].centres - newest.centres[:, None]
-    squared = np.einsum("ijk,ijk->ij", steps, steps)
+    density = math.pi * np.mean([like.sum(1, np.int16) for like in likenesses], axis=0) / math.prod(newest.shape)
+    squared = distance.cdist(newest.centres, earlier[0].centres, "sqeuclidean")
     if plan.is_dense:  # like marks then keep together, on like ground
         near = np.count_nonzero(likenesses[0] & (squared < (VETO.fastest / 2) ** 2), axis=1)
         density = np.maximum(density, near / (VETO.fastest / 2) ** 2)
     slowest = 0.5 * plan.has_fixed_defects
     drifts = likenesses[0] & (squared < VETO.drift**2)  # a star is its own nearest match, and joins no other's path
     is_free = ~drifts.any(axis=1, keepdims=True) & ~drifts.any(axis=0)
-    path = list(np.nonzero((drifts | (likenesses[0] & is_free & (squared < VETO.fastest**2))) & (squared >= slowest)))
-    step = steps[path[0], path[1]]
+    links = (drifts | (likenesses[0] & is_free & (squared < VETO.fastest**2))) & (squared >= slowest)
+    path = list(np.divmod(np.flatnonzero(links), max(links.shape[1], 1)))
+    step = earlier[0].centres[path[1]] - newest.centres[path[0]]
     speed = np.hypot(*step.T)
     chance = density[path[0]] * (speed + 2) ** 2
     for last, marks in itertools.pairwise(earlier):
@@ -71,24 +70,25 @@ def _among_like(classes: Array, bins: Array, count: int) -> Array:
     return np.asarray(table + np.roll(table, 1, axis=0) + np.roll(table, -1, axis=0))
 
 
-def _like_within(radius: float, centres: Array, classes: Array, counted: Array | slice = slice(None)) -> Array:
-    """For each mark, how many of the counted ones that are like it lie in a square of this half side."""
-    points = np.column_stack([centres, classes * radius])
-    return np.asarray(KDTree(points[counted]).query_ball_point(points, radius, p=np.inf, return_length=True))
+def _like_pairs(radius: float, centres: Array, classes: Array) -> Array:
+    """Two rows of the marks that are alike and no farther apart, across and down. Each pair is there both ways."""
+    pairs = KDTree(np.column_stack([centres, classes * radius])).query_pairs(radius, p=np.inf, output_type="ndarray").T
+    return np.hstack([pairs, pairs[::-1]])
 
 
 def _p_crowd(centres: Array, classes: Array, times: Array, counted: Array, shape: tuple[int, int]) -> Array:
     """That as many like marks lie around each in the other pictures, at the rate of the picture's usual region."""
-    regions = (centres * _REGIONS // shape[::-1]).astype(int) @ (1, _REGIONS)
-    rate = (np.median(_among_like(classes, regions, _REGIONS**2), axis=1) + 0.5) * _REGIONS**2 / math.prod(shape)
-    timed = np.column_stack([centres, 2 * VETO.crowd_radius * times])
-    others = np.subtract(*(_like_within(VETO.crowd_radius, one, classes, counted) for one in (centres, timed)))
+    regions = region_of(centres[:, 1], centres[:, 0], shape)
+    rate = (np.median(_among_like(classes, regions, REGIONS), axis=1) + 0.5) * REGIONS / math.prod(shape)
+    own, other = _like_pairs(VETO.crowd_radius, centres, classes)
+    others = np.bincount(own, counted[other] & (times[own] != times[other]), len(times))
     return np.asarray(special.gammainc(others, rate[classes] * (2 * VETO.crowd_radius) ** 2))
 
 
 def _p_flock(centres: Array, classes: Array, flies: Array) -> Array:
     """That as many of the like marks around each fly on paths. Those come three or four at a time."""
-    like, flying = (_like_within(VETO.flock_radius, centres, classes, one) for one in (slice(None), flies))
+    own, other = _like_pairs(VETO.flock_radius, centres, classes)
+    like, flying = 1 + np.bincount(own, minlength=len(flies)), flies + np.bincount(own, flies[other], len(flies))
     return np.asarray(special.gammainc(flying / REACH, like * VETO.flying / REACH))
 
 
@@ -107,7 +107,9 @@ def _are_subject(pictures: Sequence[Marks], plan: Plan) -> Array:
         for name in ("centres", "classes", "flies", "p_path", "p_stir")
     )
     times, found = np.repeat(range(len(pictures)), [len(one.centres) for one in pictures]), np.zeros(len(flies), bool)
-    passes = _like_within(0.7, centres, 0 * classes) == 1 if plan.has_fixed_defects else ~found
+    passes = ~found
+    if plan.has_fixed_defects:
+        passes[_like_pairs(0.7, centres, 0 * classes)[0]] = False
     centres, classes, flies, times, *tests = (one[passes] for one in (centres, classes, flies, times, p_path, p_stir))
     if not plan.is_dense:  # or damage makes crowds of its own, wherever the ground shows it best
         drifts = ~flies & (tests[0] < VETO.flying)
@@ -127,22 +129,23 @@ class Veto:
 
     def note(self, picture: int, before: Array, after: Array, plan: Plan) -> None:
         if picture not in self._marks:
+            before, after = np.ascontiguousarray(before), after.copy()
             self._marks = {n: one for n, one in self._marks.items() if 0 < picture - n <= 2 * REACH + 1}
             self._marks[picture] = Marks(before, after, self._level, self._pitch)
             if picture - 1 in self._marks and self._last is not None:
                 self._marks[picture].compare(after, self._last)
                 self._marks[picture - 1].compare(self._last, after)
-            self._last = after.copy()
+            self._last = after
             recent = itertools.takewhile(self._marks.__contains__, range(picture, picture - REACH - 1, -1))
             _link([self._marks[n] for n in recent], plan)
 
-    def __call__(self, picture: int, plan: Plan) -> tuple[int, Array, Array]:
-        """The squares to take back: their side, and their rows and columns."""
+    def __call__(self, picture: int, plan: Plan) -> tuple[Array, Array]:
+        """The rows and columns of the squares to take back, whose side is GRID."""
         marks = self._marks[picture]
         around = [one for n, one in self._marks.items() if 0 < abs(n - picture) <= REACH]
         if not (len(marks.centres) and (is_subject := _are_subject([marks, *around], plan)).any()):
-            return GRID, np.zeros(0, int), np.zeros(0, int)
+            return np.zeros(0, int), np.zeros(0, int)
         squares = np.zeros([-(-side // GRID) for side in (marks.shape[0] // self._pitch, marks.shape[1])], bool)
         squares.flat[marks.squares] = np.append(is_subject, False)[marks.owners]
         rows, columns = np.divmod(np.flatnonzero(pooled(squares, np.logical_or)), squares.shape[1])
-        return GRID, rows, columns
+        return rows, columns

@@ -252,6 +252,7 @@ class Pipeline:
             is_late = self._dropped_before > before or self._decoded.has_frame()
             self._governor.note(now, now - item.began, work.outcome.cost, frame.is_light, is_late)
         self._totals.add(frame)
+        memory.after_frame(_bytes_of(item.target))
         for outlet in self._outlets:
             outlet.put(frame, size=2 * _bytes_of(item.target))
         while not (self.source.live or all(sink.is_ready for sink in self._sinks) or self._stop.wait(0.05)):

@@ -1,7 +1,5 @@
 // Cutting a job into tasks for the threads.
 #include <algorithm>
-#include <memory>
-#include <vector>
 
 #include "kernel.h"
 #include "pool.h"
@@ -21,30 +19,4 @@ void run_list(const ListKernel& kernel, const ListJob& job, int threads) {
     const int tasks = useful > 1 ? int(8 * useful) : 1;
     share_out(tasks, useful,
               [&](int task, int) { kernel.run(job, load.pieces * task / tasks, load.pieces * (task + 1) / tasks); });
-}
-
-void run_chain(const Link* links, int count, int entries, long long scratch_bytes, int threads) {
-    std::vector<long long> parts;
-    long long cycles = 0;
-    for (int i = 0; i < count; ++i) {
-        const Workload load = links[i].kernel.measure(links[i].job);
-        parts.push_back(load.pieces / entries);
-        cycles += load.pieces * load.cycles_each;
-    }
-    const long long useful = std::clamp<long long>(cycles / kCyclesPerThread, 1, std::min(threads, entries));
-    struct alignas(64) Line {
-        char bytes[64];
-    };
-    const long long lines = scratch_bytes / sizeof(Line) + 1;
-    const std::unique_ptr<Line[]> scratch(new Line[useful * lines]);
-    share_out(entries, useful, [&](int entry, int thread) {
-        for (int i = 0; i < count; ++i) {
-            ListJob job = links[i].job;
-            for (int k = 0; k <= kMostArrays; ++k)
-                if (links[i].scratch[k] >= 0)
-                    (k < kMostArrays ? job.inputs[k] : job.out).data =
-                        reinterpret_cast<char*>(&scratch[thread * lines]) + links[i].scratch[k];
-            links[i].kernel.run(job, entry * parts[i], (entry + 1) * parts[i]);
-        }
-    });
 }

@@ -32,15 +32,5 @@ struct ListKernel {
 using FindListKernel = ListKernel(const char* name);
 FindListKernel find_portable_list, find_avx2_list, find_avx512_list;
 
-// One of several list steps that each entry goes through in turn.
-struct Link {
-    ListKernel kernel;
-    ListJob job;
-    long long scratch[kMostArrays + 1];  // for each input and then the output: -1, or its byte in a thread's scratch
-};
-
-// Spreads the entries likewise.
-void run_chain(const Link* links, int count, int entries, long long scratch_bytes, int threads);
-
 // Spreads the job's pieces likewise.
 void run_list(const ListKernel& kernel, const ListJob& job, int threads);

@@ -10,15 +10,27 @@ template <class Step> void run_pieces(const ListJob& shared, long long first, lo
     const ListJob job = shared;  // a copy, which the compiler knows that no store can change
     const auto params = params_of<Step>(job);
     const int parts = Step::parts(params, job);
-    for (int row = int(first / parts), part = int(first % parts); first < last; ++first) {
-        Step::run(params, job, row, part);
-        if (++part == parts) part = 0, ++row;
+    const auto run = [&](auto&... team) AT2FF_LAMBDA {
+        for (int row = int(first / parts), part = int(first % parts); first < last; ++first) {
+            Step::run(params, job, row, part, team...);
+            if (++part == parts) part = 0, ++row;
+        }
+    };
+    if constexpr (kIsShared<typename Step::Shared>) {
+        struct alignas(64) Room {
+            typename Step::Shared team;
+        };
+        Room* const room = new Room();  // some threads' stacks are smaller
+        run(room->team);
+        delete room;
+    } else {
+        run();
     }
 }
 
 template <class Step> Workload measure(const ListJob& job) {
     const auto params = params_of<Step>(job);
-    return {1LL * Step::parts(params, job) * entries_of<Step>(job), Step::cycles(params, job)};
+    return {1LL * Step::parts(params, job) * Step::entries(job), Step::cycles(params, job)};
 }
 
 }  // namespace

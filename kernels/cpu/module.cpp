@@ -1,10 +1,7 @@
 // The Python module at2ff_stream._native: checks the arrays against the step, then runs it.
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
-#include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
-#include <nanobind/stl/tuple.h>
-#include <nanobind/stl/variant.h>
 #include <nanobind/stl/vector.h>
 
 #include <algorithm>
@@ -35,6 +32,7 @@ std::vector<Path> usable_paths() {
         __builtin_cpu_supports("avx512dq"))
         paths.push_back({"avx512", find_avx512, find_avx512_list});
     if (avx2) paths.push_back({"avx2", find_avx2, find_avx2_list});
+    if (!__builtin_cpu_supports("sse4.1")) return paths;
 #endif
     paths.push_back({"portable", find_portable, find_portable_list});
     return paths;
@@ -110,31 +108,6 @@ void run_down_list(const std::string& simd, const char* step, const std::vector<
     run_list(kernel, job, threads);
 }
 
-using Scratch = std::pair<long long, int>;  // of a row of floats: its first, and how many
-template <class Any> using Linked = std::variant<Scratch, Any>;
-using Call = std::tuple<std::string, std::vector<float>, std::vector<Linked<Source>>, Linked<Target>>;
-
-void run_down_chain(const std::string& simd, const std::vector<Call>& calls, int entries, int threads) {
-    require(entries > 0, "an array is empty or too large");
-    std::vector<Link> links;
-    long long floats = 0;
-    for (const auto& [step, params, inputs, out] : calls) {
-        Link& link = links.emplace_back(Link{list_kernel(simd, step.c_str(), params, inputs.size()), {}, {}});
-        std::copy(params.begin(), params.end(), link.job.params);
-        std::fill(std::begin(link.scratch), std::end(link.scratch), -1);
-        const auto place = [&](const auto& linked, int number) -> Array {
-            if (linked.index()) return array_of(std::get<1>(linked));
-            const auto [first, width] = std::get<0>(linked);
-            link.scratch[number] = 4 * first, floats = std::max(floats, first + width);
-            return {nullptr, 0, width, entries, 4};
-        };
-        for (size_t i = 0; i < inputs.size(); ++i) link.job.inputs[i] = place(inputs[i], int(i));
-        link.job.out = place(out, kMostArrays);
-    }
-    nb::gil_scoped_release unlocked;
-    run_chain(links.data(), int(links.size()), entries, 4 * floats, threads);
-}
-
 }  // namespace
 
 NB_MODULE(_native, m) {
@@ -142,7 +115,6 @@ NB_MODULE(_native, m) {
           nb::arg("out").noconvert(), nb::arg("threads"));
     m.def("run_list", &run_down_list, nb::arg("simd"), nb::arg("step"), nb::arg("params"),
           nb::arg("inputs").noconvert(), nb::arg("out").noconvert(), nb::arg("threads"));
-    m.def("run_chain", &run_down_chain);
     m.def("instruction_sets", [] {
         std::vector<std::string> names;
         for (const Path& path : kPaths) names.push_back(path.name);

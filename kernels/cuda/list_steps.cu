@@ -1,13 +1,22 @@
-// One kernel for each list step, named after it. Threads take the pieces in turn, so any grid will do.
+// One kernel for each list step, named after it. Threads or blocks take the pieces in turn, so any grid will do.
+#define AT2FF_ON_DEVICE
 #include "steps/list_steps.h"
 
 namespace {
 
 template <class Step> AT2FF_INLINE void run(const ListJob& job) {
     const auto params = params_of<Step>(job);
-    const long long parts = Step::parts(params, job), pieces = parts * entries_of<Step>(job);
-    for (long long i = 1LL * blockIdx.x * blockDim.x + threadIdx.x; i < pieces; i += 1LL * gridDim.x * blockDim.x)
-        Step::run(params, job, int(i / parts), int(i % parts));
+    const long long parts = Step::parts(params, job), pieces = parts * Step::entries(job);
+    if constexpr (kIsShared<typename Step::Shared>) {
+        __shared__ typename Step::Shared shared;
+        for (long long i = blockIdx.x; i < pieces; i += gridDim.x) {
+            Step::run(params, job, int(i / parts), int(i % parts), shared);
+            __syncthreads();  // the memory is free for the next piece
+        }
+    } else {
+        for (long long i = 1LL * blockIdx.x * blockDim.x + threadIdx.x; i < pieces; i += 1LL * gridDim.x * blockDim.x)
+            Step::run(params, job, int(i / parts), int(i % parts));
+    }
 }
 
 }  // namespace

@@ -1,8 +1,27 @@
-// A layer of a network, on the tensors of network.h. Twin: backends/numpy/network.py.
+// A layer of the classifier, on the tensors of network.h. Twin: backends/numpy/network.py.
 #pragma once
-#include "winograd.h"
+#include "list_step.h"
 
 namespace {
+
+constexpr int kGroup = 16;  // output channels that share a row of weights
+
+// A CPU holds kLanes channels in a register, and works on kAbreast positions for each weight that it loads.
+#if defined(AT2FF_ON_DEVICE) || !defined(__GNUC__)
+constexpr int kLanes = 1, kAbreast = 1;
+using Lanes = float;
+#else
+constexpr int kLanes = kVectorFloats, kAbreast = kLanes == 16 ? 8 : kLanes == 8 ? 6 : 3;
+typedef float Lanes __attribute__((vector_size(4 * kLanes), aligned(4), may_alias));
+#endif
+constexpr int kRegisters = kGroup / kLanes;
+
+struct LayerParams {
+    float side, channels, taps, stride, skip_side, rectify;
+
+    AT2FF_INLINE int side_out() const { return int(side - taps) / int(stride) + 1; }
+    AT2FF_INLINE Lanes floor() const { return Lanes{} + (rectify ? 0.f : -1e30f); }
+};
 
 // Some groups of outputs, for kAbreast positions. The groups' weights lie `apart`.
 template <int Groups> struct Sums {
@@ -28,7 +47,7 @@ struct Convolve : Gathers {
     using Params = LayerParams;
 
     static AT2FF_INLINE int parts(const Params& p, const ListJob&) {
-        return Winograd::serves(p) ? Winograd::parts(p) : (p.side_out() * p.side_out() + kPiece - 1) / kPiece;
+        return (p.side_out() * p.side_out() + kPiece - 1) / kPiece;
     }
     static AT2FF_INLINE int cycles(const Params& p, const ListJob& job) {
         const int each = int(p.taps * p.taps * p.channels) * job.inputs[1].height * kRegisters / 2;
@@ -37,19 +56,17 @@ struct Convolve : Gathers {
 
     // The layer's shape, in floats.
     struct Shape {
-        int side, n, step, runs, run, across, down, taps, skip_side, inset;
+        int side, n, step, run, down, taps, skip_side, inset;
 
         AT2FF_INLINE explicit Shape(const Params& p)
             : side(int(p.side)),
               n(p.side_out()),
               step(int(p.stride * p.channels)),
-              across(int(p.dilation * p.channels)),
-              down(across * side),
+              run(int(p.channels * p.taps)),  // a row's taps adjoin
+              down(int(p.channels) * side),
               taps(int(p.taps)),
               skip_side(int(p.skip_side)),
-              inset((skip_side - n) / 2) {
-            runs = p.dilation == 1 ? 1 : taps, run = int(p.channels) * taps / runs;  // undilated taps adjoin
-        }
+              inset((skip_side - n) / 2) {}
     };
 
     template <int Groups> static AT2FF_INLINE Sums<Groups> weighted(const Shape& s, const ListJob& job, int group,
@@ -57,20 +74,19 @@ struct Convolve : Gathers {
         const Lanes* weights = at<Lanes>(job.inputs[1], 0, group);
         const long long apart = job.inputs[1].stride / sizeof(Lanes);
         Sums<Groups> sums(at<Lanes>(job.inputs[2], group * kRegisters, 0));
-        for (int v = 0; v < s.taps; ++v)
-            for (int u = 0; u < s.runs; ++u) {
-                const float* from[kAbreast];
-                repeat<kAbreast>(0, [&](int i) AT2FF_LAMBDA { from[i] = corners[i] + v * s.down + u * s.across; });
-                int left = s.run;
-                for (; left >= kTurn; left -= kTurn, weights += kTurn * kRegisters) {
-                    repeat<kTurn>(0, [&](int i) AT2FF_LAMBDA { sums.add(weights + i * kRegisters, apart, from, i); });
-                    repeat<kAbreast>(0, [&](int i) AT2FF_LAMBDA {
-                        from[i] += kTurn;
-                        AT2FF_IN_REGISTER(from[i]);
-                    });
-                }
-                for (int c = 0; c < left; ++c, weights += kRegisters) sums.add(weights, apart, from, c);
+        for (int v = 0; v < s.taps; ++v) {
+            const float* from[kAbreast];
+            repeat<kAbreast>(0, [&](int i) AT2FF_LAMBDA { from[i] = corners[i] + v * s.down; });
+            int left = s.run;
+            for (; left >= kTurn; left -= kTurn, weights += kTurn * kRegisters) {
+                repeat<kTurn>(0, [&](int i) AT2FF_LAMBDA { sums.add(weights + i * kRegisters, apart, from, i); });
+                repeat<kAbreast>(0, [&](int i) AT2FF_LAMBDA {
+                    from[i] += kTurn;
+                    AT2FF_IN_REGISTER(from[i]);
+                });
             }
+            for (int c = 0; c < left; ++c, weights += kRegisters) sums.add(weights, apart, from, c);
+        }
         return sums;
     }
 
@@ -104,8 +120,6 @@ struct Convolve : Gathers {
     }
 
     static AT2FF_INLINE void run(const Params& p, const ListJob& job, int row, int part) {
-        if constexpr (kLanes > 1)
-            if (Winograd::serves(p)) return Winograd(p, job, row).run(part);
         if constexpr (kRegisters == 1)
             if (job.inputs[1].height % 2 == 0) return piece<2>(p, job, row, part);
         piece<1>(p, job, row, part);

@@ -93,43 +93,57 @@ template <class T> struct Soften : StepDefaults {
     }
 };
 
-// A weighted mean over space and time whose memberships widen with the energy. With none, the
-// pixel is kept.
+// A mean over space and time. As in AV1's CDEF, a neighbour pulls by its offset, less as that nears a reach and not at
+// all beyond it. That needs no weights, so it is done in the samples' own type. The reach grows with the energy.
 template <class T> struct Dering : StepDefaults {
     static constexpr Kind kind = Kind::Dense;
-    static constexpr bool in_floats = true;
-    using In = Inputs<Input<T, float, 2>, Input<u8, float, 3>, Input<T, float, 2>>;
+    using In = Inputs<Input<T, T, 2>, Input<u8, u8, 3>, Input<T, T, 1>>;
     using Out = T;
+    using Signed = typename Either<sizeof(T) == 1, signed char, short>::Type;
+    using Sum = typename Either<sizeof(T) == 1, short, int>::Type;
+    static constexpr T kFarthest = T(-1) / 4 - 1;  // so that four pulls fit
     struct Params {
-        float sigma, base, half_energy, soften, side, corner, far, past, unlike, drift, follow, high;
+        float reach, base, half_energy, soften, own, side, corner, far, past, unlike, drift, follow, high;
     };
 
-    template <class W, class E> static AT2FF_INLINE float at(const Params& p, W w, E energies, W previous) {
-        float energy = p.base + 4.f * energies(0, 0);
-        repeat<8>(8, [&](int i) AT2FF_LAMBDA { energy += energies(3 * neighbour_dx(i), 3 * neighbour_dy(i)); });
-        const float per_sigma = (energy + p.half_energy) / (p.sigma * greater(energy, 1.f));
-        const float own = w(0, 0), per_variance = squared(per_sigma), width = per_variance * (1.f / 9);
-        const float centre = own + p.soften * (0.25f * (w(-1, 0) + w(1, 0) + w(0, -1) + w(0, 1)) - own);
+    template <class W, class E, class Near>
+    static AT2FF_INLINE Sum at(const Params& p, W w, E energies, Near previous) {
+        const auto whole = [](float figure) AT2FF_LAMBDA { return Sum(int(figure)); };
+        const auto of_four = [](auto a, auto b, auto c, auto d)
+                                 AT2FF_LAMBDA { return midway(midway(a, b), midway(c, d)); };
+        const u8 sides = of_four(energies(-3, 0), energies(3, 0), energies(0, -3), energies(0, 3));
+        const u8 corners = of_four(energies(-3, -3), energies(3, 3), energies(3, -3), energies(-3, 3));
+        const float energy = short(whole(p.base) + 4 * short(energies(0, 0) + sides + corners));
+        const int reached = int(lesser(p.reach * energy / (energy + p.half_energy) + 0.5f, float(kFarthest)));
+        const Sum per_reach = Sum(int((sizeof(T) == 1 ? 64.f : 4096.f) * p.past / (reached + 0.25f)));
 
-        float weights[3] = {}, pulls[3] = {}, drift = 0, unlike = 0;
+        const T own = w(0, 0), reach = T(reached), most = T(int(p.high / 9));
+        const Sum towards = Sum(of_four(w(-1, 0), w(1, 0), w(0, -1), w(0, 1)) - own);
+        const T centre = T(own + (Sum(towards * whole(p.soften) + 32) >> 6));
+        T pulls[3] = {}, brighter = 0, darker = 0;
         repeat<25>(25, [&](int place) AT2FF_LAMBDA {
             const int dx = place % 5 - 2, dy = place / 5 - 2, r2 = dx * dx + dy * dy;
             if (r2 > 4) return;
-            const float change = w(dx, dy) - previous(dx, dy);
-            unlike += squared(change);
-            if (r2 <= 2) drift += change;
-            if (r2 == 0) return;
-            const float offset = w(dx, dy) - centre, weight = squared(greater(1.f - squared(offset) * width, 0.f));
-            weights[r2 / 2] += weight;
-            pulls[r2 / 2] += weight * offset;
+            const T value = w(dx, dy), size = distance(value, centre), pull = lesser(size, excess(reach, size));
+            if (r2) pulls[r2 / 2] += value > centre ? pull : T(-pull);
+            if (r2 > 2) return;
+            brighter += lesser(excess(value, previous(dx, dy)), most),
+                darker += lesser(excess(previous(dx, dy), value), most);
         });
-        drift *= 1.f / 9;
-        // The previous frame weighs past / present.
-        const float present = squared(1.f + (p.unlike * unlike + p.drift * squared(drift)) * per_variance);
-        const float total = 1.f + p.side * weights[0] + p.corner * weights[1] + p.far * weights[2];
-        const float pull = (own - centre) + p.side * pulls[0] + p.corner * pulls[1] + p.far * pulls[2];
-        const float from_past = p.past * (previous(0, 0) + p.follow * drift - centre);
-        return energy > 0 ? lesser(centre + (present * pull + from_past) / (present * total + p.past), p.high) : own;
+        // Both moves are in 16ths of a sample, and the share of the previous frame in 32nds.
+        const Sum drift = Sum(brighter - darker), limit = most;
+        const Sum in_space =
+            Sum(whole(p.own) * bounded(Sum(own - centre), Sum(-limit), limit) + whole(p.side) * Signed(pulls[0]) +
+                whole(p.corner) * Signed(pulls[1]) + whole(p.far) * Signed(pulls[2]) + 8) >>
+            4;
+        const Sum in_time =
+            Sum(16 * bounded(Sum(previous(0, 0) - centre), Sum(-limit), limit) + (Sum(whole(p.follow) * drift) >> 4));
+        const Sum unlike =
+            Sum(whole(p.unlike) * T(brighter + darker) + whole(p.drift) * distance(brighter, darker)) >> 3;
+        const Sum room = greater(Sum(8 * reach - unlike), Sum(0));
+        const Sum share = lesser(Sum(Sum(room * per_reach) >> (sizeof(T) == 1 ? 9 : 15)), Sum(int(0.92f * p.past)));
+        const Sum moved = Sum(Sum(32 * in_space + share * Sum(in_time - in_space) + 256) >> 9);
+        return reach ? bounded(Sum(centre + moved), Sum(0), whole(p.high)) : Sum(own);
     }
 };
 

@@ -1,6 +1,6 @@
 // Where a picture is lost outright, under a blotch or a dropout. Twin: backends/numpy/holes.py.
 #pragma once
-#include "network.h"
+#include "bytes.h"
 
 namespace {
 
@@ -81,7 +81,8 @@ struct Infill : Gathers {
                 const float detail = both(0) - both(up) - share * (both(down) - both(up));
                 estimate += p.has_references * detail / (1 + squared(mismatch * (1.f / 24)));
             }
-            *at<float>(job.out, part * kSamples + i, row) = estimate - value(1, 0);
+            const int place = is_luma ? (y - corner.y) * kMotionBlock + x - corner.x : i * kSide * kSide + part;
+            *at<short>(job.out, place, row) = short(kFine * bounded(estimate - value(1, 0), -255.f, 255.f));
         }
     }
 };

@@ -19,7 +19,7 @@ struct Job {
 constexpr int kCell = 32;
 
 // One run of a list step, whose arrays each have a shape and a type of their own.
-constexpr int kMostArrays = 9;
+constexpr int kMostArrays = 10;
 
 struct Array {
     char* data;

@@ -1,11 +1,14 @@
 // Every list step, by the name that Python asks for. Both drivers instantiate this list.
 #pragma once
 #include "convolve.h"
+#include "filler.h"
 #include "holes.h"
 #include "lines.h"
+#include "match.h"
 #include "motion.h"
 #include "network.h"
 #include "proxy.h"
+#include "restorer.h"
 #include "saliency.h"
 #include "scan.h"
 
@@ -13,9 +16,11 @@
 #define AT2FF_LIST_STEPS(X)                       \
     X(Proxy) X(Thumbnail) X(Relight) X(Correct)   \
     X(FieldThumbnails)                            \
-    X(Saliency) X(Residual) X(Median)             \
+    X(Saliency) X(Stark) X(Grow)                  \
+    X(Residual) X(Median)                         \
     X(BlockMatch) X(Compensate) X(Trajectory)     \
-    X(Features) X(Convolve) X(Blend)              \
+    X(Features) X(Convolve)                       \
+    X(Restore) X(FillDefects)                     \
     X(Profiles) X(Bridge) X(Descratch)            \
     X(Streaks) X(Infill)                          \
     X(Reduce) X(Tone) X(Enlarge)

@@ -1,189 +1,21 @@
-// Aligning a neighbouring frame with this one, block by block. Twin: backends/numpy/motion.py.
-// Vectors are in quarters of a pixel. Every difference is capped, so that damage cannot sway a match.
+// Moving a neighbouring frame onto this one, and following specks through it. Twin: backends/numpy/motion.py.
 #pragma once
-#include "proxy.h"
+#include "words.h"
 
 namespace {
 
-// A square of 16x16 samples, to be compared with others.
-struct Template {
-    static constexpr u8 kCap = 15;
-    Strip<16, 16> own;
-    alignas(64) u8 low[256], high[256];
-
-    AT2FF_INLINE Template(const Array& proxy, Point corner) {
-        own.load(proxy, corner.x, corner.y);
-        AT2FF_ACROSS
-        for (int i = 0; i < 256; ++i)
-            low[i] = excess(own.v[i], kCap), high[i] = u8(lesser(own.v[i], u8(255 - kCap)) + kCap);
-    }
-
-    // The capped difference. In this form it is one instruction for each vector's sum.
-    template <class F> AT2FF_INLINE int difference(F other) const {
-        int sum = 0;
-        AT2FF_ROLLED_ON_GPU
-        for (int i = 0; i < 256; ++i) sum += absolute(own.v[i] - bounded(other(i), low[i], high[i]));
-        return sum;
-    }
-    AT2FF_INLINE int difference_to(const u8* other) const {
-        return difference([=](int i) AT2FF_LAMBDA { return other[i]; });
-    }
-};
-
-// What a template is compared with: the reference at each whole offset up to Reach from some corner.
-template <int Reach> struct Candidates {
-    Strip<16, 16 + 2 * Reach> columns[2 * Reach + 1];
-
-    AT2FF_INLINE void load(const Array& reference, Point corner, Point v) {
-        AT2FF_ROLLED_ON_GPU
-        for (int i = 0; i <= 2 * Reach; ++i)
-            columns[i].load(reference, corner.x + (v.x >> 2) + i - Reach, corner.y + (v.y >> 2) - Reach);
-    }
-    AT2FF_INLINE const u8* operator()(int dx, int dy) const { return columns[Reach + dx].v + 16 * (Reach + dy); }
-};
-
-// Between two runs of samples, so many quarters of the way, by rounded means.
-struct Between {
-    const u8 *a, *b, *c, *d;
-
-    AT2FF_INLINE Between(const u8* first, const u8* second, int quarters)
-        : a(first),
-          b(quarters > 0 ? second : first),
-          c(quarters > 2 ? second : first),
-          d(quarters > 1 ? second : first) {}
-    AT2FF_INLINE u8 operator()(int i) const { return midway(midway(a[i], b[i]), midway(c[i], d[i])); }
-};
-
-// One vector for each quarter of each listed block.
-struct BlockMatch : Gathers {
-    static constexpr int inputs = 5;   // blocks, proxy, reference, and the thumbnails of both
-    static constexpr int kReach = 8;   // in the thumbnails
-    static constexpr int kInset = 12;  // keeps the refinements, and the interpolation's taps, inside
-    struct Params {
-        float good_enough;
-    };
-
-    static AT2FF_INLINE int parts(const Params&, const ListJob&) { return 1; }
-    static AT2FF_INLINE int cycles(const Params&, const ListJob&) { return 5000; }
-
-    static AT2FF_INLINE Point coarse(const ListJob& job, Point corner) {
-        const int left = corner.x / 4 - 2 + Thumbnail::kBorder, top = corner.y / 4 - 2 + Thumbnail::kBorder;
-        const Array small = job.inputs[3];
-        Strip<16, 23> others[8];
-        AT2FF_ROLLED_ON_GPU
-        for (int x = 0; x < 8; ++x) others[x].load(job.inputs[4], left + x - kReach, top - kReach);
-        alignas(64) u16 costs[256];  // for each offset, in reading order
-        AT2FF_ACROSS
-        for (int i = 0; i < 256; ++i) costs[i] = u16(2 * (absolute(i % 16 - kReach) + absolute(i / 16 - kReach)));
-        AT2FF_ROLLED_ON_GPU
-        for (int x = 0; x < 8; ++x) {
-            u8 own[8];
-            repeat<8>(8, [&](int y) AT2FF_LAMBDA { own[y] = *at<u8>(small, left + x, top + y); });
-            AT2FF_ACROSS
-            for (int i = 0; i < 256; ++i) {
-                u8 sum = 0;
-                repeat<8>(
-                    8, [&](int y) AT2FF_LAMBDA { sum += lesser(distance(own[y], others[x].v[16 * y + i]), u8(20)); });
-                costs[i] += sum;
-            }
-        }
-        int best = 1 << 30;
-        AT2FF_ROLLED_ON_GPU
-        for (int i = 0; i < 256; ++i) best = lesser(best, costs[i] << 8 | i);
-        const int dx = best % 16 - kReach, dy = best / 16 % 16 - kReach;
-        return {4 * bounded(4 * dx, kInset - corner.x, job.inputs[1].width - kMotionBlock - kInset - corner.x),
-                4 * bounded(4 * dy, kInset - corner.y, luma_rows(job.inputs[1]) - kMotionBlock - kInset - corner.y)};
-    }
-
-    struct Search {
-        Point best;
-        int least;
-
-        // Tries the grid of vectors around the best so far. Each step away from it has a price.
-        template <class Cost> AT2FF_INLINE void around(int across, int down, int step, int price, Cost cost) {
-            const Point centre = best;
-            int bar = least;
-            AT2FF_ROLLED_ON_GPU
-            for (int j = -down; j <= down; ++j) AT2FF_ROLLED_ON_GPU
-            for (int i = -across; i <= across; ++i) {
-                if (!(i | j)) continue;
-                const Point v = {centre.x + i * step, centre.y + j * step};
-                const int plain = cost(v), total = plain + price * (absolute(i) + absolute(j));
-                const bool is_better = total < bar;
-                bar = lesser(bar, total), least = is_better ? plain : least;
-                best = {is_better ? v.x : best.x, is_better ? v.y : best.y};
-            }
-        }
-    };
-
-    template <int Reach> static AT2FF_INLINE Search by_pixels(const Template& own, const Candidates<Reach>& others,
-                                                              Point centre, int price) {
-        Search search = {centre, own.difference_to(others(0, 0))};
-        search.around(Reach, Reach, 4, price, [&](Point v) AT2FF_LAMBDA {
-            return own.difference_to(others((v.x - centre.x) >> 2, (v.y - centre.y) >> 2));
-        });
-        return search;
-    }
-
-    // Whole pixels; then halves and quarters, across and down.
-    static AT2FF_INLINE Point refined(const Params& p, const ListJob& job, Point window, Point start) {
-        const Template own(job.inputs[1], window);
-        Candidates<1> others;
-        others.load(job.inputs[2], window, start);
-        Search search = by_pixels(own, others, start, 10);
-        const Point whole = search.best;
-        if (search.least <= p.good_enough) return whole;
-        if (whole.x != start.x || whole.y != start.y) others.load(job.inputs[2], window, whole);
-        alignas(64) u8 moved[320];  // across, by the vector in `moved_by`
-        int moved_by = 4;
-        AT2FF_ROLLED_ON_GPU
-        for (int turn = 0; turn < 4; ++turn)
-            search.around(1 - turn % 2, turn % 2, 2 - turn / 2, 4, [&](Point v) AT2FF_LAMBDA {
-                const int dx = v.x - whole.x, dy = v.y - whole.y;
-                if (dx != moved_by) {
-                    const Between across(others(dx >> 2, -1), others((dx >> 2) + 1, -1), dx & 3);
-                    AT2FF_ACROSS
-                    for (int i = 0; i < 320; ++i) moved[i] = across(i);
-                    moved_by = dx;
-                }
-                return own.difference(Between(moved + 16 * ((dy >> 2) + 1), moved + 16 * ((dy >> 2) + 2), dy & 3));
-            });
-        return search.best;
-    }
-
-    static AT2FF_INLINE void run(const Params& p, const ListJob& job, int row, int) {
-        const Point corner = point_of(job.inputs[0], row);
-        const Template own(job.inputs[1], corner);
-        Candidates<0> unmoved;
-        unmoved.load(job.inputs[2], corner, {0, 0});
-        const int still = own.difference_to(unmoved(0, 0));
-        Search block = {{0, 0}, still};
-        if (still > p.good_enough) {
-            const Point rough = coarse(job, corner);
-            Candidates<2> others;
-            others.load(job.inputs[2], corner, rough);
-            if (const Search moved = by_pixels(own, others, rough, 4); still > moved.least + 8) block = moved;
-        }
-        AT2FF_ROLLED_ON_GPU
-        for (int quarter = 0; quarter < 4; ++quarter) {
-            const Point window = {corner.x + quarter % 2 * 8 - 4, corner.y + quarter / 2 * 8 - 4};
-            const Point v = block.least > p.good_enough ? refined(p, job, window, block.best) : block.best;
-            *at<int>(job.out, 2 * quarter, row) = v.x, *at<int>(job.out, 2 * quarter + 1, row) = v.y;
-        }
-    }
-};
-
 // The reference, moved onto this frame in the listed blocks.
 struct Compensate : Scatters {
-    static constexpr int inputs = 3;  // blocks, vectors, reference
+    static constexpr int inputs = 3;                        // blocks, vectors, reference
+    static constexpr int kColumns = AT2FF_ON_GPU_OR(8, 1);  // parts of a quarter
     using Params = NoParams;
 
-    static AT2FF_INLINE int parts(const Params&, const ListJob&) { return 4; }
-    static AT2FF_INLINE int cycles(const Params&, const ListJob&) { return 200; }
+    static AT2FF_INLINE int parts(const Params&, const ListJob&) { return 4 * kColumns; }
+    static AT2FF_INLINE int cycles(const Params&, const ListJob&) { return 150; }
 
-    // Cubic interpolation, in 64ths.
+    // Cubic interpolation, in 64ths. The sums are exact.
     struct Taps {
-        short a, b, c, d;
+        float a, b, c, d;
         AT2FF_INLINE explicit Taps(int quarters)
             : a(-(0x2440 >> 4 * quarters & 15)),
               c(quarters == 3 ? 54 : quarters * (14 + 2 * quarters)),
@@ -192,42 +24,34 @@ struct Compensate : Scatters {
         }
     };
 
-    // Moves squares of one size by one vector: luma's, or those of U and V, which lie `apart`.
-    template <int Size, int Squares> static AT2FF_INLINE void move(const ListJob& job, Point to, int apart, Point v) {
-        constexpr int pitch = 2 * Size * Squares, n = Size * pitch;  // 16 wide either way
-        const Array from = job.inputs[2], out = job.out;
-        const int left = to.x + (v.x >> 2), top = to.y + (v.y >> 2);
-        if (!((v.x | v.y) & 3)) {
-            for (int i = 0; i < Size * Squares; ++i)
-                copy<Size>(at<u8>(out, to.x + i % Squares * apart, to.y + i / Squares),
-                           at<u8>(from, left + i % Squares * apart, top + i / Squares));
-            return;
-        }
-        alignas(64) u8 samples[n + 5 * pitch] = {}, moved[n];
-        alignas(64) short rows[n + 4 * pitch];
-        AT2FF_ROLLED_ON_GPU
-        for (int i = 0; i < (Size + 3) * Squares; ++i)
-            copy<2 * Size>(samples + 2 * Size * i, at<u8>(from, left + i % Squares * apart - 1, top + i / Squares - 1));
+    // Moves a vector of the columns of a square.
+    template <int Size> static AT2FF_INLINE void move(const ListJob& job, Point to, Point v) {
+        constexpr int n = Size < kWide ? Size : kWide;
+        const long long pitch = job.inputs[2].stride, out_pitch = job.out.stride;
+        const u8* from = at<u8>(job.inputs[2], to.x + (v.x >> 2), to.y + (v.y >> 2));
+        u8* out = at<u8>(job.out, to.x, to.y);
+        if (!((v.x | v.y) & 3))
+            return repeat<Size>(0, [&](int y) AT2FF_LAMBDA { copy<n>(out + y * out_pitch, from + y * pitch); });
         const Taps h(v.x & 3), w(v.y & 3);
-        AT2FF_ACROSS
-        for (int i = 0; i < n + 4 * pitch; ++i)
-            rows[i] = short(h.a * samples[i] + h.b * samples[i + 1] + h.c * samples[i + 2] + h.d * samples[i + 3]);
-        AT2FF_ACROSS
-        for (int i = 0; i < n; ++i) {
-            const auto tap = [&](short weight, int row) AT2FF_LAMBDA { return weight * float(rows[i + row * pitch]); };
-            const int sum = int(tap(w.a, 0) + tap(w.b, 1) + tap(w.c, 2) + tap(w.d, 3));  // exact, and quicker in floats
-            moved[i] = u8(bounded((sum + 2048) >> 12, 0, 255));
-        }
-        for (int i = 0; i < Size * Squares; ++i)
-            copy<Size>(at<u8>(out, to.x + i % Squares * apart, to.y + i / Squares), moved + 2 * Size * i);
+        Floats rows[Size + 3];
+        repeat<Size + 3>(0, [&](int y) AT2FF_LAMBDA {
+            const auto tap = [&](int x) AT2FF_LAMBDA { return floats(widened<u8>(from + (y - 1) * pitch + x)); };
+            rows[y] = h.a * tap(-1) + h.b * tap(0) + h.c * tap(1) + h.d * tap(2);
+            if (y < 3) return;
+            const Floats sum = 2048 + w.a * rows[y - 3] + w.b * rows[y - 2] + w.c * rows[y - 1] + w.d * rows[y];
+            store_narrow<n>(out + (y - 3) * out_pitch, within(truncated(sum) >> 12, 0, 255));
+        });
     }
 
-    static AT2FF_INLINE void run(const Params&, const ListJob& job, int row, int quarter) {
+    static AT2FF_INLINE void run(const Params&, const ListJob& job, int row, int part) {
         const Point corner = point_of(job.inputs[0], row);
-        const Point to = {corner.x + quarter % 2 * 8, corner.y + quarter / 2 * 8};
-        const Point v = {*at<int>(job.inputs[1], 2 * quarter, row), *at<int>(job.inputs[1], 2 * quarter + 1, row)};
-        move<8, 1>(job, to, 0, v);
-        move<4, 2>(job, chroma_of(job.out, 0, to.x, to.y), job.out.width / 2, {v.x / 2, v.y / 2});
+        if (corner.x < 0) return;
+        const int quarter = part / kColumns;
+        const Point to = {corner.x + quarter % 2 * 8, corner.y + quarter / 2 * 8},
+                    v = *at<Point>(job.inputs[1], quarter, row);
+        for (int x = part % kColumns; x < 8; x += kColumns * kWide) move<8>(job, {to.x + x, to.y}, v);
+        for (int x = part % kColumns; x < 8; x += kColumns * lesser(kWide, 4))
+            move<4>(job, chroma_of(job.out, x / 4, to.x + x % 4 * 2, to.y), {v.x / 2, v.y / 2});
     }
 };
 

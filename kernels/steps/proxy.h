@@ -1,6 +1,6 @@
 // From a frame's planes to its proxy, and corrections back. Twin: backends/numpy/proxy.py.
 #pragma once
-#include "list_step.h"
+#include "words.h"
 
 namespace {
 
@@ -126,23 +126,21 @@ struct FieldThumbnails : Gathers {
     static AT2FF_INLINE int cycles(const Params&, const ListJob& job) { return 2 * job.out.width; }
 
     template <class T> static AT2FF_INLINE void shrink(const Params& p, const ListJob& job, int row, int part) {
-        constexpr int piece = AT2FF_ON_GPU_OR(4, 128);
-        using Sum = typename Either<sizeof(T) == 1, u16, unsigned>::Type;
         const long long pitch = 2 * job.inputs[0].stride / static_cast<long long>(sizeof(T));
         const int last = lesser((part + 1) * kRun, job.out.width), shift = 4 + int(p.extra_bits);
-        for (int start = part * kRun; start < last; start += piece) {
-            const T* from = at<T>(job.inputs[0], 4 * start, row / 2 * 8 + row % 2);
-            u8* to = at<u8>(job.out, start, row);
-            const int count = lesser(piece, last - start);
-            alignas(64) Sum down[4 * piece];
-            AT2FF_ACROSS
-            for (int x = 0; x < 4 * count; ++x)
-                down[x] = Sum(from[x] + from[x + pitch] + from[x + 2 * pitch] + from[x + 3 * pitch]);
-            AT2FF_ACROSS
-            for (int x = 0; x < count; ++x) {
-                const Sum sum = Sum(down[4 * x] + down[4 * x + 1] + down[4 * x + 2] + down[4 * x + 3]);
-                to[x] = u8(sizeof(T) == 1 ? Sum(sum >> 4) : lesser(Sum(sum >> shift), Sum(255)));
+        const T* from = at<T>(job.inputs[0], 0, row / 2 * 8 + row % 2);
+        u8* to = at<u8>(job.out, 0, row);
+        int x = part * kRun;
+        if constexpr (sizeof(T) == 1 && kWide > 1)
+            for (; x + kWide <= last; x += kWide) {
+                Words pairs = {};
+                repeat<4>(4, [&](int y) AT2FF_LAMBDA { pairs += pairs_of(words_at(from + y * pitch + 4 * x)); });
+                store_narrow<kWide>(to + x, ((pairs & 0xffff) + (pairs >> 16)) >> 4);
             }
+        for (; x < last; ++x) {
+            int sum = 0;
+            repeat<16>(16, [&](int i) AT2FF_LAMBDA { sum += from[i / 4 * pitch + 4 * x + i % 4]; });
+            to[x] = u8(lesser(sum >> shift, 255));
         }
     }
 
@@ -171,6 +169,10 @@ struct Relight : Gathers {
             const int left = at_corner(cell), right = at_corner(cell + 1);
             const u8* from = at<u8>(job.inputs[0], cell * kCell, row);
             u8* to = at<u8>(job.out, cell * kCell, row);
+            if (!(left | right)) {
+                copy<kCell>(to, from);
+                continue;
+            }
             AT2FF_ACROSS
             for (int x = 0; x < kCell; ++x)
                 to[x] = u8(bounded(from[x] + ((left * kCell + (right - left) * x + 512) >> 10), 0, 255));
@@ -185,46 +187,86 @@ struct Correct : Scatters {
         float side, shift_x, shift_y, of_y, of_u, of_v, offset, is_finer, level, top;
     };
 
-    static AT2FF_INLINE int parts(const Params& p, const ListJob&) { return 2 * int(p.side) >> int(p.shift_y); }
-    static AT2FF_INLINE int cycles(const Params& p, const ListJob&) { return 20 * int(p.side); }
+    static constexpr int kParts = AT2FF_ON_GPU_OR(16, 1);
+
+    static AT2FF_INLINE int parts(const Params&, const ListJob&) { return kParts; }
+    static AT2FF_INLINE int cycles(const Params& p, const ListJob&) { return 2 * int(p.side * p.side); }
 
     static AT2FF_INLINE void run(const Params& p, const ListJob& job, int row, int part) {
-        job.out.bytes == 2 ? correct<u16>(p, job, row, part) : correct<u8>(p, job, row, part);
+        const Point corner = point_of(job.inputs[0], row);
+        if (corner.x < 0) return;
+        job.out.bytes == 2 ? correct<u16>(p, job, corner, row, part) : correct<u8>(p, job, corner, row, part);
     }
 
-    template <class T> static AT2FF_INLINE void correct(const Params& p, const ListJob& job, int row, int part) {
-        const Point corner = point_of(job.inputs[0], row);
-        const Array proxy = job.inputs[2];
-        const int side = int(p.side), across = int(p.shift_x), v = part << int(p.shift_y);
-        const int left = (corner.x - kMargin) >> across, y = (corner.y + v - kMargin) >> int(p.shift_y);
-        if (y >= job.out.height) return;
-        const int n = lesser(2 * side >> across, job.out.width - left);
-        const float* corrections = at<float>(job.inputs[1], v / 2 * side * 6, row);
-        const Point chroma = chroma_of(proxy, 0, corner.x, corner.y + v);
-        const u8 *ys = at<u8>(proxy, corner.x, corner.y + v), *us = at<u8>(proxy, chroma.x, chroma.y);
-        const u8* vs = us + proxy.width / 2;
-        const T* from = at<T>(job.inputs[3], left, y);
-        T* to = at<T>(job.out, left, y);
-        if (!p.is_finer && (p.of_y == 0 || (p.of_u == 0 && p.of_v == 0))) {  // the plane is one of the proxy's
-            const int own = p.of_y ? v % 2 * 2 : p.of_u ? 4 : 5, odd = p.of_y ? 1 : 0;
-            for (int x = 0; x < n; ++x)
-                if (const float change = corrections[(x << across >> 1) * 6 + own + (x & odd)]; change != 0)
-                    to[x] = narrow<T>(lesser(from[x] + p.level * change, p.top));
-            return;
-        }
-        for (int x = 0; x < n; ++x) {
-            const int u = x << across;
-            const float* six = corrections + u / 2 * 6;
-            const float dy = six[v % 2 * 2 + u % 2], du = six[4], dv = six[5];
-            float change = p.level * (p.of_y * dy + p.of_u * du + p.of_v * dv);
-            if (p.is_finer) {
-                // Colour finer than the proxy's is damage too, where much was corrected.
-                const float coarse = p.of_y * ys[u] + p.of_u * (us[u / 2] - 128) + p.of_v * (vs[u / 2] - 128);
-                const float share = magnitude(dy) * (1.f / 32) + (magnitude(du) + magnitude(dv)) * (1.f / 8);
-                change += bounded(share - 0.25f, 0.f, 1.f) * (p.level * (coarse + p.offset) - from[x]);
+    // A whole square of a plane that is one of the proxy's.
+    template <int Side, class T>
+    static AT2FF_INLINE void add(const Params& p, const ListJob& job, Point corner, const short* changes, int part) {
+        using Sum = typename Either<sizeof(T) == 1, short, int>::Type;
+        const Sum level = sizeof(T) == 1 ? 1 : Sum(p.level), top = Sum(p.top);
+        for (int y = part; y < Side; y += kParts) {
+            const T* from = at<T>(job.inputs[3], corner.x, corner.y + y);
+            T* to = at<T>(job.out, corner.x, corner.y + y);
+            const auto corrected = [&](int x) AT2FF_LAMBDA {
+                const Sum change = Sum(Sum(level * changes[y * Side + x] + kFine / 2) >> 6);
+                return T(bounded(Sum(from[x] + change), Sum(0), top));
+            };
+            if constexpr (Side % 8) {  // these overlap, and another thread may have the samples that do not change
+                for (int x = 0; x < Side; ++x)
+                    if (changes[y * Side + x]) to[x] = corrected(x);
+            } else {
+                AT2FF_ACROSS
+                for (int x = 0; x < Side; ++x) {
+                    const T kept = to[x], now = corrected(x);
+                    to[x] = changes[y * Side + x] ? now : kept;
+                }
             }
-            if (change != 0) to[x] = narrow<T>(lesser(from[x] + change, p.top));
         }
+    }
+
+    template <class T>
+    static AT2FF_INLINE void correct(const Params& p, const ListJob& job, Point corner, int row, int part) {
+        const int side = int(p.side), across = int(p.shift_x), down = int(p.shift_y);
+        const short *luma = at<short>(job.inputs[1], 0, row), *us = luma + 4 * side * side, *vs = us + side * side;
+        const auto sample = [](int pixel, int shift)
+                                AT2FF_LAMBDA { return (pixel - kMargin + (1 << shift) - 1) >> shift; };
+        const Point start = {sample(corner.x, across), sample(corner.y, down)};
+        const Point end = {sample(corner.x + 2 * side, across), sample(corner.y + 2 * side, down)};
+        const bool is_inside = start.x >= 0 && start.y >= 0 && end.x <= job.out.width && end.y <= job.out.height;
+        if (is_inside && !p.is_finer && across == down && across == !p.of_y) {
+            const short* own = p.of_y ? luma : p.of_u ? us : vs;
+            switch (end.x - start.x) {
+                case 16:
+                    return add<16, T>(p, job, start, own, part);
+                case 10:
+                    return add<10, T>(p, job, start, own, part);
+                case 8:
+                    return add<8, T>(p, job, start, own, part);
+                case 5:
+                    return add<5, T>(p, job, start, own, part);
+            }
+        }
+        const Array proxy = job.inputs[2];
+        for (int y = greater(start.y, 0) + part; y < lesser(end.y, job.out.height); y += kParts)
+            for (int x = greater(start.x, 0); x < lesser(end.x, job.out.width); ++x) {
+                const int u = (x << across) + kMargin - corner.x, v = (y << down) + kMargin - corner.y;
+                const int position = v / 2 * side + u / 2;
+                if (!(luma[2 * side * v + u] | us[position] | vs[position])) continue;
+                constexpr float part_of = 1.f / kFine;
+                const float dy = luma[2 * side * v + u] * part_of, du = us[position] * part_of,
+                            dv = vs[position] * part_of;
+                const float own = *at<T>(job.inputs[3], x, y);
+                float change = p.level * (p.of_y * dy + p.of_u * du + p.of_v * dv);
+                if (p.is_finer) {
+                    // Colour finer than the proxy's is damage too, where much was corrected.
+                    const Point chroma = chroma_of(proxy, 0, corner.x + u, corner.y + v);
+                    const u8* colour = at<u8>(proxy, chroma.x, chroma.y);
+                    const float coarse = p.of_y * *at<u8>(proxy, corner.x + u, corner.y + v) +
+                                         p.of_u * (colour[0] - 128) + p.of_v * (colour[proxy.width / 2] - 128);
+                    const float share = magnitude(dy) * (1.f / 32) + (magnitude(du) + magnitude(dv)) * (1.f / 8);
+                    change += bounded(share - 0.25f, 0.f, 1.f) * (p.level * (coarse + p.offset) - own);
+                }
+                if (change != 0) *at<T>(job.out, x, y) = narrow<T>(lesser(own + change, p.top));
+            }
     }
 };
 

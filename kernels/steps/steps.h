@@ -19,7 +19,7 @@
 // Floats are always measurements, and never pictures for the eye.
 #define AT2FF_PICTURE_STEPS(X)                                                       \
     X(Ringing) X(Outliers) X(KeepStrokes)                                            \
-    X(Despeckle) X(Removed) X(Energy) X(Soften) X(Dering) X(RemoveDirt)
+    X(Despeckle) X(Removed) X(Energy) X(Soften) X(Dering) X(Dirt) X(RemoveDirt)
 
 #define AT2FF_STEPS_u8(X) AT2FF_ANY_STEPS(X) AT2FF_PICTURE_STEPS(X) X(Widen)
 #define AT2FF_STEPS_u16(X) AT2FF_ANY_STEPS(X) AT2FF_PICTURE_STEPS(X) X(Narrow)

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from at2ff_stream import Settings, denoise
+from at2ff_stream.backends import layers, open_backend, steps
 from at2ff_stream.backends import numpy as reference
-from at2ff_stream.backends import open_backend, steps
 from at2ff_stream.backends.list_steps import Bridge, Correct, Descratch, Enlarge, ListStep
 from at2ff_stream.demo.damage import wear_and_tear
 from at2ff_stream.filter import scan
@@ -19,6 +19,7 @@ from at2ff_stream.filter.evidence.scratches import Track
 from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.lookahead import Job, Lookahead
+from at2ff_stream.filter.networks import network
 from at2ff_stream.filter.plan import Plan
 from at2ff_stream.filter.proof import Flaws
 from benchmarks.rivals import compressed, random_valued
@@ -168,7 +169,10 @@ def run_dusty(bits, model, shrink, shape, **options):
         planes[1:] = [] if model == "grey" else [plane[:: shrink[1], :: shrink[0]] for plane in planes[1:]]
         clip.append([plane.astype(np.uint16) << (bits - 8) if bits > 8 else plane for plane in planes])
     layout, results = Layout(model, ((0, 2**bits - 1),) * len(clip[0])), []
-    film = Plan(kinds={"film": 5}, region="changes")  # as a file's survey would give; the others are streams
+    sites = np.array([(0, 0, 0), (3, 1, 0), (9, 14, 0), (shape[1] - 1, shape[0] - 1, 0)], np.int32)
+    film = Plan(
+        kinds={"film": 5, "hot": 2}, sites=sites, region="changes"
+    )  # as a file's survey would give; the others are streams
     for detect, allowance, plan in (
         ("auto", math.inf, None),
         ("auto", math.inf, film),
@@ -221,7 +225,7 @@ def run_flawed(dtype, **options):
 def recorded_list_steps(form):
     with recording() as calls:
         (run_dusty(*form, backend="numpy") if isinstance(form, tuple) else run_flawed(form, backend="numpy"))
-    return [call for call in calls if isinstance(call[0], ListStep | steps.RemoveDirt)]
+    return [call for call in calls if isinstance(call[0], ListStep | steps.Dirt | steps.RemoveDirt)]
 
 
 def allowed_difference(step, result):
@@ -229,7 +233,8 @@ def allowed_difference(step, result):
     if isinstance(step, steps.Regress4) and step.per_level == 1 / 256:
         return 16  # a sixteenth of a level: the fit is solved in single precision
     if isinstance(step, ListStep):
-        return 2e-3 if result.dtype.kind == "f" else int(isinstance(step, Correct | Bridge | Descratch | Enlarge))
+        rounds = result.dtype == np.int16 or isinstance(step, Correct | Bridge | Descratch | Enlarge)
+        return 2e-3 if result.dtype.kind == "f" else int(rounds)
     return 0 if isinstance(step, steps.Tally) else 1e-4 if result.dtype.kind == "f" else 1
 
 
@@ -240,7 +245,7 @@ def test_each_extended_step_agrees_on_the_same_input(options, dtype, shape):
     for step, inputs, expected in recorded_steps(dtype, shape):
         planes = [lane.upload(f"input {n}", plane) for n, plane in enumerate(inputs)]
         if isinstance(step, steps.Tally):
-            got = lane.tally(step, *planes).reshape(expected.shape)
+            got = lane.tally(step, *planes)().reshape(expected.shape)
         else:
             lane.run(step, *planes, out=(out := lane.scratch("out", expected.dtype)))
             got = lane.peek(out)
@@ -279,3 +284,18 @@ def test_whole_streams_agree_but_for_rare_samples(options, dtype):
         difference = np.abs(run_stream(settings, clip, **options) * 1.0 - run_stream(settings, clip, backend="numpy"))
         assert np.mean(difference > 1) <= 0.01, settings
         assert difference.mean() < 0.1, settings
+
+
+@pytest.mark.parametrize("architecture", [network.RESTORER, network.FILLER], ids=["restorer", "filler"])
+def test_no_input_can_overflow_the_shipped_weights_sums(architecture):
+    for weight, bias, scale, carry in layers.unpacked(
+        network.whole_weights(architecture, frozenset(architecture.conditions)),
+        architecture.layers,
+        architecture.inputs,
+    ):
+        flat = weight.reshape(len(weight), -1).astype(np.int64)
+        lanes = np.pad(flat, ((0, 0), (0, -flat.shape[1] % layers.CHUNK))).reshape(
+            len(flat), -1, layers.CHUNK // 4, 2, 2
+        )
+        assert max(layers.TOP * (sign * lanes).clip(0).sum(axis=(2, 4)).max() for sign in (1, -1)) < 2**15
+        assert (layers.TOP * (abs(flat).sum(axis=1) * scale + carry) + abs(bias)).max() < 2**31

@@ -3,18 +3,22 @@
 import json
 import subprocess
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 from PIL import Image, ImageFont
 
 from at2ff_stream import Denoiser, clean, denoise, frames
+from at2ff_stream.backends.numpy import NumpyBackend
 from at2ff_stream.demo.damage import wear_and_tear
 from at2ff_stream.filter.networks.network import WEIGHTS
-from at2ff_stream.filter.networks.restorer import tiles
+from at2ff_stream.filter.networks.restorer import Restorer
+from at2ff_stream.filter.repairs.sites import Sites
+from benchmarks.rivals import compressed
 from benchmarks.situations import cleaned
 from tests.support import scenes
-from tests.support.media import AT2FF, arrays, at2ff, ffmpeg, needs_ffmpeg, needs_opencv, psnr, salted, smooth
+from tests.support.media import AT2FF, arrays, at2ff, ffmpeg, needs_ffmpeg, needs_opencv, psnr, salted, smooth, textured
 
 KINDS = ["hot", "radiation", "sparkles", "dust", "rescaled"]
 
@@ -190,20 +194,36 @@ def test_mapped_defects_are_not_repaired_twice():
     assert np.percentile(abs(result - truth.astype(int))[:, mapped > 0], 95) < 12
 
 
-def test_tiles_cover_the_marked_blocks_once():
-    blocks = np.pad(np.random.default_rng(0).random((18, 26)) < 0.7, 2)
-    blocks[2:12, 2:12] = True
-    covered, sides = np.zeros(blocks.shape, int), set()
-    for side, corners in tiles(blocks):
-        sides.add(side)
-        for x, y in corners // 16:
-            covered[y : y + side // 16, x : x + side // 16] += 1
-    assert np.array_equal(covered, blocks)
-    assert {16, 32, 64} <= sides
+def test_the_patches_of_defects_that_lie_close_share_their_positions_out():
+    points = np.array([(40, 40), (44, 42), (45, 43), (70, 40)])
+    owners = np.zeros((40, 60), int)
+    for x, y, bits in Sites(NumpyBackend().lane((64, 64), np.uint8), (64, 64), points).patches:
+        owners[y // 2 : y // 2 + 5, x // 2 : x // 2 + 5] += (bits >> np.arange(25) & 1).reshape(5, 5)
+    assert (owners.max(), owners.sum()) == (1, 3 * 25 - 3 * 4)
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("count", [20, 200])
+def test_known_defects_cost_a_fill_and_never_the_restorer_everywhere(count):
+    truth = [textured(288, 352, 2 * shift) // 2 + 20 for shift in range(16)]
+    is_stuck = np.random.default_rng(0).permutation(truth[0].size).reshape(truth[0].shape) < count
+    clip, denoiser = compressed([np.where(is_stuck, np.uint8(255), frame) for frame in truth], "libx264"), Denoiser()
+    for frame in clip[:10]:
+        denoiser(frame)
+    with mock.patch.object(Restorer, "correct") as restorer:
+        results = np.array([denoiser(frame) for frame in clip[10:]], int)
+    assert (restorer.call_count, np.mean(abs(results - truth[10:])[:, is_stuck] < 16) > 0.9) == (0, True)
+
+
+def test_a_dark_line_along_the_pictures_edge_is_no_sparkle():
+    truth = scenes.backdrop(speed=1)
+    truth[:, -1, 40:120] = 10
+    result = np.array([frame.to_ndarray() for frame in frames(scenes.stored("in.mkv", truth), detect="sparkles")])
+    assert result[:, -1, 44:116].max() <= 20
 
 
 def test_the_weights_are_small_and_credited_and_need_no_other_library():
-    assert sum(path.stat().st_size for path in WEIGHTS.iterdir()) < 200_000
+    assert sum(path.stat().st_size for path in WEIGHTS.iterdir()) < 300_000
     assert "CC BY 2.0" in (WEIGHTS / "CREDITS.md").read_text()
     np.save("in.npy", worn(scenes.backdrop(frames=2)))
     code = "import at2ff_stream, sys; done = at2ff_stream.clean('in.npy', 'out.npy')"

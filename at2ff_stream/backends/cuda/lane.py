@@ -1,22 +1,22 @@
 """Streaming one plane through the GPU.
 
 Uploads, kernels and downloads each have a stream, and frames alternate between two slots of
-buffers, so one frame's download and the next one's upload overlap with kernels. Only events are
-waited for, never the device.
+buffers, so one frame's download and the next one's upload overlap with kernels. Small arrays
+go without a wait, and all the answers that were asked for come with one.
 """
 
-from collections.abc import Callable, Sequence
+import weakref
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
 from at2ff_stream.backends import samples
-from at2ff_stream.backends.chain import Link, step_by_step
 from at2ff_stream.backends.cuda import program
 from at2ff_stream.backends.cuda.device import Gpu
 from at2ff_stream.backends.list_steps import ListStep
-from at2ff_stream.backends.protocol import Plane
+from at2ff_stream.backends.protocol import Later, Plane
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import Step, Tally, cells
 
@@ -33,8 +33,17 @@ class _Slot:
     def settle(self) -> None:
         if self.owed:
             (target, source), self.owed = self.owed, None
-            self.downloaded.synchronize()
+            if not self.downloaded.done:
+                self.downloaded.synchronize()
             samples.store(target, self.host_out, source)
+
+
+class _Letter:
+    """Pinned memory for a small array on its way, in either direction."""
+
+    def __init__(self, gpu: Gpu, shape: tuple[int, int], dtype: DTypeLike) -> None:
+        self.paper, self.delivered = gpu.pinned(shape, dtype), gpu.cupy.cuda.Event(disable_timing=True)
+        self.reader: Callable[[], object] = lambda: None  # whoever may still ask for its content
 
 
 class CudaLane:
@@ -47,7 +56,8 @@ class CudaLane:
         self._slots: list[_Slot] = []
         self._planes: dict[tuple[str, DTypeLike], Plane] = {}
         self._buffers: dict[tuple[str, int, DTypeLike], Plane] = {}
-        self._mirrors: dict[tuple[object, ...], tuple[Plane, Array]] = {}
+        self._letters: dict[tuple[int, int, DTypeLike], list[_Letter]] = {}
+        self._ahead: tuple[Array, Plane] | None = None
         self._frame: tuple[Plane, Plane, Plane] | None = None  # source, target, and where the result is made
 
     def begin(self, source: Plane, target: Plane) -> tuple[Plane, Plane]:
@@ -64,10 +74,19 @@ class CudaLane:
         self._slots.reverse()
         slot = self._slots[0]
         slot.settle()
+        known, self._ahead = self._ahead, None
+        if known is not None and known[0].__array_interface__ == source.__array_interface__:
+            self.copy(known[1], work := self.scratch("was ahead", self._type))
+            return work, slot.device_out
         samples.load(slot.host_in, source)
         slot.device_in.set(slot.host_in, self._upload)
         self._follow(self._upload, self._compute)
         return slot.device_in, slot.device_out
+
+    def ahead(self, source: Array) -> Plane:
+        samples.load(work := np.empty(source.shape, self._type), source)
+        self._ahead = source, self.upload("ahead", work)  # which keeps its address from being reused
+        return self._ahead[1]
 
     def _from_device(self, source: Plane, target: Plane) -> tuple[Plane, Plane]:
         self._follow(self._gpu.cupy.cuda.get_current_stream(), self._compute)
@@ -111,53 +130,56 @@ class CudaLane:
         with self._gpu.active(), self._compute:
             if isinstance(step, ListStep):
                 kernel = self._gpu.kernel("list_steps", np.uint8, step.name)
-                grid = program.list_grid(step, inputs, out)
-                kernel(grid, program.LIST_BLOCK, (program.list_job(step, inputs, out),))
+                kernel(*program.list_launch(step, inputs, out), (program.list_job(step, inputs, out),))
             else:
                 kernel = self._gpu.kernel("steps", inputs[0].dtype, step.name)
                 kernel(cells(inputs[0].shape)[::-1], program.BLOCK, (program.job(step, inputs, out),))
 
-    def chain(self, links: Sequence[Link], entries: int) -> None:
-        step_by_step(self, links, entries)
-
-    def tally(self, step: Tally, plane: Plane) -> NDArray[np.int32]:
+    def tally(self, step: Tally, plane: Plane) -> Later:
         rows, columns = cells(plane.shape)
-        device, host = self._mirror(step.name, (rows, columns * step.counters), np.int32)
-        self.run(step, plane, out=device)
-        return self._fetch(device, host).reshape(rows, columns, step.counters)
+        self.run(step, plane, out=(counts := self.buffer(step.name, (rows, columns * step.counters), np.int32)))
+        answer = self.fetch(counts)
+        return lambda: answer().reshape(rows, columns, step.counters)
 
     def copy(self, view: Plane, out: Plane) -> None:
         self._transfer("load", view.dtype, out, view)
 
     def upload(self, name: str, array: Array) -> Plane:
-        device, host = self._mirror(name, array.shape, array.dtype)
-        np.copyto(host, array)
+        device, letter = self.buffer(f"uploaded {name}", array.shape, array.dtype), self._letter(array)
+        np.copyto(host := letter.paper[: len(array)], array)
         with self._gpu.active():
             device.set(host, self._compute)
-            self._compute.synchronize()  # after which the pinned buffer may be written again, or freed
+            self._compute.record(letter.delivered)
         return device
 
-    def peek(self, view: Plane) -> Array:
-        device, host = self._mirror("peek", view.shape, view.dtype)
-        if view.strides == host.strides:
-            return self._fetch(view, host)
-        self.copy(view, device)
-        return self._fetch(device, host)
-
-    def _mirror(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> tuple[Plane, Array]:
-        """A small device buffer and its pinned twin."""
-        key, rows = (name, shape[1:], np.dtype(dtype)), shape[0]
-        if key not in self._mirrors or len(self._mirrors[key][1]) < rows:
-            room = samples.capacity(rows), *shape[1:]
-            with self._gpu.active(), self._compute:
-                self._mirrors[key] = self._gpu.empty(room, dtype), self._gpu.pinned(room, dtype)
-        device, host = self._mirrors[key]
-        return device[:rows], host[:rows]
-
-    def _fetch(self, device: Plane, host: Array) -> Array:
+    def fetch(self, view: Plane) -> Later:
+        if view.strides != (view.shape[1] * view.itemsize, view.itemsize):
+            self.copy(view, view := self.buffer("fetched", view.shape, view.dtype))
+        letter = self._letter(view)
         with self._gpu.active():
-            device.get(self._compute, out=host, blocking=True)  # waits for this one stream
-        return host
+            view.get(self._compute, out=(host := letter.paper[: view.shape[0]]), blocking=False)
+            self._compute.record(letter.delivered)
+
+        def answer() -> Array:
+            if not letter.delivered.done:
+                self._compute.synchronize()  # which delivers the others too
+            return host.copy()
+
+        letter.reader = weakref.ref(answer)
+        return answer
+
+    def peek(self, view: Plane) -> Array:
+        return self.fetch(view)()
+
+    def _letter(self, like: Plane) -> _Letter:
+        """One that is free, with room for an array like this."""
+        rows, columns = like.shape
+        pool = self._letters.setdefault((samples.capacity(rows), columns, like.dtype), [])
+        with self._gpu.active():
+            if free := next((one for one in pool if one.reader() is None and one.delivered.done), None):
+                return free
+            pool.append(_Letter(self._gpu, (samples.capacity(rows), columns), like.dtype))
+        return pool[-1]
 
     def _follow(self, first: Any, then: Any) -> None:
         first.record(self._baton)

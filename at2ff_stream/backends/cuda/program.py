@@ -15,15 +15,14 @@ from at2ff_stream.shipped import shipped_folder
 
 KERNELS = shipped_folder("kernels")
 BLOCK = (CELL, 8)  # kThreadRows in drivers.cuh
-LIST_BLOCK = (128, 1)
-_MOST_LIST_BLOCKS = 4096
+_LIST_THREADS, _MOST_LIST_BLOCKS = 128, 16384
 
 _C_TYPES = {"uint8": "u8", "uint16": "u16", "int16": "short", "float32": "float", "float64": "double"}
 # The structs Job and ListJob of job.h, and Strided of transfer.cu. CuPy passes a one-element array by value.
 _PLANE = np.dtype([("data", "u8"), ("stride", "i8")])
 _JOB = np.dtype([("inputs", _PLANE, 5), ("out", _PLANE), ("width", "i4"), ("height", "i4"), ("params", "f4", 16)])
 _ARRAY = np.dtype([("data", "u8"), ("stride", "i8"), ("width", "i4"), ("height", "i4"), ("bytes", "i8")])
-_LIST_JOB = np.dtype([("inputs", _ARRAY, 9), ("out", _ARRAY), ("params", "f4", 16)])
+_LIST_JOB = np.dtype([("inputs", _ARRAY, 10), ("out", _ARRAY), ("params", "f4", 16)])
 _STRIDED = np.dtype([("data", "u8"), ("down", "i8"), ("across", "i8")])
 
 
@@ -57,13 +56,15 @@ def job(step: Step, inputs: Sequence[Plane], out: Plane) -> Array:
 
 def list_job(step: ListStep, inputs: Sequence[Plane], out: Plane) -> Array:
     *arrays, target = ((a.data.ptr, a.strides[0], a.shape[1], a.shape[0], a.itemsize) for a in (*inputs, out))
-    return np.array([(arrays + [(0,) * 5] * (9 - len(arrays)), target, _params(step))], _LIST_JOB)
+    return np.array([(arrays + [(0,) * 5] * (10 - len(arrays)), target, _params(step))], _LIST_JOB)
 
 
-def list_grid(step: ListStep, inputs: Sequence[Plane], out: Plane) -> tuple[int, int]:
-    """Any grid gives the right result. This one has a few threads for each entry, and more for a large output."""
-    threads = 8 * inputs[0].shape[0] if step.scatters else max(out.shape[0], out.size // 16)
-    return min(-(-threads // LIST_BLOCK[0]), _MOST_LIST_BLOCKS), 1
+def list_launch(step: ListStep, inputs: Sequence[Plane], out: Plane) -> tuple[tuple[int, int], tuple[int, int]]:
+    """Any grid gives the right result. This one has about a thread, or a team, for each piece."""
+    pieces = (inputs[0] if step.scatters else out).shape[0] * max(step.parts, 1)
+    if not step.team:
+        pieces = -(-(pieces if step.parts or step.scatters else max(pieces, out.size // 4)) // _LIST_THREADS)
+    return (min(pieces, _MOST_LIST_BLOCKS), 1), (step.team or _LIST_THREADS, 1)
 
 
 def _params(step: Step) -> list[float]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from at2ff_stream.backends.numpy.windows import (
-    NEIGHBOURS,
+    Window,
     around,
     midway,
     outside,
@@ -47,21 +47,34 @@ def soften(step: Soften, plane: Array, gate: Array) -> Array:
 
 
 def dering(step: Dering, plane: Array, energies: Array, previous: Array) -> Array:
-    w, near, before = around(plane, 2), around(energies, 3), around(previous, 2)
-    total = step.base + 4 * near(0, 0) + sum(near(3 * dx, 3 * dy) for dx, dy in NEIGHBOURS)
-    variance = (step.sigma * np.maximum(total, 1) / (total + step.half_energy)) ** 2
-    own = w(0, 0)
-    centre = own + step.soften * ((w(-1, 0) + w(1, 0) + w(0, -1) + w(0, 1)) / 4 - own)
+    """A neighbour pulls by its offset, less as that nears a reach, and not at all beyond it."""
+    w, near, before = around(plane, 2), around(energies, 3), around(previous, 1)
 
+    def of_four(window: Window, *offsets: tuple[int, int]) -> Array:
+        a, b, c, d = (window(*offset).astype(np.int32) for offset in offsets)
+        return np.asarray(((a + b + 1) // 2 + (c + d + 1) // 2 + 1) // 2)
+
+    sides, corners = ((-1, 0), (1, 0), (0, -1), (0, 1)), ((-1, -1), (1, 1), (1, -1), (-1, 1))
+    ring = sum(of_four(lambda x, y: near(3 * x, 3 * y), *some) for some in (sides, corners))
+    total = (int(step.base) + 4 * (near(0, 0) + ring)).astype(np.float32)
+    reach = np.float32(step.reach) * total / (total + np.float32(step.half_energy))
+    reach = np.minimum(np.floor(reach + 0.5), np.iinfo(plane.dtype).max // 4 - 1)
+    own, most = w(0, 0), int(step.high / 9)
+    centre = own + ((of_four(w, *sides) - own) * step.soften + 32) // 64
+
+    pull = step.own * np.clip(own - centre, -most, most)
+    for weight, some in (step.side, sides), (step.corner, corners), (step.far, 2 * np.array(sides)):
+        for offset in (w(x, y) - centre for x, y in some):
+            room = np.maximum(reach - abs(offset), 0)
+            pull = pull + weight * np.clip(offset, -room, room)
     # The previous frame counts as far as it is like this one around the pixel.
-    unlike = sum((w(x, y) - before(x, y)) ** 2 for x, y in square(2) if x * x + y * y <= 4)
-    drift = sum(w(*offset) - before(*offset) for offset in square(1)) / 9
-    past = step.past / (1 + (step.unlike * unlike + step.drift * drift**2) / variance) ** 2
-    weights, sums = 1 + past, own + past * (before(0, 0) + step.follow * drift)
-
-    nearness = {1: step.side, 2: step.corner, 4: step.far}
-    for x, y in square(2):
-        if x * x + y * y in nearness:
-            weight = nearness[x * x + y * y] * np.maximum(1 - (w(x, y) - centre) ** 2 / (9 * variance), 0) ** 2
-            weights, sums = weights + weight, sums + weight * w(x, y)
-    return np.where(total > 0, np.minimum(sums / weights, step.high), own)
+    changes = np.array([np.clip(w(*offset) - before(*offset), -most, most) for offset in square(1)])
+    drift, fine = changes.sum(axis=0), 64 if plane.itemsize == 1 else 4096
+    room = np.maximum(8 * reach - (step.unlike * abs(changes).sum(axis=0) + step.drift * abs(drift)) // 8, 0)
+    share = np.minimum(
+        room * np.floor(np.float32(fine * step.past) / (reach + 0.25)) // (8 * fine), int(0.92 * step.past)
+    )
+    in_space, in_time = (pull + 8) // 16, 16 * np.clip(before(0, 0) - centre, -most, most) + step.follow * drift // 16
+    return np.where(
+        reach > 0, np.clip(centre + (32 * in_space + share * (in_time - in_space) + 256) // 512, 0, step.high), own
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from at2ff_stream.backends.list_steps import BLOCK, MARGIN, Infill, Streaks
-from at2ff_stream.backends.numpy.proxy import split
+from at2ff_stream.backends.numpy.proxy import split, stored
 from at2ff_stream.backends.samples import Array
 
 
@@ -34,7 +34,7 @@ def infill(step: Infill, blocks: Array, proxy: Array, one: Array, other: Array, 
         changes = _changes(step, planes, lost, blocks[n, 1] // size + v, blocks[n, 0] // size + u, not index)
         halves = changes.reshape(len(blocks), BLOCK // 2, 2 // size, BLOCK // 2, 2 // size)
         corrections.append(halves.swapaxes(2, 3).reshape(len(blocks), BLOCK // 2, BLOCK // 2, -1))
-    return np.concatenate(corrections, axis=3).reshape(len(blocks), -1)
+    return stored(np.concatenate(corrections, axis=3))
 
 
 def _changes(step: Infill, planes: tuple[Array, ...], lost: Array, y: Array, x: Array, is_luma: bool) -> Array:

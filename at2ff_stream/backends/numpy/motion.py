@@ -43,7 +43,13 @@ def _best_around(cost: Callable[[Array], Array], centre: Array, across: int, dow
     return np.asarray(centre + step * moves[np.argmin(totals, axis=0)])
 
 
-def block_match(step: BlockMatch, blocks: Array, proxy: Array, reference: Array, small: Array, other: Array) -> Array:
+def block_match(step: BlockMatch, blocks: Array, *planes: Array) -> Array:
+    vectors, is_wanted = np.zeros((len(blocks), 8), int), blocks[:, 0] >= 0
+    vectors[is_wanted] = _vectors(step, blocks[is_wanted], *planes)
+    return vectors
+
+
+def _vectors(step: BlockMatch, blocks: Array, proxy: Array, reference: Array, small: Array, other: Array) -> Array:
     luma, reference = split(proxy)[0], split(reference)[0]
     corners = blocks // 4 - 2 + THUMBNAIL_BORDER
     moves = np.array([(dx, dy) for dy, dx in itertools.product(range(-_REACH, _REACH), repeat=2)])
@@ -66,6 +72,7 @@ def block_match(step: BlockMatch, blocks: Array, proxy: Array, reference: Array,
 
 
 def compensate(_: Compensate, blocks: Array, vectors: Array, reference: Array, *, out: Array) -> None:
+    blocks, vectors = blocks[blocks[:, 0] >= 0], vectors[blocks[:, 0] >= 0]
     for source, target, shrink in zip(split(reference), split(out), (1, 2, 2), strict=True):
         corners = (blocks[:, None] + _QUARTERS).reshape(-1, 2) // shrink
         moves = np.trunc(vectors.reshape(-1, 2) / shrink).astype(int)

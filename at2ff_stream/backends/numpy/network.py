@@ -1,4 +1,4 @@
-"""The networks' input, layers and output.
+"""What the networks are shown, and the classifier's features and layers.
 
 A tensor has a row for each square patch: its positions in reading order, each with all its channels.
 A position is 2x2 pixels, whose six samples are four of luma, then U and V.
@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from at2ff_stream.backends.list_steps import GROUP, SAMPLES, Blend, Convolve, Features
+from at2ff_stream.backends.list_steps import GROUP, SAMPLES, Convolve, Features
 from at2ff_stream.backends.numpy.proxy import split, squares
 from at2ff_stream.backends.samples import Array
 
@@ -41,29 +41,14 @@ def features(step: Features, patches: Array, *proxies: Array) -> Array:
 
 
 def convolve(step: Convolve, tensor: Array, weights: Array, biases: Array, skip: Array) -> Array:
-    side, taps, dilation, stride = map(int, (step.side, step.taps, step.dilation, step.stride))
-    tensor, span = tensor.reshape(len(tensor), side, side, -1), side - (taps - 1) * dilation
-    plain = weights[:, : taps * taps * int(step.channels) * GROUP]
-    kernel = np.concatenate(plain.reshape(len(weights), taps, taps, -1, GROUP), axis=3)
+    side, taps, stride = map(int, (step.side, step.taps, step.stride))
+    tensor, span = tensor.reshape(len(tensor), side, side, -1), side - (taps - 1)
+    kernel = np.concatenate(weights.reshape(len(weights), taps, taps, -1, GROUP), axis=3)
     total = biases[0] + sum(
-        tensor[:, v * dilation :, u * dilation :][:, :span:stride, :span:stride] @ kernel[v, u]
+        tensor[:, v:, u:][:, :span:stride, :span:stride] @ kernel[v, u]
         for v, u in itertools.product(range(taps), repeat=2)
     )
     if outer := int(step.skip_side):
         middle = slice((outer - total.shape[1]) // 2, (outer + total.shape[1]) // 2)
         total += skip.reshape(len(skip), outer, outer, -1)[:, middle, middle]
     return np.asarray(np.maximum(total, 0) if step.rectify else total).reshape(len(tensor), -1)
-
-
-def blend(step: Blend, patches: Array, said: Array, proxy: Array, *estimates: Array) -> Array:
-    """AT-2FF's blend, with learned memberships: a sample's flag is their share of a total in which it counts 1."""
-    own = fold(proxy, patches, int(step.side)).astype(np.float32)
-    offsets = np.stack([fold(estimate, patches, int(step.side)) - own for estimate in estimates], axis=3)
-    logits, residual, gate = np.split(said.reshape(*own.shape[:3], -1), [24, 30], axis=3)
-    memberships = np.exp2(np.clip(logits + step.eagerness, -20, 20)).reshape(offsets.shape)
-    change = (memberships * offsets).sum(axis=3) / (1 + memberships.sum(axis=3)) + residual
-    free = change.clip(-step.free_chroma, step.free_chroma) * (0, 0, 0, 0, 1, 1)
-    change = free + (change - free) * np.clip((gate[..., :1] - step.gate_floor) * step.gate_ramp, 0, 1)
-    luma = change[..., :4].sum(axis=3, keepdims=True)
-    wanted = np.where(np.concatenate([change[..., :4], luma, luma], axis=3) < 0, step.bright, step.dark)
-    return np.where(abs(change) < step.least, 0, wanted * change).reshape(len(patches), -1)

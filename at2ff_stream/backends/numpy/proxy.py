@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from at2ff_stream.backends.list_steps import (
+    FINE,
     MARGIN,
     THUMBNAIL_BORDER,
     Correct,
@@ -83,17 +84,28 @@ def relight(_: Relight, proxy: Array, offsets: Array) -> Array:
     return np.asarray(out.clip(0, 255))
 
 
+def stored(changes: Array) -> Array:
+    """Corrections as `Correct` takes them, from patches x rows x columns x six samples."""
+    count, side = changes.shape[:2]
+    luma = changes[..., :4].reshape(count, side, side, 2, 2).swapaxes(2, 3)
+    rows = np.hstack([part.reshape(count, -1) for part in (luma, changes[..., 4], changes[..., 5])])
+    return np.asarray((FINE * rows.clip(-255, 255)).astype(np.int16))
+
+
 def correct(step: Correct, patches: Array, corrections: Array, proxy: Array, plane: Array, *, out: Array) -> None:
     side, across, down = int(step.side), int(step.shift_x), int(step.shift_y)
     # Each of the plane's samples in a patch: where it lies in the patch, in the proxy, and in the plane.
-    n, v, u = np.mgrid[: len(patches), : 2 * side : 1 << down, : 2 * side : 1 << across]
+    wanted = np.flatnonzero(patches[:, 0] >= 0)
+    n, v, u = np.mgrid[: len(wanted), : 2 * side : 1 << down, : 2 * side : 1 << across]
+    n = wanted[n]
+    v, u = v + -patches[n, 1] % (1 << down), u + -patches[n, 0] % (1 << across)
     y, x = patches[n, 1] + v, patches[n, 0] + u
-    inside = ((y - MARGIN) >> down < plane.shape[0]) & ((x - MARGIN) >> across < plane.shape[1])
-    n, v, u, y, x = (index[inside] for index in (n, v, u, y, x))
     place = (y - MARGIN) >> down, (x - MARGIN) >> across
+    inside = (np.minimum(*place) >= 0) & (place[0] < plane.shape[0]) & (place[1] < plane.shape[1])
+    n, v, u, y, x, *at = (index[inside & (np.maximum(u, v) < 2 * side)] for index in (n, v, u, y, x, *place))
+    place, coarse = (at[0], at[1]), v // 2 * side + u // 2
 
-    folded = corrections.reshape(len(patches), side, side, -1)
-    dy, du, dv = (folded[n, v // 2, u // 2, sample] for sample in (v % 2 * 2 + u % 2, 4, 5))
+    dy, du, dv = (corrections[n, i] / FINE for i in (2 * side * v + u, coarse + 4 * side**2, coarse + 5 * side**2))
     change, own = step.level * (step.of_y * dy + step.of_u * du + step.of_v * dv), plane[place]
     if step.is_finer:  # colour finer than the proxy's is damage too, where much was corrected
         ys, us, vs = split(proxy)
@@ -101,4 +113,4 @@ def correct(step: Correct, patches: Array, corrections: Array, proxy: Array, pla
         coarse = float(step.of_y) * ys[y, x] + chroma + step.offset
         share = np.clip(abs(dy) / 32 + (abs(du) + abs(dv)) / 8 - 0.25, 0, 1)
         change = change + share * (step.level * coarse - own)
-    out[place] = np.where(change == 0, out[place], narrow(np.minimum(own + change, step.top), plane.dtype))
+    out[at[0][change != 0], at[1][change != 0]] = narrow(np.minimum(own + change, step.top), plane.dtype)[change != 0]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from at2ff_stream.backends.list_steps import BLOCK, MARGIN, Median, Residual, Saliency
+from at2ff_stream.backends.list_steps import BLOCK, MARGIN, Grow, Median, Residual, Saliency, Stark
 from at2ff_stream.backends.numpy.proxy import put_squares, split, squares
 from at2ff_stream.backends.numpy.windows import NEIGHBOURS, outside, span_of
 from at2ff_stream.backends.samples import Array
@@ -40,13 +40,30 @@ def saliency(step: Saliency, proxy: Array, before: Array, after: Array) -> Array
     return np.dstack([scores.max(axis=2), left + x, top + y, by_cell(contrast).max(axis=2)]).reshape(rows, -1)
 
 
+def _grid(marked: Array) -> Array:
+    return np.where(marked[..., None], BLOCK * np.indices(marked.shape[::-1]).T, -1).reshape(-1, 2)
+
+
+def stark(step: Stark, found: Array) -> Array:
+    across = CELL // BLOCK
+    return _grid(np.pad((found[:, 3::4] >= step.least).repeat(across, axis=0).repeat(across, axis=1), MARGIN // BLOCK))
+
+
+def grow(step: Grow, grid: Array) -> Array:
+    marked = np.pad(grid[:, 0].reshape(-1, int(step.columns)) >= 0, 1)
+    return _grid(np.asarray(sliding_window_view(marked, (3, 3)).any(axis=(2, 3))))
+
+
 def residual(step: Residual, blocks: Array, *proxies: Array) -> Array:
-    own, first, second = (squares(proxy, blocks - 2, BLOCK + 4).astype(np.int16) for proxy in proxies)
+    is_kept = blocks[:, 0] >= 0
+    own, first, second = (squares(proxy, blocks[is_kept] - 2, BLOCK + 4).astype(np.int16) for proxy in proxies)
     beyond = outside(own, np.minimum(first, second), np.maximum(first, second)) - int(step.floor)
-    return np.asarray(np.maximum(beyond, 0).sum(axis=(1, 2))[:, None])
+    is_kept[is_kept] = np.maximum(beyond, 0).sum(axis=(1, 2)) >= step.least
+    return np.where(is_kept[:, None], blocks, -1)
 
 
 def median(step: Median, blocks: Array, proxy: Array, *, out: Array) -> None:
+    blocks = blocks[blocks[:, 0] >= 0]
     reach = 4 if step.wide else 1
     for source, target, shrink in zip(split(proxy), split(out), (1, 2, 2), strict=True):
         values = squares(source, blocks // shrink - reach, BLOCK // shrink + 2 * reach)

@@ -9,7 +9,8 @@ import numpy as np
 
 from at2ff_stream.backends.list_steps import BLOCK, MARGIN
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.filter.evidence.seeds import SHRINK, Thumbnails, grown, label
+from at2ff_stream.filter.cells import GRID, grown, label
+from at2ff_stream.filter.evidence.seeds import Thumbnails
 from at2ff_stream.filter.networks.view import View
 from at2ff_stream.filter.tuning import BLOTCHES
 
@@ -60,7 +61,8 @@ class _Search:
     def __init__(self, view: View, small: Thumbnails) -> None:
         self._view, self._small, self.lookalikes = view, small, 0.0
 
-    def _box(self, y: Array, x: Array, margin: int) -> Box:
+    def _box(self, y: Array, x: Array) -> Box:
+        margin = 2 * BLOCK
         rows, columns = (
             slice(
                 max(int(along.min()) - margin, MARGIN) // BLOCK * BLOCK,
@@ -81,7 +83,7 @@ class _Search:
         corner, end = np.array([box[1].start, box[0].start]), np.array([box[1].stop, box[0].stop])
         vectors, offsets, pictures = [], [], [own[box].astype(np.int16)]
         for other, small in zip(others, self._small.all[1:], strict=True):
-            rough = SHRINK * _match(self._small.all[0], small, y // SHRINK, x // SHRINK, np.zeros(2, int), 6)
+            rough = GRID * _match(self._small.all[0], small, y // GRID, x // GRID, np.zeros(2, int), 6)
             vector = _match(own, other, y, x, rough.round().astype(int), 3).clip(
                 _INSET - corner, own.shape[::-1] - end - _INSET - 1
             )
@@ -96,10 +98,10 @@ class _Search:
 
     def blotch(self, sign: int, y: Array, x: Array) -> Blotch | None:
         """Grows a seed into its whole shape, in a box that grows with it."""
-        corners = np.indices((SHRINK, SHRINK)).reshape(2, -1, 1)
-        y, x = seed = [(SHRINK * along + corner).ravel() for along, corner in zip((y, x), corners, strict=True)]
+        corners = np.indices((GRID, GRID)).reshape(2, -1, 1)
+        y, x = seed = [(GRID * along + corner).ravel() for along, corner in zip((y, x), corners, strict=True)]
         for _ in range(3):
-            box = self._box(y, x, 2 * BLOCK)
+            box = self._box(y, x)
             if max(np.ptp(y), np.ptp(x)) > BLOTCHES.largest:
                 return None
             shape, is_seed = np.zeros((2, *self._view.lumas[0][box].shape), bool)
@@ -108,7 +110,7 @@ class _Search:
             is_seed[tuple(along.clip(0, side - 1) for along, side in zip(inside, shape.shape, strict=True))] = True
             vectors, offsets, pictures = self._aligned(box, shape)
             whole, level = _outline(sign * pictures, is_seed)
-            if np.count_nonzero(whole) < BLOTCHES.smallest * SHRINK**2 / 2:
+            if np.count_nonzero(whole) < BLOTCHES.smallest * GRID**2 / 2:
                 return None
             y, x = (along + side.start for along, side in zip(np.nonzero(whole), box, strict=True))
             if np.count_nonzero(whole & ~grown(shape, 4)) < len(y) / 20:
@@ -191,6 +193,6 @@ def find(view: View, only_plain: bool) -> Blotches:
     for seed in itertools.islice(free, _SEEDS[only_plain]):
         if blotch := search.blotch(*seed):
             found.append(blotch)
-            rows, columns = (slice(side.start // SHRINK, side.stop // SHRINK) for side in blotch.box)
-            taken[rows, columns] |= blotch.mask[2::SHRINK, 2::SHRINK] > 0
+            rows, columns = (slice(side.start // GRID, side.stop // GRID) for side in blotch.box)
+            taken[rows, columns] |= blotch.mask[2::GRID, 2::GRID] > 0
     return Blotches(found, search.lookalikes)

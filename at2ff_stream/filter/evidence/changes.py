@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from at2ff_stream.backends.samples import Array
+from at2ff_stream.backends.samples import Array, distance
 from at2ff_stream.filter.tuning import CHANGE
 
 NEARBY = 4  # frames on either side that a change is compared with. A picture may last for one more than that
-_SAMPLES = 1500
+_SAMPLES, _MOST = 1500, 30_000  # of a thumbnail: for its unlikeness, and for its steps
 
 
 @dataclass(frozen=True)
@@ -22,20 +22,23 @@ class Change:
 
 def measure(before: Array, now: Array) -> Change:
     """Takes thumbnails, whose rows are of the two fields in turn."""
-    distance = np.maximum(before, now) - np.minimum(before, now)
-    fields = [distance[field::2].astype(np.float32).ravel() for field in (0, 1)]
-    top, bottom = (math.sqrt(float(np.einsum("i,i", field, field)) / field.size) for field in fields)
-    peaks = int(distance[::2].max()), int(distance[1::2].max())
-    return Change((top, bottom), peaks, unlikeness(before, now) if max(peaks) > CHANGE.repeat_peak else 0)
+    apart = distance(before, now).reshape(-1, 2, now.shape[1])
+    some = apart[:: apart.size // _MOST + 1].astype(np.float32)
+    top, bottom = np.sqrt(np.einsum("yfx,yfx->f", some, some) * (2 / some.size)).tolist()
+    first, second = apart.max(axis=0).max(axis=1).tolist()
+    return Change(
+        (top, bottom), (first, second), unlikeness(before, now) if max(first, second) > CHANGE.repeat_peak else 0
+    )
 
 
 def unlikeness(one: Array, other: Array) -> float:
     """Whatever their light: 0 for one picture, and about 0.7 for unrelated ones."""
     step = math.isqrt(one.size // _SAMPLES) + 1
-    pair = np.array([one[::step, ::step].ravel(), other[::step, ::step].ravel()], np.float32)
-    pair -= pair.mean(axis=1, keepdims=True)
-    pair /= abs(pair).mean(axis=1, keepdims=True) + 2  # a blank picture's noise is no contrast
-    return float(abs(pair[0] - pair[1]).mean()) / 2
+    pair = np.array([one[::step, ::step], other[::step, ::step]], np.float32).reshape(2, -1)
+    count = pair.shape[1]
+    pair -= pair.sum(axis=1, keepdims=True) / count
+    pair /= abs(pair).sum(axis=1, keepdims=True) / count + 2  # a blank picture's noise is no contrast
+    return float(abs(pair[0] - pair[1]).sum()) / (2 * count)
 
 
 def repeats(change: Change, before: Sequence[Change], after: Sequence[Change]) -> tuple[bool, bool]:

@@ -1,6 +1,5 @@
 """Where a sensor's fixed defects are. A site is an x, a y and a band, in the frame."""
 
-import collections
 import itertools
 from collections.abc import Sequence
 
@@ -10,12 +9,11 @@ from at2ff_stream.backends.list_steps import BLOCK, MARGIN
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.networks.restorer import Restorer
 from at2ff_stream.filter.networks.view import View
-from at2ff_stream.filter.tuning import RESTORING
 
 NO_SITES = np.zeros((0, 3), np.int32)
 _PLACES = np.array([1, 1 << 16, 1 << 32])  # makes one number of a site
 _NEARBY = np.array([(x, y, 0) for y, x in itertools.product((-1, 0, 1), repeat=2)]) @ _PLACES  # in rising order
-_PASSES, _STRIP = 3, 128  # over the picture; blocks
+_PASSES, _STRIP = 3, 256  # over the picture; blocks
 
 
 def recurring(sightings: Sequence[Array], times: int) -> Array:
@@ -32,33 +30,37 @@ def recurring(sightings: Sequence[Array], times: int) -> Array:
 
 
 class DefectSearch:
-    """The restorer finds more defects than the classifier is shown. It is tried on a picture, strip by strip."""
+    """The restorer finds more defects than the classifier is shown. It is tried on a picture, strip by strip.
+
+    A defect is where it would make a change pass after pass, whatever ground lies under it.
+    """
 
     def __init__(self, restorer: Restorer) -> None:
-        self._restorer, self._row = restorer, 0
-        self._passes: collections.deque[Array] = collections.deque(maxlen=_PASSES)
-        self._found: list[Array] = []
+        self._restorer, self._row, self._passes = restorer, 0, 0
+        self._usual = np.zeros(0, np.float32)  # for each of the proxy's positions: how often it changed, and how far
         self.sites: Array | None = None  # in the proxy, once it has been over the whole picture
 
     @property
     def is_settled(self) -> bool:
-        return len(self._passes) == _PASSES
+        return self._passes >= _PASSES
 
     def advance(self, view: View, is_whole: bool) -> None:
         """By one strip, or to the end of the picture."""
         blocks, edge, end = view.no_blocks(), MARGIN // BLOCK, -(-view.shape[0] // BLOCK)
         top, self._row = self._row, end if is_whole else min(self._row + max(1, _STRIP // blocks.shape[1]), end)
         blocks[edge + top : edge + self._row, edge:-edge] = True
-        self._found.append(_peaks(self._restorer.trial(view.alone(), blocks, ("hot", "stuck")), view.shape))
+        if not self._usual.size:
+            self._usual = np.zeros((2, *np.multiply(blocks.shape, BLOCK // 2)), np.float32)
+        first, changes = self._restorer.trial(view, blocks, ("hot", "stuck"))
+        usual = self._usual[:, first : first + len(changes)]
+        usual += (np.stack([changes > 0, changes]) - usual) / min(self._passes + 1, _PASSES)
         if self._row == end:
-            self._passes.append(np.concatenate(self._found))
-            self._found, self._row, self.sites = [], 0, recurring(self._passes, len(self._passes) // 2 + 1)
+            self._row, self._passes, self.sites = 0, self._passes + 1, _peaks(view.shape, *self._usual)
 
 
-def _peaks(changes: Array, shape: tuple[int, ...]) -> Array:
-    """Takes how far each of the proxy's positions would change."""
-    y, x = np.divmod(np.flatnonzero(changes >= RESTORING.telling_repair), changes.shape[1])
-    near = np.arange(-2, 3)
+def _peaks(shape: tuple[int, ...], shares: Array, changes: Array) -> Array:
+    y, x = np.divmod(np.flatnonzero(shares > 0.5), shares.shape[1])
+    near = np.arange(-1, 2)
     is_peak = changes[(y[:, None] + near)[..., None], (x[:, None] + near)[:, None]].max(axis=(1, 2)) == changes[y, x]
     is_peak &= (2 * y < MARGIN + shape[0]) & (2 * x < MARGIN + shape[1])
     return np.asarray(np.column_stack([2 * x, 2 * y, 0 * x])[is_peak], np.int32)

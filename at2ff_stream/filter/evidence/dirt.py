@@ -5,19 +5,15 @@ import numpy as np
 from at2ff_stream.backends.list_steps import BLOCK, MARGIN, THUMBNAIL_BORDER
 from at2ff_stream.backends.numpy.windows import NEIGHBOURS, around, outside, span_of
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.filter.cells import pooled
+from at2ff_stream.filter.cells import GRID, label, pooled
 from at2ff_stream.filter.networks.view import View
 from at2ff_stream.filter.tuning import STILL_DIRT
-
-_SHRINK = 4  # of a thumbnail
 
 
 def count(view: View) -> int:
     """Of the plainest, from the thumbnail. A drawing has none."""
-    start = THUMBNAIL_BORDER + MARGIN // _SHRINK
-    small = view.lane.peek(view.current.thumbnail)[start:, start:][
-        : view.shape[0] // _SHRINK, : view.shape[1] // _SHRINK
-    ]
+    start = THUMBNAIL_BORDER + MARGIN // GRID
+    small = view.lane.peek(view.current.thumbnail)[start:, start:][: view.shape[0] // GRID, : view.shape[1] // GRID]
     small = small.astype(np.int16)
     low, high = span_of(around(small, 2), [(2 * x, 2 * y) for x, y in NEIGHBOURS])
     lowest, highest = span_of(around(small, 6), [(n * x, n * y) for x, y in NEIGHBOURS for n in (4, 6)])
@@ -37,16 +33,16 @@ def find(view: View, sensitivity: float) -> tuple[Array, Array]:
     from scipy import ndimage
 
     proxy = view.lane.peek(view.proxy).astype(np.float32)
-    small = ndimage.median_filter(proxy.reshape(len(proxy) // _SHRINK, _SHRINK, -1, _SHRINK).mean(axis=(1, 3)), 7)
-    ground, rows = _enlarged(small, _SHRINK), len(proxy) // 3 * 2
+    small = ndimage.median_filter(proxy.reshape(len(proxy) // GRID, GRID, -1, GRID).mean(axis=(1, 3)), 7)
+    ground, rows = _enlarged(small, GRID), len(proxy) // 3 * 2
     excess = ndimage.gaussian_filter((proxy - ground)[:rows], 0.7)
     blocks = np.median(abs(excess).reshape(rows // BLOCK, BLOCK, -1, BLOCK), axis=(1, 3))
     grain = _enlarged(np.maximum(1.48 * ndimage.median_filter(blocks, 3), 0.7), BLOCK)
-    small = small[: rows // _SHRINK]
-    is_calm = _enlarged(ndimage.maximum_filter(small, 7) - ndimage.minimum_filter(small, 7), _SHRINK) < STILL_DIRT.calm
+    small = small[: rows // GRID]
+    is_calm = _enlarged(ndimage.maximum_filter(small, 7) - ndimage.minimum_filter(small, 7), GRID) < STILL_DIRT.calm
     is_calm &= grain < STILL_DIRT.calm / 3
 
-    labels, found = ndimage.label(abs(excess) > STILL_DIRT.rim * grain, np.ones((3, 3)))
+    labels, found = label(abs(excess) > STILL_DIRT.rim * grain)
     is_stark = abs(excess) > np.maximum(STILL_DIRT.core * grain, STILL_DIRT.least) / sensitivity
     stark, on_rough, sizes = (
         np.bincount(labels[where], minlength=found + 1) for where in (is_stark, ~is_calm, labels > 0)

@@ -59,29 +59,31 @@ def find(lane: Lane, plane: Plane, noise: float, is_picture: bool) -> list[Line]
     for is_row in (False, True) if min(plane.shape) >= _FEWEST_BANDS * BAND else ():
         means, taken = profiles(lane, plane, is_row), set[int]()
         for place, width, shows in _candidates(means, noise, len(means) // 2 if is_picture else _FEWEST_BANDS):
-            if taken.isdisjoint(range(place - 1, place + width + 1)) and _lasts(
-                lane, plane, is_row, place, shows, noise
+            if not taken.isdisjoint(range(place - 1, place + width + 1)):
+                continue
+            strip = _strip(lane, plane, is_row, place - 2, place + width + 2)
+            if not _lasts(strip, shows, noise) or (
+                is_picture and np.mean(np.diff(strip[:, [1, -2]], axis=0) == 0) > 0.9
             ):
-                strip = _strip(lane, plane, is_row, place - 2, place + width + 2)
-                is_drawn = is_picture and np.mean(np.diff(strip[:, [1, -2]], axis=0) == 0) > 0.9
-                if not is_drawn and (line := _measured(strip, shows, noise, is_row, place)):
-                    found.append(line)
-                    taken.update(range(place, place + width))
+                continue
+            if line := _measured(strip, shows, noise, is_row, place):
+                found.append(line)
+                taken.update(range(place, place + width))
     return found
 
 
-def _lasts(lane: Lane, plane: Plane, is_row: bool, place: int, shows: Array, noise: float) -> bool:
-    """A quick look. One hot pixel is enough to raise a band's mean."""
-    pair = lane.peek(plane[place - 1 : place + 1]) if is_row else lane.peek(plane[:, place - 1 : place + 1]).T
-    steps = abs(pair[1].astype(np.float32) - pair[0])[: BAND * len(shows)].reshape(-1, BAND)[shows]
-    return bool(2 * np.count_nonzero(steps > LINES.least * noise) > steps.size)
+def _lasts(strip: Array, shows: Array, noise: float) -> bool:
+    """A quick look. One hot pixel is enough to raise a band's mean, but a line stands off both sides all along."""
+    shown = strip[: BAND * len(shows)][shows.repeat(BAND)]
+    left, right = shown[:, 2] - shown[:, 1], shown[:, -3] - shown[:, -2]
+    return bool(2 * np.count_nonzero((left * right > 0) & (abs(left) > LINES.least * noise)) > len(shown))
 
 
 def _strip(lane: Lane, plane: Plane, is_row: bool, start: int, stop: int) -> Array:
     """Those lines as columns, on the host."""
     first, last = max(start, 0), min(stop, plane.shape[not is_row])
     lines = lane.peek(plane[first:last]).T if is_row else lane.peek(plane[:, first:last])
-    return np.pad(lines.astype(np.float64), ((0, 0), (first - start, stop - last)), "edge")
+    return np.asarray(lines[:, np.clip(range(start, stop), first, last - 1) - first], np.float64)
 
 
 def shows_beside(line: Line, lane: Lane, other: Plane, is_after: bool) -> bool:

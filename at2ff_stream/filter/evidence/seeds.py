@@ -9,11 +9,10 @@ import numpy as np
 
 from at2ff_stream.backends.list_steps import MARGIN, THUMBNAIL_BORDER
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.filter.cells import pooled
+from at2ff_stream.filter.cells import GRID, grown, label, pooled
 from at2ff_stream.filter.networks.view import View
 from at2ff_stream.filter.tuning import BLOTCHES, VETO
 
-SHRINK = 4  # of a thumbnail
 _MOST = 48
 
 
@@ -21,18 +20,6 @@ class Seed(NamedTuple):
     sign: int  # 1 if it is light
     y: Array  # in the thumbnails
     x: Array
-
-
-def grown(mask: Array, times: int) -> Array:
-    for _ in range(times):
-        mask = pooled(mask, np.logical_or)
-    return mask
-
-
-def label(mask: Array) -> tuple[Array, int]:
-    from scipy import ndimage  # it takes a while to load
-
-    return ndimage.label(mask, np.ones((3, 3)))
 
 
 class Thumbnails:
@@ -47,8 +34,8 @@ class Thumbnails:
 
     def seeds(self, only_plain: bool) -> Iterator[Seed]:
         """What the first has and the others lack, even a sample away. The starkest come first."""
-        edge, (height, width) = MARGIN // SHRINK, self._view.shape
-        own, one, other = self.all[:, edge:, edge:][:, : height // SHRINK, : width // SHRINK]
+        edge, (height, width) = MARGIN // GRID, self._view.shape
+        own, one, other = self.all[:, edge:, edge:][:, : height // GRID, : width // GRID]
         low, high, found = np.minimum(one, other), np.maximum(one, other), []
         least, smallest = (figure * (1 + only_plain) for figure in (BLOTCHES.least, BLOTCHES.smallest))
         for sign, nearest, extreme in (1, high, np.maximum), (-1, low, np.minimum):
@@ -77,15 +64,15 @@ class Thumbnails:
 
     def has_moved(self, sign: int, level: float, contrast: float, y: Array, x: Array) -> bool:
         """Whether the references have the like of these pixels on a straight path, or both close by."""
-        centre, size = np.array([y.mean(), x.mean()]) / SHRINK, max(np.ptp(y), np.ptp(x)) / SHRINK
-        reach = round(2 * VETO.fastest / SHRINK + size)
+        centre, size = np.array([y.mean(), x.mean()]) / GRID, max(np.ptp(y), np.ptp(x)) / GRID
+        reach = round(2 * VETO.fastest / GRID + size)
         corner = np.maximum(centre.astype(int) - reach, 0)
         own, *others = sign * self.all[:, corner[0] : int(centre[0]) + reach, corner[1] : int(centre[1]) + reach]
-        places = y // SHRINK - corner[0], x // SHRINK - corner[1]
+        places = y // GRID - corner[0], x // GRID - corner[1]
         peak = np.percentile(own[places], 80)  # a thin thing is fainter in a thumbnail, and wider
         contrast, steps = max(contrast - (level - peak), BLOTCHES.least), []
         shown = (places[0] * own.shape[1] + places[1])[own[places] > peak - contrast / 2]
-        area = max(len(y) / SHRINK**2, len(np.unique(shown)))
+        area = max(len(y) / GRID**2, len(np.unique(shown)))
         for one, other in itertools.permutations(others):
             labels, count = label((one - other > contrast / 2) & (abs(one - peak) < contrast / 2))
             rows, columns = np.divmod(np.flatnonzero(labels), labels.shape[1])
@@ -95,4 +82,4 @@ class Thumbnails:
         ahead = -near if self._view.which == "either side" else 2 * near
         is_on_path = np.linalg.norm(ahead[:, None] - far, axis=2) < 1 + math.sqrt(area) / 2 + lengths[0][:, None] / 4
         is_close = all((one < 2 + math.sqrt(area)).any() for one in lengths)
-        return is_close or bool(is_on_path[lengths[0] < VETO.fastest / SHRINK + size].any())
+        return is_close or bool(is_on_path[lengths[0] < VETO.fastest / GRID + size].any())

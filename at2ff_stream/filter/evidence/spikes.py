@@ -2,13 +2,13 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from at2ff_stream.backends import steps
-from at2ff_stream.backends.protocol import Lane, Plane
+from at2ff_stream.backends.protocol import Lane, Later, Plane
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import CELL
 from at2ff_stream.filter.cells import around, local_rate, pooled, totals
@@ -61,9 +61,10 @@ def floor_of(scale: Scale) -> float:
     return scale.threshold(SPIKES.floor * scale.noise)
 
 
-def count(lane: Lane, plane: Plane, scale: Scale) -> Array:
+def count(lane: Lane, plane: Plane, scale: Scale) -> Later:
     """In each cell. This is all that a clean frame pays for."""
-    return lane.tally(steps.SpikeCount(floor=floor_of(scale)), plane)[..., 0].copy()
+    tally = lane.tally(steps.SpikeCount(floor=floor_of(scale)), plane)
+    return lambda: tally()[..., 0]
 
 
 def has_jumped(before: Sequence[int], now: Sequence[int]) -> bool:
@@ -77,26 +78,27 @@ def measure(lane: Lane, plane: Plane, counts: Array, scale: Scale, role: Role, s
         return Spikes(size, levels=role.levels[0])
     (pepper, salt), between = _likeliest_levels(lane, plane, counts, scale, role)
     step = steps.Spikes(floor=floor_of(scale), pepper=pepper, salt=salt, bright=sides[0], dark=sides[1])
-    tally = lane.tally(step, plane)
+    tally = lane.tally(step, plane)()
     (spikes, lone, strays), rate, most = totals(tally), local_rate(tally[..., 0], size), pooled(tally[..., 1]).max()
-    peppers, salts, *chances = totals(at_levels(lane, plane, (pepper, salt), scale))
+    peppers, salts, *chances = totals(at_levels(lane, plane, (pepper, salt), scale)())
     density = peppers / max(chances[0], 1) + salts / max(chances[1], 1)
-    rings = Ringing() if role.measured else ringing(lane, plane, counts, scale)
+    rings = Ringing() if role.measured else ringing(lane, plane, counts, scale)()
     return Spikes(size, spikes, rate, lone, int(most), strays, peppers + salts, density, between, (pepper, salt), rings)
 
 
-def at_levels(lane: Lane, plane: Plane, levels: Levels, scale: Scale) -> Array:
+def at_levels(lane: Lane, plane: Plane, levels: Levels, scale: Scale) -> Later:
     """For each cell, as `steps.Levels` counts."""
     floor = scale.threshold(SPIKES.level_floor * scale.noise)
     return lane.tally(steps.Levels(floor=floor, pepper=levels[0], salt=levels[1]), plane)
 
 
-def ringing(lane: Lane, plane: Plane, counts: Array, scale: Scale) -> Ringing:
+def ringing(lane: Lane, plane: Plane, counts: Array, scale: Scale) -> Callable[[], Ringing]:
     """In the rows that have most spikes."""
     dark, bright = (end * scale.level for end in SPIKES.ends)
     step = steps.Ringing(floor=floor_of(scale), dark_end=dark, bright_end=bright, per_level=1 / scale.level)
     rows = around(pooled(counts.sum(axis=1, keepdims=True)).argmax(), 8 * CELL, plane.shape[0])
-    return Ringing(*totals(lane.tally(step, plane[rows])))
+    tally = lane.tally(step, plane[rows])
+    return lambda: Ringing(*totals(tally()))
 
 
 def _likeliest_levels(lane: Lane, plane: Plane, counts: Array, scale: Scale, role: Role) -> tuple[Levels, float]:

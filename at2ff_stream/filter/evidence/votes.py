@@ -24,6 +24,11 @@ def among(*kinds: str) -> Array:
     return np.isin(KINDS, kinds)
 
 
+def region_of(y: Array, x: Array, shape: tuple[int, ...]) -> Array:
+    """Which of a picture's REGIONS each place lies in."""
+    return np.asarray(4 * y // shape[0] * 4 + 4 * x // shape[1], int)
+
+
 @dataclass(frozen=True)
 class Votes:
     """Of one picture. The arrays have a row for each site."""
@@ -86,7 +91,7 @@ def measure(classify: Classifier, view: View, spikes: Array, sensitivity: float,
         scores.size,
         has_references,
         np.count_nonzero(leans) / max(len(leans), _STARKEST),
-        (np.transpose(np.unravel_index(chosen, scores.shape)) * 4 // scores.shape) @ (4, 1),
+        region_of(*np.divmod(chosen, scores.shape[1]), scores.shape),
     )
 
 

@@ -11,6 +11,7 @@ from at2ff_stream.backends import list_steps
 from at2ff_stream.backends.protocol import Lane, Plane
 from at2ff_stream.backends.samples import Array
 
+Planes = Sequence[tuple[Plane, Plane]]  # each source, and a copy of it to correct
 # Each plane as a sum of Y, U - 128, V - 128 and an offset. RGB goes by BT.601, as `list_steps.Proxy` does.
 _MATRICES: dict[str, list[tuple[float, ...]]] = {
     "grey": [(1, 0, 0, 0)],
@@ -41,20 +42,23 @@ class Format:
             shift_y=down,
         )
 
-    def outward(self, plane: int, side: int) -> list_steps.Correct:
-        (down, across), (of_y, of_u, of_v, offset) = self.shifts[plane], _MATRICES[self._model][plane]
-        return list_steps.Correct(
-            side=side,
-            shift_x=across,
-            shift_y=down,
-            of_y=of_y,
-            of_u=of_u,
-            of_v=of_v,
-            offset=offset,
-            is_finer=bool(of_u or of_v) and not (across and down),
-            level=self.level,
-            top=self.top,
-        )
+    def correct(self, lane: Lane, side: int, patches: Plane, corrections: Plane, proxy: Plane, planes: Planes) -> None:
+        """`side` is that of a patch, in positions."""
+        for (source, out), (down, across), terms in zip(planes, self.shifts, _MATRICES[self._model], strict=False):
+            of_y, of_u, of_v, offset = terms
+            step = list_steps.Correct(
+                side=side,
+                shift_x=across,
+                shift_y=down,
+                of_y=of_y,
+                of_u=of_u,
+                of_v=of_v,
+                offset=offset,
+                is_finer=bool(of_u or of_v) and not (across and down),
+                level=self.level,
+                top=self.top,
+            )
+            lane.run(step, patches, corrections, proxy, source, out=out)
 
 
 class Proxy:

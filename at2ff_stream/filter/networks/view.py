@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from at2ff_stream.backends import list_steps
-from at2ff_stream.backends.chain import Link, Row
-from at2ff_stream.backends.list_steps import BLOCK, CHANNELS, MARGIN
+from at2ff_stream.backends.layers import CHANNELS
+from at2ff_stream.backends.list_steps import BLOCK, MARGIN
 from at2ff_stream.backends.protocol import Lane, Plane
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import CELL, cells
@@ -26,7 +26,6 @@ class Saliency:
 
     score: Array  # how like a speck on calm ground its best site is
     sites: Array  # x and y in the proxy
-    contrast: Array  # the most that any pixel stands off its surroundings or the neighbouring frames
 
 
 class View:
@@ -39,7 +38,6 @@ class View:
         self._aligned = [self._like_proxy(f"aligned {n}") for n in range(len(references))]
         self._medians = [self._like_proxy("median"), self._like_proxy("wide median")]
         self.estimates = [*self._pair(self._aligned), *self._medians]  # valid only where `prepare`d
-        self._is_aligned, self._is_filtered = self.no_blocks(), self.no_blocks()
 
     def alone(self) -> "View":
         """As if this were the only picture."""
@@ -57,7 +55,7 @@ class View:
     def lumas(self) -> list[Array]:
         """Of the picture and of its references, with their margins, on the host."""
         planes = (one.array[: self.proxy.shape[0] // 3 * 2] for one in (self.current, *self.references))
-        return [held if (held := self.lane.peek(plane)) is plane else held.copy() for plane in planes]
+        return [self.lane.peek(plane) for plane in planes]
 
     def _like_proxy(self, name: str) -> Plane:
         return self.lane.buffer(name, self.proxy.shape, np.uint8)
@@ -67,12 +65,16 @@ class View:
         return (planes * 2 or [self.proxy] * 2)[:2]
 
     @functools.cached_property
-    def saliency(self) -> Saliency:
+    def _salient(self) -> Plane:
         (height, width), (rows, columns) = self.shape, cells(self.shape)
         out = self.lane.buffer("saliency", (rows, 4 * columns), np.int32)
         self.lane.run(list_steps.Saliency(width=width, height=height), self.proxy, *self.unaligned, out=out)
-        found = self.lane.peek(out).reshape(rows, columns, 4).copy()
-        return Saliency(found[..., 0], found[..., 1:3], found[..., 3])
+        return out
+
+    @functools.cached_property
+    def saliency(self) -> Saliency:
+        found = self.lane.peek(self._salient).reshape(*cells(self.shape), 4).copy()
+        return Saliency(found[..., 0], found[..., 1:3])
 
     @functools.cached_property
     def conditions(self) -> dict[str, float]:
@@ -106,61 +108,61 @@ class View:
         """A mask over the proxy's luma, with nothing marked."""
         return np.zeros((self.proxy.shape[0] // 3 * 2 // BLOCK, self.proxy.shape[1] // BLOCK), bool)
 
-    def unexplained(self, blocks: Array) -> Array:
-        """Those of the blocks that hold something which the references lack, as they are and once aligned."""
-        for is_aligned in False, True:
-            if not blocks.any():
-                break
-            if is_aligned:
-                self.align(pooled(blocks, np.logical_or))
-            listed, references = self._listed(blocks), self.estimates[:2] if is_aligned else self.unaligned
-            out, blocks = self.lane.buffer("residuals", (listed.shape[0], 1), np.int32), blocks.copy()
-            self.lane.run(list_steps.Residual(floor=RESTORING.residual_floor), listed, self.proxy, *references, out=out)
-            blocks[blocks] = self.lane.peek(out)[:, 0] >= RESTORING.least_residual
-        return blocks
-
-    def align(self, wanted: Array) -> None:
-        """Makes the first two estimates, in those of the blocks that lack them."""
-        self._match(wanted & ~self._is_aligned)
-
-    def complete(self, wanted: Array) -> None:
-        """Likewise, all four."""
-        self.align(wanted)
-        self._filter(wanted & ~self._is_filtered)
-
-    def prepare(self, wanted: Array) -> list[Plane]:
-        """Makes the estimates in the marked blocks, which avoid the outermost ones. Returns the vectors."""
-        self._filter(wanted & ~self._is_filtered)
-        return self._match(wanted)
-
-    def _listed(self, blocks: Array) -> Plane:
+    def listed(self, blocks: Array, name: str = "blocks") -> Plane:
         rows, columns = np.divmod(np.flatnonzero(blocks), blocks.shape[1])
-        return self.lane.upload("blocks", as_list(BLOCK * np.column_stack([columns, rows])))
+        return self.lane.upload(name, as_list(BLOCK * np.column_stack([columns, rows])))
 
-    def _match(self, wanted: Array) -> list[Plane]:
-        if not (self.references and wanted.any()):
-            return []
-        lane, blocks, vectors = self.lane, self._listed(wanted), []
+    def grid(self, blocks: Array, name: str) -> Plane:
+        corners = BLOCK * np.indices(blocks.shape[::-1]).T
+        return self.lane.upload(name, as_list(np.where(blocks[..., None], corners, -1).reshape(-1, 2)))
+
+    def _chosen(self, name: str, step: list_steps.ListStep, *inputs: Plane) -> Plane:
+        self.lane.run(step, *inputs, out=(out := self.lane.buffer(name, (self.no_blocks().size, 2), np.int32)))
+        return out
+
+    def stark(self, least: float) -> Plane:
+        """A grid of the cells in which a pixel stands so far off its surroundings or the neighbouring frames."""
+        return self._chosen("stark", list_steps.Stark(least=least), self._salient)
+
+    def grown(self, grid: Plane) -> Plane:
+        return self._chosen("grown", list_steps.Grow(columns=self.proxy.shape[1] // BLOCK), grid)
+
+    def unexplained(self, grid: Plane) -> Plane:
+        """Those of its blocks that hold something which the references lack, as they are and once aligned.
+
+        The estimates are made for them and their neighbours.
+        """
+        step = list_steps.Residual(floor=RESTORING.residual_floor, least=RESTORING.least_residual)
+        grid = self._chosen("changed", step, grid, self.proxy, *self.unaligned)
+        self.align(self.grown(grid))
+        grid = self._chosen("unexplained", step, grid, self.proxy, *self.estimates[:2])
+        self._filter(self.grown(grid))
+        return grid
+
+    def prepare(self, blocks: Plane) -> list[Plane]:
+        """Makes the estimates in the listed blocks, which avoid the outermost ones. Returns the vectors."""
+        self._filter(blocks)
+        return self.align(blocks)
+
+    def align(self, blocks: Plane) -> list[Plane]:
+        """Likewise, the first two."""
+        lane, vectors = self.lane, []
         for n, (reference, aligned) in enumerate(zip(self.references, self._aligned, strict=True)):
             vectors.append(lane.buffer(f"vectors {n}", (blocks.shape[0], 8), np.int32))
             frames = self.proxy, reference.array, self.current.thumbnail, reference.thumbnail
             lane.run(list_steps.BlockMatch(good_enough=GOOD_MATCH * BLOCK**2), blocks, *frames, out=vectors[-1])
             lane.run(list_steps.Compensate(), blocks, vectors[-1], reference.array, out=aligned)
-        self._is_aligned |= wanted
         return vectors
 
-    def _filter(self, wanted: Array) -> None:
-        if wanted.any():
-            blocks = self._listed(wanted)
-            for wide, out in enumerate(self._medians):
-                self.lane.run(list_steps.Median(wide=wide), blocks, self.proxy, out=out)
-            self._is_filtered |= wanted
+    def _filter(self, blocks: Plane) -> None:
+        for wide, out in enumerate(self._medians):
+            self.lane.run(list_steps.Median(wide=wide), blocks, self.proxy, out=out)
 
     def around(self, sites: Array) -> tuple[Array, Plane]:
         """Prepares the classifier's patches around these sites. Returns their corners, and the sites' trajectories."""
         corners, wanted = as_list(sites // 2 * 2 - (CLASSIFIER_SIDE - 1)), self.no_blocks()
         mark_squares(wanted, corners, 2 * CLASSIFIER_SIDE)
-        vectors, shape = self.prepare(wanted), (len(sites), list_steps.Trajectory.figures)
+        vectors, shape = self.prepare(self.listed(wanted)), (len(sites), list_steps.Trajectory.figures)
         if not vectors:
             return corners, self.lane.upload("no trajectory", np.zeros(shape, np.float32))
         numbers = np.flatnonzero(wanted).searchsorted(sites[:, 1] // BLOCK * wanted.shape[1] + sites[:, 0] // BLOCK)
@@ -171,15 +173,11 @@ class View:
         return corners, out
 
     def features(self, corners: Array, side: int, defects: Plane) -> Plane:
-        out = self.lane.buffer("features", (len(corners), side * side * CHANNELS), np.float32)
-        step, inputs, _ = self.to_features(corners, side, defects, out)
-        self.lane.run(step, *inputs, out=out)
-        return out
-
-    def to_features(self, corners: Array, side: int, defects: Plane, out: Plane | Row) -> Link:
         """`defects` has a byte for each position of the proxy's luma."""
-        planes = self.proxy, *self.estimates, *self.unaligned, defects
-        return Link(list_steps.Features(side=side), (self.lane.upload("patches", corners), *planes), out)
+        out = self.lane.buffer("features", (len(corners), side * side * CHANNELS), np.float32)
+        patches, planes = self.lane.upload("patches", corners), (self.proxy, *self.estimates, *self.unaligned, defects)
+        self.lane.run(list_steps.Features(side=side), patches, *planes, out=out)
+        return out
 
 
 def as_list(positions: Array) -> Array:

@@ -2,16 +2,16 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from at2ff_stream.backends.protocol import Lane, Plane
+from at2ff_stream.backends.protocol import Later
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.cells import local_rate, pooled, totals
-from at2ff_stream.filter.evidence.spikes import at_levels
+from at2ff_stream.filter.evidence.spikes import Ringing
 from at2ff_stream.filter.plan import Noise
-from at2ff_stream.filter.scale import Scale
 from at2ff_stream.filter.tuning import GATE
 
 
@@ -20,7 +20,10 @@ class Candidates:
     noise: Noise
     gate: Array  # 255 for each cell to work on
     rate: float = 0.0  # spikes for each sample of those cells
-    roughness: float = 0.0  # around them, in 8-bit levels
+    # What has been asked of the plane, if the kind of noise needs it.
+    ringing: Callable[[], Ringing] = Ringing
+    sparse: Later | None = None  # a sample of each cell
+    at_levels: Later | None = None
 
     @classmethod
     def among(cls, spikes: Array, size: int, noise: Noise, is_everywhere: bool) -> "Candidates":
@@ -34,9 +37,10 @@ class Candidates:
         return cls(noise, is_open.view(np.uint8) * np.uint8(255), local_rate(spikes, size * float(is_open.mean())))
 
 
-def densities(lane: Lane, plane: Plane, found: Candidates, scale: Scale) -> tuple[Array, tuple[float, float]]:
+def densities(found: Candidates) -> tuple[Array, tuple[float, float]]:
     """Of exact impulses: the density of the commoner level in each cell, and of pepper and salt where they lie."""
-    counts = at_levels(lane, plane, found.noise.levels, scale)
+    assert found.at_levels is not None
+    counts = found.at_levels()
     if not found.gate.all():
         counts = counts * (found.gate > 0)[..., None]
     peppers, salts, pepper_chances, salt_chances = totals(counts)

@@ -50,7 +50,7 @@ class _Rebuilt:
     def __init__(self, lane: Lane, settings: Settings, task: Task) -> None:
         source, candidates, scale, (low, high) = task.source, task.candidates, task.scale, task.candidates.noise.levels
         self._lane, self._type = lane, source.dtype
-        local, (pepper, salt) = densities(lane, source, candidates, scale)
+        local, (pepper, salt) = densities(candidates)
         density = min(pepper + salt, 0.999)
         limits = company_limits(EXACT_CHANCE / settings.sensitivity**4)[np.ceil(local * 1000).astype(int)]
         # A level that is far rarer than the other is the picture's own.

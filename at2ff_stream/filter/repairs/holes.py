@@ -10,11 +10,10 @@ from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.cells import pooled
 from at2ff_stream.filter.evidence.blotches import Blotch
 from at2ff_stream.filter.evidence.dropouts import Dropout
-from at2ff_stream.filter.networks.proxy import Format
+from at2ff_stream.filter.networks.proxy import Format, Planes
 from at2ff_stream.filter.networks.view import View, as_list
 
 _REACH = 6  # rows within which a good one is looked for
-Planes = Sequence[tuple[Plane, Plane]]  # each source, and a copy of it to correct
 
 
 def _blocks_of(mask: Array) -> Array:
@@ -23,18 +22,17 @@ def _blocks_of(mask: Array) -> Array:
     )
 
 
-def _listed(view: View, mask: Array, top: int) -> Plane:
-    return view.lane.upload("holed blocks", as_list(BLOCK * np.argwhere(_blocks_of(mask))[:, ::-1] + (0, top)))
+def _listed(view: View, mask: Array, top: int = 0) -> Plane:
+    return view.listed(np.pad(_blocks_of(mask), ((top // BLOCK, 0), (0, 0))), "holed blocks")
 
 
 def _fill(
     view: View, form: Format, step: Infill, blocks: Plane, references: Sequence[Plane], mask: Array, planes: Planes
 ) -> None:
     lane, side = view.lane, BLOCK // 2
-    corrections = lane.buffer("infill", (blocks.shape[0], side * side * SAMPLES), np.float32)
+    corrections = lane.buffer("infill", (blocks.shape[0], side * side * SAMPLES), np.int16)
     lane.run(step, blocks, view.proxy, *references, lane.upload("hole", mask), out=corrections)
-    for index, (source, out) in enumerate(planes):
-        lane.run(form.outward(index, side), blocks, corrections, view.proxy, source, out=out)
+    form.correct(lane, side, blocks, corrections, view.proxy, planes)
 
 
 def fill_blotch(view: View, form: Format, blotch: Blotch, planes: Planes, certain: Array) -> None:
@@ -60,30 +58,17 @@ def fill_dropouts(view: View, form: Format, dropouts: Sequence[Dropout], planes:
     mask = np.zeros((view.proxy.shape[0] // 3 * 2, view.proxy.shape[1]), np.uint8)
     for row, start, stop in dropouts:
         mask[MARGIN + row, MARGIN + start : MARGIN + stop] = certain[row, start:stop] = True
-    if has_references := len(view.references) == 2:
-        view.align(pooled(_blocks_of(mask), np.logical_or))
+    blocks, has_references = _blocks_of(mask), len(view.references) == 2
+    if has_references:
+        view.align(view.listed(pooled(blocks, np.logical_or)))
     step = Infill(top=0, first_offset=0, second_offset=0, reach=_REACH, has_references=has_references)
-    _fill(
-        view,
-        form,
-        step,
-        _listed(view, mask, 0),
-        view.estimates[:2] if has_references else [view.proxy] * 2,
-        mask,
-        planes,
-    )
+    references = view.estimates[:2] if has_references else [view.proxy] * 2
+    _fill(view, form, step, view.listed(blocks, "holed blocks"), references, mask, planes)
 
 
 def fill_from_ground(view: View, form: Format, mask: Array, ground: Array, planes: Planes) -> None:
     """`ground` is a proxy on the host."""
     if mask.any():
         step = Infill(top=0, first_offset=0, second_offset=0, reach=0, has_references=0)
-        _fill(
-            view,
-            form,
-            step,
-            _listed(view, mask, 0),
-            [view.lane.upload("ground", ground)] * 2,
-            mask.astype(np.uint8),
-            planes,
-        )
+        references = [view.lane.upload("ground", ground)] * 2
+        _fill(view, form, step, _listed(view, mask), references, mask.astype(np.uint8), planes)

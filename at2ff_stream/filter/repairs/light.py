@@ -1,13 +1,11 @@
-"""Wide damage at light effort: one plain step in the restorer's place."""
+"""Passing damage at light effort: one plain step in the restorer's place."""
 
 from collections.abc import Collection, Sequence
 
 from at2ff_stream.backends import steps
-from at2ff_stream.backends.list_steps import MARGIN
 from at2ff_stream.backends.protocol import Lane, Plane
-from at2ff_stream.filter.networks.proxy import Format
-from at2ff_stream.filter.repairs.sites import Sites
-from at2ff_stream.filter.tuning import DIRT, FIXED_DIRT
+from at2ff_stream.filter.networks.proxy import Format, Planes
+from at2ff_stream.filter.tuning import DIRT
 from at2ff_stream.settings.fields import Settings
 
 
@@ -26,25 +24,18 @@ class LightRepair:
         self._kept = {key: planes for key, planes in self._kept.items() if key == reference} | {number: copies}
         self._names = {key: one for key, one in self._names.items() if key == reference} | {number: name}
 
-    def has(self, number: int | None) -> bool:
-        return number in self._kept
-
-    def __call__(
-        self, kinds: Collection[str], sites: Sites, reference: int | None, planes: Sequence[tuple[Plane, Plane]]
-    ) -> None:
-        previous = self._kept.get(reference or -1)
-        passing = next((figures for kind, figures in DIRT.items() if kind in kinds and previous), None)
-        figures, (bright, dark) = passing or FIXED_DIRT, self._settings.sides
-        for index, (source, out) in enumerate(planes):
-            (down, across), (height, width) = self._format.shifts[index], source.shape
-            step = steps.RemoveDirt(
-                radius=max(2, figures.radius >> across),
-                floor=figures.floor * self._format.level / self._settings.sensitivity / (1 + bool(across)),
-                is_passing=passing is not None,
-                is_dashed=figures.is_dashed,
-                motion=figures.motion,
-                bright=bright or bool(across),  # chroma has no side
-                dark=dark or bool(across),
-            )
-            defects = sites.mask(down, across)[MARGIN >> down :, MARGIN >> across :][:height, :width]
-            self._lane.run(step, source, previous[index] if passing and previous else source, defects, out=out)
+    def __call__(self, kinds: Collection[str], reference: int | None, planes: Planes) -> None:
+        previous, (bright, dark) = self._kept.get(reference or -1), self._settings.sides
+        figures = next((figures for kind, figures in DIRT.items() if kind in kinds), None)
+        if not (previous and figures):
+            return
+        for n, ((source, out), before, (_, across)) in enumerate(
+            zip(planes, previous, self._format.shifts, strict=True)
+        ):
+            radius, dirt = max(2, figures.radius >> across), self._lane.buffer(f"dirt {n}", source.shape, source.dtype)
+            floor = figures.floor * self._format.level / self._settings.sensitivity / (1 + bool(across))
+            find = steps.Dirt(radius=radius, floor=floor, is_dashed=figures.is_dashed, motion=figures.motion)
+            self._lane.run(find, source, before, out=dirt)
+            # Chroma has no side.
+            remove = steps.RemoveDirt(radius=radius, bright=bright or bool(across), dark=dark or bool(across))
+            self._lane.run(remove, source, before, dirt, out=out)

@@ -20,7 +20,7 @@ class PaperRepair(Repair):
         good = 0
         for start, end in (0, height * 7 // 32), (height * 7 // 32, height):
             if end > start:
-                good += (end - start) * width - int(self._lane.tally(step, plane[start:end]).sum())
+                good += (end - start) * width - int(self._lane.tally(step, plane[start:end])().sum())
             if 5 * good > height * width:
                 return False
         return True

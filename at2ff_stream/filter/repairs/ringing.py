@@ -1,18 +1,17 @@
 """Repairing impulses together with what compression has spread around them."""
 
-import dataclasses
 import math
 
 import numpy as np
 
 from at2ff_stream.backends import steps
-from at2ff_stream.backends.protocol import Lane, Plane
+from at2ff_stream.backends.protocol import Lane, Later, Plane
+from at2ff_stream.backends.samples import distance
 from at2ff_stream.filter import tuning
 from at2ff_stream.filter.repairs.base import Energy, Repair, Task
 from at2ff_stream.filter.repairs.candidates import Candidates
 from at2ff_stream.filter.repairs.outliers import OutlierRepair
 
-_GRID = slice(None, None, 32)
 _DETAIL_ROWS = 16
 
 
@@ -29,13 +28,28 @@ class _Smoothing(Repair):
         return filled
 
 
-def _for_roughness(step: steps.Dering, luma: Candidates) -> steps.Dering:
-    return dataclasses.replace(step, sigma=step.sigma * math.sqrt(luma.roughness + 0.1))
+def _for_roughness(figures: tuning.Smoothing, luma: Candidates) -> tuning.Smoothing:
+    return figures._replace(sigma=figures.sigma * math.sqrt(luma.ringing().roughness + 0.1))
 
 
-def _dering(lane: Lane, step: steps.Dering, task: Task, filled: Plane, energy: Plane, out: Plane) -> None:
-    sigma = step.sigma * task.scale.level
-    step = dataclasses.replace(step, sigma=sigma, past=0 if task.previous is None else step.past, high=task.scale.white)
+def _dering(lane: Lane, figures: tuning.Smoothing, task: Task, filled: Plane, energy: Plane, out: Plane) -> None:
+    """The factors here were chosen on four of the training's clips."""
+    total = 1 + 4 * (figures.side + figures.corner + figures.far)
+    step = steps.Dering(
+        reach=3 * figures.sigma * task.scale.level,
+        base=round(figures.base),
+        half_energy=figures.half_energy,
+        soften=round(64 * figures.soften),
+        own=round(256 / total),
+        side=round(256 * figures.side / total),
+        corner=round(256 * figures.corner / total),
+        far=round(256 * figures.far / total),
+        past=0 if task.previous is None else round(36 * figures.past / (total + figures.past)),
+        unlike=round(30 * math.sqrt(figures.unlike)),
+        drift=round(7.2 * math.sqrt(figures.drift)),
+        follow=round(256 / 9 * figures.follow),
+        high=task.scale.white,
+    )
     lane.run(step, filled, energy, filled if task.previous is None else task.previous, out=out)
 
 
@@ -43,7 +57,7 @@ class RingingRepair(_Smoothing):
     """Smooths as far as impulse energy was removed nearby, in this frame or lately."""
 
     _energy: Plane | None = None
-    _turn = 0
+    _turn, _sparse = 0, np.zeros(0)
 
     def __call__(self, task: Task, out: Plane) -> Energy:
         lane, scale, has_past = self._lane, task.scale, task.previous is not None and self._energy is not None
@@ -62,9 +76,10 @@ class RingingRepair(_Smoothing):
         rarity = max(1, tuning.DESPECKLE_RATE / max(task.candidates.rate, 1e-6))
         floor = tuning.DESPECKLE_FLOOR * level * rarity / self._settings.sensitivity
         before, out = lane.scratch(f"filled {1 - self._turn}", filled.dtype), lane.scratch("despeckled", filled.dtype)
+        assert task.candidates.sparse is not None
+        then, self._sparse = self._sparse, task.candidates.sparse()
         if has_past:  # after a cut, all detail is new, as specks are
-            now, then = (lane.peek(plane[_GRID, _GRID]).astype(np.float32) for plane in (filled, before))
-            has_past = bool(np.median(abs(now - then)) < tuning.CUT_CHANGE * level)
+            has_past = bool(np.median(distance(self._sparse, then)) < tuning.CUT_CHANGE * level)
             floor *= 1 if has_past else tuning.CUT_DOUBT
         step = steps.Despeckle(
             floor=floor, ramp=1 / (tuning.DESPECKLE_FLOOR * level), has_previous=has_past, bright=bright, dark=dark
@@ -90,6 +105,8 @@ class SofteningRepair(_Smoothing):
 class ChromaBleedRepair(_Smoothing):
     """An impulse in any of R, G and B bleeds into chroma, too faintly to find. Luma's energy says where."""
 
+    _rows: list[Later] | None = None  # of the last frame, which a GPU need not be waited for
+
     def __call__(self, task: Task, out: Plane) -> None:
         assert task.luma is not None
         lane, luma, filled = self._lane, task.luma.candidates, self._filled(task)
@@ -104,8 +121,7 @@ class ChromaBleedRepair(_Smoothing):
         # Luma misses most blue impulses, so chroma is smoothed a little wherever noise is.
         step = tuning.CHROMA_BLEACHING if luma.noise.at_ends else _for_roughness(tuning.CHROMA_DERING, luma)
         dense = min(luma.rate / tuning.CHROMA_BLEED_RATE, tuning.CHROMA_BLEED_MOST)
-        step = dataclasses.replace(
-            step,
+        step = step._replace(
             base=step.base * bool(luma.gate.all()),
             corner=step.corner * dense,
             far=step.far * dense,
@@ -118,6 +134,7 @@ class ChromaBleedRepair(_Smoothing):
         if min(plane.shape) < 3:
             return math.inf
         height, apart = plane.shape[0], 2 * (plane.shape[0] // (2 * _DETAIL_ROWS)) + 1  # odd, unlike a codec's blocks
-        above, own, below = (self._lane.peek(plane[y : height - 2 + y : apart]).astype(np.float32) for y in range(3))
+        last, self._rows = self._rows, [self._lane.fetch(plane[y : height - 2 + y : apart]) for y in range(3)]
+        above, own, below = (rows().astype(np.float32) for rows in last or self._rows)
         around = (above[:, 1:-1] + below[:, 1:-1] + own[:, :-2] + own[:, 2:]) / 4
         return float(abs(own[:, 1:-1] - around).mean())

@@ -71,7 +71,7 @@ _ARCHIVES = ("matroska", "nut", "avi")  # where players expect FFV1
 _H264_HOMES = (*_ARCHIVES, "mp4", "mov", "ipod", "3gp", "mpegts", "flv", "h264")
 _READ_AS = {"webm": "matroska", "ipod": "mov"}
 _MOST_THREADS = 8  # each of x264's threads holds about 30 MB at 1080p
-_HD, _LOOKAHEAD = 1920 * 1080, 20  # frames that x264's `faster` holds, at 7 MB each. Larger ones get fewer
+_HD = 1920 * 1080  # x264's `faster` holds 20 such frames, at 7 MB each. It gets fewer of larger ones
 
 
 @dataclass(frozen=True)
@@ -91,10 +91,12 @@ class Encoding:
         context.width, context.height, context.pix_fmt = picture.width, picture.height, self.format.name
         context.options = dict(self.options)
         context.thread_type = "SLICE" if self.options.get("tune") == "zerolatency" else "AUTO"
-        times_hd = max(picture.width * picture.height / _HD, 1)
-        context.thread_count = max(min(usable_cores() * 3 // 2, round(_MOST_THREADS / times_hd**0.5)), 1)
+        context.thread_count = min(usable_cores() * 3 // 2, _MOST_THREADS)
+        times_hd = picture.width * picture.height / _HD
         if self.codec in ("libx264", "libx264rgb") and times_hd > 2 and self.options.get("preset") == "faster":
-            context.options = {"rc-lookahead": str(max(round(_LOOKAHEAD / times_hd), 3)), **self.options}
+            context.thread_type = "SLICE"  # its threads then share one frame
+            thrifty = {"rc-lookahead": "3"} if times_hd < 8 else {"rc-lookahead": "1", "bf": "0", "refs": "1"}
+            context.options = thrifty | self.options
         if picture.layout.interlaced and self.codec in ("libx264", "mpeg2video", "mpeg4", "prores_ks", "dnxhd"):
             context.flags |= av.codec.context.Flags.interlaced_dct | av.codec.context.Flags.interlaced_me
 

@@ -87,7 +87,8 @@ class FileSource(Source):
         return self._seconds if self._seconds and not self._untimed else super().length
 
     def hurry(self) -> None:
-        self._decoder.thread_type = "AUTO"
+        if self._decoder.width * self._decoder.height < 1 << 22:  # each thread holds frames of its own
+            self._decoder.thread_type = "AUTO"
 
     def decode_sound(self) -> None:
         self._hearing = Hearing.of(self.container)

@@ -58,12 +58,14 @@ class Stream:
             self._work.popleft()()
 
     def record(self, event=None):
-        event._reach = functools.partial(self._run_to, self._queued)
+        position = self._queued
+        event._reach, event._is_done = functools.partial(self._run_to, position), lambda: self._done >= position
 
     def wait_event(self, event):
         self._add(event._reach)
 
     def synchronize(self):
+        calls["wait"] += 1
         self._run_to(self._queued)
 
 
@@ -77,9 +79,14 @@ def get_current_stream(device_id=-1):
 class Event:
     def __init__(self, block=False, disable_timing=False, interprocess=False):
         calls["event"] += 1
-        self._reach = lambda: None
+        self._reach, self._is_done = lambda: None, lambda: True
+
+    @property
+    def done(self):
+        return self._is_done()
 
     def synchronize(self):
+        calls["wait"] += 1
         self._reach()
 
 
@@ -123,8 +130,9 @@ class ndarray:
     def set(self, arr, stream=None):
         self._check(arr)
         stream._add(lambda: np.copyto(self._memory, arr), self)
+        calls["bytes up"] += arr.nbytes
         if early_uploads:
-            stream.synchronize()
+            stream._run_to(stream._queued)
 
     def get(self, stream=None, order="C", out=None, blocking=True):
         if out is None:
@@ -132,6 +140,7 @@ class ndarray:
             return self._memory.copy()
         self._check(out)
         stream._add(lambda: np.copyto(out, self._memory), self)
+        calls["bytes down"] += out.nbytes
         if blocking:
             stream.synchronize()
         return out

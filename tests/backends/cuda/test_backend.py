@@ -129,7 +129,7 @@ def test_a_running_stream_compiles_and_allocates_nothing(emulated):
     emulated.calls.clear()
     for _ in range(3):
         denoiser(COLOUR)
-    assert set(emulated.calls) == {"launch"}
+    assert (emulated.calls["launch"] > 0, emulated.calls.keys() & {"allocation", "compile", "stream"}) == (True, set())
 
 
 @needs_compiler

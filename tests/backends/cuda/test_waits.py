@@ -37,7 +37,7 @@ def exercise(cupy, monkeypatch):
 
 
 def test_with_every_wait(emulated, monkeypatch):
-    assert len(WAITS) == 10
+    assert len(WAITS) == 11
     exercise(emulated, monkeypatch)
 
 

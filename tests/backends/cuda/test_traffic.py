@@ -1,0 +1,60 @@
+"""What a frame asks of the GPU, as far as the emulation can count it."""
+
+import numpy as np
+import pytest
+
+from at2ff_stream import Settings
+from at2ff_stream.backends import list_steps
+from at2ff_stream.backends.cuda import program
+from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.layout import Layout
+from at2ff_stream.filter.lookahead import Job, Lookahead
+from at2ff_stream.filter.plan import Noise, Optics, Plan
+from tests.support.backends import needs_compiler
+from tests.support.media import salted, textured
+
+pytestmark = needs_compiler
+SITES = np.array([(9, 9, 0), (12, 10, 0), (50, 30, 0)], np.int32)
+PLANS = {
+    "clean": (0, Plan()),
+    "exact, 10%": (0.1, Plan({n: Noise("exact", (0, 255)) for n in range(3)})),
+    "exact, 50%": (0.5, Plan({0: Noise("exact", (0, 255))})),
+    "outliers": (0.05, Plan({n: Noise("outliers") for n in range(3)})),
+    "compressed": (0.02, Plan({n: Noise("compressed", at_ends=True) for n in range(3)})),
+    "hot": (0.001, Plan(kinds={"hot": 9}, sites=SITES)),
+    "radiation": (0.001, Plan(kinds={"radiation": 9}, region="all")),
+    "film, with hot pixels": (0.001, Plan(kinds={"film": 9, "hot": 3}, sites=SITES, region="changes")),
+    "a sensor's": (0.001, Plan(optics=Optics(tracks=True, spots=True))),
+}
+
+
+def counted(emulated, name):
+    """The calls for the last of a few frames of a file, and that frame's bytes."""
+    (density, plan), cleaner = PLANS[name], FrameFilter(Settings(backend="cuda"))
+    lookahead, shapes = Lookahead(cleaner), [(48, 64), (24, 32), (24, 32)]
+    for time in range(5):
+        planes = [salted(textured(*shape, time), density, time) for shape in shapes]
+        planes = [planes[0].astype(np.uint16) * 257] if plan.optics else planes
+        layout = Layout("grey", ((0, 65535),)) if plan.optics else Layout("yuv", ((0, 255),) * 3)
+        emulated.calls.clear()
+        lookahead.push(Job(planes, [np.empty_like(plane) for plane in planes], layout, plan))
+        lookahead.settle()
+    return emulated.calls.copy(), sum(plane.nbytes for plane in planes)
+
+
+@pytest.mark.parametrize("name", PLANS)
+def test_a_frame_takes_few_launches_and_waits_and_crosses_the_bus_once_each_way(emulated, name):
+    calls, size = counted(emulated, name)
+    assert (0 < calls["launch"] <= 40, 0 < calls["wait"] <= 3) == (True, True), calls
+    # The rest is tallies and thumbnails, which are large beside so small a frame.
+    assert (size <= calls["bytes up"] < 1.1 * size, size <= calls["bytes down"] < 2 * size) == (True, True), calls
+
+
+@pytest.mark.parametrize(
+    ("step", "entries", "threads"),
+    [(list_steps.BlockMatch(good_enough=0), 8160, 64), (list_steps.Median(wide=0), 16384, 128)],
+    ids=["a block for each match", "a thread for each sample"],
+)
+def test_a_large_frame_fills_the_gpu(step, entries, threads):
+    blocks = np.zeros((8160, 2), np.int32)
+    assert program.list_launch(step, [blocks], blocks) == ((entries, 1), (threads, 1))
