@@ -31,6 +31,7 @@ class Check:
     certain: Sequence[Array | None]  # for each plane, where its repairs stay. It may be finer than the plane
     small: tuple[Array, Array] | None = None  # of a scan, what counts instead, before and after
     factor: int = 1  # by which that is smaller
+    is_hurried: bool = False
 
     def _certain(self, index: int) -> Array | None:
         mask, shape = self.certain[index], self.sources[index].shape
@@ -41,7 +42,7 @@ class Check:
         before, after = self.small or (self._before[self.watched], self._after[self.watched])
         if not self.small and (certain := self._certain(self.watched)) is not None:
             before = np.where(certain, after, before)
-        self.veto.note(self.number, before, after, self.plan)
+        self.veto.note(self.number, before, after, self.plan, self.is_hurried)
 
     def take_back(self) -> None:
         rows, columns = self.veto(self.number, self.plan)

@@ -4,7 +4,7 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -115,7 +115,7 @@ class FrameFilter:
         outcomes = [picture.finish(plan, neighbours[field_of(picture)], share) for picture in parts.pictures]
         self.outcome = functools.reduce(operator.or_, outcomes)
         made = (one.check(plan, neighbours[field_of(one)].picture, sources, targets) for one in parts.pictures)
-        checks = [check for check in made if check]
+        checks = [replace(check, is_hurried=self.outcome.is_light) for check in made if check]
         return Work(self.outcome, parts.end(), checks, parts.mosaic_check(plan, sources[0], targets[0]))
 
 

@@ -46,6 +46,7 @@ class Marks:
         energy, cubes, across, down, signed = totals[:, kept]
 
         self.shape, self._level, self._pitch = (before.shape[0] * pitch, before.shape[1]), level, pitch
+        self.share = len(kept) / count if count else 1  # of all the marks, that these are
         self.centres = np.column_stack([across / energy, down / energy])  # x and y
         self.tree, self._contrast, self._is_dark = KDTree(self.centres), cubes / energy, signed < 0
         # The logarithms of its contrast and area, so scaled that like ones are within 1.

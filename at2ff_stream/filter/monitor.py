@@ -32,7 +32,8 @@ class Monitor:
         self._cadence: collections.deque[tuple[bool, bool]] = collections.deque(maxlen=_WINDOW)
         self._pictures: tuple[list[int], list[int]] = [], []  # for each field, a frame of the last three
         self._thumbnails: Array | None = None
-        self._counts: list[int] = []
+        self._range: tuple[object, list[int], list[int]] = None, [], []
+        self._last: list[int] = []  # each plane's spikes
         self._turn = 0
         self._age = self._due = 0  # frames since the evidence began, and at which the next sample is taken
 
@@ -48,9 +49,9 @@ class Monitor:
         """Starts a frame on the parts, and brings `plan` up to date."""
         self.number += 1
         parts.start(sources, targets, self.plan.applied_to(layout), settings)
-        before, (thumbnails, self._counts) = self._counts, parts.glimpse()
+        thumbnails, counts = parts.glimpse()
         is_cut = self._follow(thumbnails, parts.layout)
-        if is_cut or spikes.has_jumped(before, self._counts):
+        if self._has_jumped(counts, is_cut) or is_cut:
             self._samples.clear()
             self._age = self._due = 0
         top, bottom = (
@@ -61,7 +62,7 @@ class Monitor:
         if is_due:
             if recognised := parts.as_mosaic():
                 parts.start(sources, targets, recognised, settings)
-            self._samples.append(parts.sample(neighbours, self._flaws(parts, settings)))
+            self._samples.append(parts.sample(neighbours, self._flaws(parts, settings, is_hurried)))
             known = self.plan.damage
             self._decide(parts, settings)
             interval = self._interval(parts, is_settled=self._age >= _WINDOW and self.plan.damage == known)
@@ -72,6 +73,15 @@ class Monitor:
             parts.view(neighbours)  # the sample will need them
         self._age += 1
         return neighbours
+
+    def _has_jumped(self, counts: list[int], is_cut: bool) -> bool:
+        """Whether the spikes have left their range under this kind of plan. A key frame may have several times more."""
+        last, self._last = self._last if self._last and not is_cut else counts, counts
+        kind, (known, low, high) = (bool(self.plan.kinds), bool(self.plan.noise)), self._range
+        if is_cut or kind != known:
+            low = high = last
+        self._range = kind, list(map(min, low, counts)), list(map(max, high, counts))
+        return spikes.has_jumped(list(map(min, map(max, low, counts), high)), counts)
 
     def _follow(self, thumbnails: Array | None, layout: Layout) -> bool:
         """Notes whether the frame repeats a picture. Returns whether it begins a shot."""
@@ -91,10 +101,11 @@ class Monitor:
             field[:] = [*([] if is_cut else field[:-1] if is_repeat else field[-2:]), self.number]
         return is_cut
 
-    def _flaws(self, parts: Parts, settings: Settings) -> Collection[str]:
+    def _flaws(self, parts: Parts, settings: Settings, is_hurried: bool) -> Collection[str]:
         """Those to look for. After a shot's first frames they take turns, but for those that there are signs of."""
         self._turn = (self._turn + 1) % _TURNS
-        if self._age <= _FIRST or not (parts.pictures[0].specks or parts.pictures[0].scan):
+        has_time = not is_hurried or self._interval(parts, is_settled=False) < _TURNS
+        if (self._age <= _FIRST and has_time) or not (parts.pictures[0].specks or parts.pictures[0].scan):
             return settings.flaws
         signs = {name for sample in list(self._samples)[-3:] for name in sample.signs} | self.plan.flaws.names
         return [name for n, name in enumerate(settings.flaws) if name in signs or 2 * n == self._turn]

@@ -20,6 +20,7 @@ from at2ff_stream.filter.plan import Plan
 from at2ff_stream.filter.specks import VETO_REACH as REACH
 from at2ff_stream.filter.tuning import VETO
 
+_PAUSE = 30  # pictures
 _LEVELS = 2.0 ** np.arange(-24, -2)  # the p-values at which the rule is tried
 
 
@@ -125,13 +126,16 @@ class Veto:
     def __init__(self, level: float, pitch: int) -> None:
         self._level, self._pitch = level, pitch
         self._marks: dict[int, Marks] = {}  # by the picture's number
+        self._swamped = -_PAUSE  # the last picture, if it was
         self._last: Array | None = None  # the newest, repaired
 
-    def note(self, picture: int, before: Array, after: Array, plan: Plan) -> None:
-        if picture not in self._marks:
+    def note(self, picture: int, before: Array, after: Array, plan: Plan, is_hurried: bool) -> None:
+        """Among far more marks than it looks at it saves little, so in a hurry it then passes over some pictures."""
+        if picture not in self._marks and not (is_hurried and 0 < picture - self._swamped < _PAUSE):
             before, after = np.ascontiguousarray(before), after.copy()
             self._marks = {n: one for n, one in self._marks.items() if 0 < picture - n <= 2 * REACH + 1}
             self._marks[picture] = Marks(before, after, self._level, self._pitch)
+            self._swamped = picture if self._marks[picture].share < 0.5 else -_PAUSE
             if picture - 1 in self._marks and self._last is not None:
                 self._marks[picture].compare(after, self._last)
                 self._marks[picture - 1].compare(self._last, after)
@@ -141,9 +145,9 @@ class Veto:
 
     def __call__(self, picture: int, plan: Plan) -> tuple[Array, Array]:
         """The rows and columns of the squares to take back, whose side is GRID."""
-        marks = self._marks[picture]
+        marks = self._marks.get(picture)
         around = [one for n, one in self._marks.items() if 0 < abs(n - picture) <= REACH]
-        if not (len(marks.centres) and (is_subject := _are_subject([marks, *around], plan)).any()):
+        if not (marks and len(marks.centres) and (is_subject := _are_subject([marks, *around], plan)).any()):
             return np.zeros(0, int), np.zeros(0, int)
         squares = np.zeros([-(-side // GRID) for side in (marks.shape[0] // self._pitch, marks.shape[1])], bool)
         squares.flat[marks.squares] = np.append(is_subject, False)[marks.owners]

@@ -53,7 +53,8 @@ class Pipeline:
         """`reels` keeps the plans of a file for later runs over it."""
         self.source, self.cleaner, self._sinks, self.notices = source, cleaner, sinks, notices
         if source.live and cleaner.settings.uses_networks:
-            importlib.import_module("at2ff_stream.filter.veto")  # SciPy would cost frames just as damage appears
+            for module in "scipy.ndimage", "at2ff_stream.filter.veto":  # or they cost frames just as damage appears
+                importlib.import_module(module)
         if any(sink.takes_sound for sink in sinks):
             source.decode_sound()
         # A file never drops a frame; a live source never builds a backlog.
