@@ -115,7 +115,7 @@ class Monitor:
         if not (parts.pictures[0].specks or parts.pictures[0].scan):
             return _MEASURED_EVERY
         usual = min(1 + len(parts.pictures) * rows * columns // _CELLS_A_FRAME, _MEASURED_EVERY // 2)
-        is_settled &= not (self.plan.doubts or self._samples[-1].signs)
+        is_settled = is_settled and not (self.plan.doubts or self._samples[-1].signs)
         return min(usual * (1 + 2 * is_settled), _MEASURED_EVERY)
 
     def _decide(self, parts: Parts, settings: Settings) -> None:
