@@ -129,7 +129,8 @@ def _for_picture(evidence: Evidence, settings: Settings, context: Plan) -> Plan:
 
 
 def _for_specks(evidence: Evidence, kinds: Mapping[str, float], named: str, context: Plan) -> Plan:
-    noise = {plane: found for plane, spikes in evidence.spikes.items() if (found := _noise(spikes, named))}
+    is_salt = not evidence.is_still and kinds.get("salt", 0) > DECISION.mostly * sum(kinds.values())
+    noise = {plane: found for plane, spikes in evidence.spikes.items() if (found := _noise(spikes, named, is_salt))}
     if noise and not _is_for_the_rules(evidence, noise, named, context):
         noise = {}
     optics = _optics(evidence.peaks) if evidence.peaks else None
@@ -243,9 +244,10 @@ def _has_ringing(spikes: Spikes) -> bool:
     return _is_noisy(spikes) and (has_halos or is_drowned or _is_at_ends(spikes))
 
 
-def _noise(spikes: Spikes, named: str) -> Noise | None:
+def _noise(spikes: Spikes, named: str, is_salt: bool) -> Noise | None:
     """What a plane's spikes are, if they are noise. A print in black and white has no good sample to fill from."""
-    if named not in ("exact", "outliers") and not (_is_noisy(spikes) and spikes.between):
+    is_noisy = _is_noisy(spikes) or (is_salt and spikes.lone >= SPIKES.fewest and _is_at_ends(spikes))
+    if named not in ("exact", "outliers") and not (is_noisy and spikes.between):
         return None
     # A ground that is clipped to black lies at a level too, but not among samples that are unlike it.
     is_exact = (
@@ -273,7 +275,7 @@ def _is_for_the_rules(evidence: Evidence, noise: Mapping[int, Noise], named: str
     is_voted = evidence.of_spikes @ among(*theirs) >= ease * (
         DECISION.confirmed_dense if is_dense else DECISION.confirmed
     )
-    return bool(is_voted and (is_dense or kind != "outliers"))
+    return bool(is_voted and (is_dense or kind != "outliers" or not _is_noisy(evidence.spikes[plane])))
 
 
 def _optics(peaks: Peaks) -> Optics:
