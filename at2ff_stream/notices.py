@@ -36,6 +36,15 @@ class SilentNotices(Notices):
         pass
 
 
+class KeptNotices(Notices):
+    """For a part of a job. Whoever gathers the parts says them."""
+
+    @staticmethod
+    def _say(kept: list[str], level: int, message: str, repeat: bool = False) -> None:
+        if message not in kept and len(kept) < _MOST_KEPT:
+            kept.append(message)
+
+
 class Unheard(Notices):
     """For a second reading of a source, of which the first tells all."""
 

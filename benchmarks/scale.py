@@ -55,5 +55,17 @@ def workers(data: Path) -> None:
     table("Eight 540p files on Dask, one core for each worker", ["Workers", "Seconds", "Speed-up"], rows)
 
 
+def one_file(data: Path) -> None:
+    rows: list[list[float]] = []
+    with tempfile.TemporaryDirectory() as folder:
+        film = repeated(Path(shutil.copy(data / "film" / "market.mkv", folder)), 20)
+        for count in 1, 2:
+            with cluster(count, sorted(os.sched_getaffinity(0))) as (address, _):
+                out = Path(folder, f"out{count}.mkv")
+                seconds, _ = measure(*AT2FF, "clean", film, out, "--scheduler", address, "--quiet")
+            rows.append([count, seconds, (rows[0][1] if rows else seconds) / seconds])
+    table("One dusty film on Dask, one core for each worker", ["Workers", "Seconds", "Speed-up"], rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, {"growth": growth, "workers": workers})
+    main(__doc__, {"growth": growth, "workers": workers, "one_file": one_file})

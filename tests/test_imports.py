@@ -9,7 +9,7 @@ PACKAGE = Path(__file__).parents[1] / "at2ff_stream"
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"self_check"},
+    {"self_check", "review"},
     {"preview", "batch", "demo", "diagnosis"},
     {"pipeline"},
     {"media"},

@@ -26,6 +26,10 @@ class Job:
         """Raises for whatever would fail every file alike."""
         if settings.mask or settings.segment or settings.keep:
             raise SettingsError("mask, segment and keep are for one source, not for a batch.")
+        if settings.plan or settings.resume or settings.jobs or settings.scheduler:
+            raise SettingsError(
+                "plan, resume, jobs and scheduler in a config are for `clean`. A batch has its own flags."
+            )
         check_request(settings, None)
         if settings.defects:
             read_map(settings.defects)
@@ -46,7 +50,6 @@ class Job:
         jobs: int | None,
         progress: Callable[[float, float | None, str], None],
         done: Callable[[Outcome], None],
-        say: Callable[[str], None],
     ) -> None:
         under_way: dict[str, tuple[int, Report]] = {}  # with the number of files
         groups = grouped(self.tasks, self._settings)
@@ -63,7 +66,7 @@ class Job:
             show()
 
         if scheduler:
-            outcomes = run_on_cluster(groups, self._settings, scheduler, say)
+            outcomes = run_on_cluster(groups, self._settings, scheduler)
         else:
             outcomes = run_here(groups, self._settings, jobs or max(1, usable_cores() // _CORES_PER_FILE), watch)
         show()

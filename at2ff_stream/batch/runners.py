@@ -12,6 +12,7 @@ from at2ff_stream.batch.plan import Group, split
 from at2ff_stream.batch.work import do
 from at2ff_stream.batch.worker import Worker
 from at2ff_stream.errors import At2ffError
+from at2ff_stream.pipeline.spreading import dask_client
 from at2ff_stream.report import Report
 from at2ff_stream.settings.fields import Settings
 
@@ -43,18 +44,10 @@ def run_here(
         pool.shutdown()
 
 
-def run_on_cluster(
-    groups: Sequence[Group], settings: Settings, address: str, say: Callable[[str], None]
-) -> Generator[Outcome, None, None]:
+def run_on_cluster(groups: Sequence[Group], settings: Settings, address: str) -> Generator[Outcome, None, None]:
     """Dask hands a dead worker's file to another, and gives up on a file that kills several."""
     distributed = extras.load("cluster", "--scheduler, for Dask,")
-    try:
-        client = distributed.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise At2ffError(f"cannot reach a Dask scheduler at {address}. Check the address, and that it runs.") from error
-    with client:
-        if not client.nthreads():
-            say("The cluster has no workers yet. Waiting for one.")
+    with dask_client(address) as client:
         # The largest first, so that the job does not end on one long file.
         ordered = sorted(
             groups, key=lambda group: 0 if group[0].fault else -len(group) * group[0].source.stat().st_size

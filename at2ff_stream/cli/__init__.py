@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from at2ff_stream import At2ffError, SettingsError, __version__
-from at2ff_stream.cli import batch, calibrate, clean, demo, doctor, inspect, preview, terminal
+from at2ff_stream.cli import batch, calibrate, clean, demo, doctor, examples, inspect, preview, review, terminal
 from at2ff_stream.media.address import hide
 
 
@@ -43,6 +43,7 @@ app = typer.Typer(
 )
 for _command in (
     inspect.inspect,
+    review.review,
     clean.clean,
     preview.preview,
     calibrate.calibrate,
@@ -50,7 +51,7 @@ for _command in (
     demo.demo,
     doctor.doctor,
 ):
-    app.command(cls=_Command)(_command)
+    app.command(cls=_Command, epilog=examples.epilog(_command.__name__))(_command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -44,7 +44,7 @@ def batch(
     job = Job(inputs, out, settings)
     try:
         with progress_bar(settings.quiet, "files") as show:
-            job.run(scheduler, jobs, show, tell, say)
+            job.run(scheduler, jobs, show, tell)
     except KeyboardInterrupt:
         say("Run the same command again to do the rest.", "Interrupted. ", "yellow")
         raise typer.Exit(130) from None

@@ -5,10 +5,10 @@ import typer
 from at2ff_stream.cli import terminal
 from at2ff_stream.cli.flags import with_settings
 from at2ff_stream.cli.terminal import run_with_summary
-from at2ff_stream.settings.fields import FILTER, INPUT, OUTPUT, REPORT, SENSOR, SPEED, Settings
+from at2ff_stream.settings.fields import FILTER, INPUT, JOB, OUTPUT, REPORT, SENSOR, SPEED, Settings
 
 
-@with_settings(FILTER, SENSOR, SPEED, INPUT, OUTPUT, REPORT)
+@with_settings(FILTER, SENSOR, SPEED, INPUT, OUTPUT, JOB, REPORT)
 def clean(
     source: Annotated[
         str, typer.Argument(help="A video, picture, sequence such as in_%04d.png, camera, URL, or - for stdin.")

@@ -10,7 +10,7 @@ import typer
 
 from at2ff_stream.settings import values
 from at2ff_stream.settings.config import resolve
-from at2ff_stream.settings.fields import Settings
+from at2ff_stream.settings.fields import DETECTS, Settings
 
 Command = Callable[..., None]
 
@@ -52,7 +52,9 @@ def _flag(field: "dataclasses.Field[Any]") -> inspect.Parameter:
     shown = {"help": field.metadata["help"], "rich_help_panel": field.metadata["group"]}
     if kind is values.SWITCH:
         return _parameter(field.name, bool, typer.Option(f"--{name}/--no-{name}", show_default=False, **shown))
-    if len(kind.metavar) > 16:  # a long list of choices would squeeze every description
+    if field.name == "detect":
+        shown["help"] += "".join(f" [bold]{name}[/]: {meaning}." for name, meaning in DETECTS.items())
+    elif len(kind.metavar) > 16:  # a long list of choices would squeeze every description
         shown["help"] += f" {kind.expected.capitalize()}."
     metavar = kind.metavar if len(kind.metavar) <= 16 else "NAME"
     default = False if field.default is None else str(field.default)

@@ -12,14 +12,14 @@ from at2ff_stream.report import DAMAGE
 from at2ff_stream.settings.fields import INPUT, SENSOR, SPEED, Settings
 
 if TYPE_CHECKING:
-    from at2ff_stream.pipeline.inspection import Finding
+    from at2ff_stream.pipeline.plan_file import Finding
 
 
 @with_settings(SENSOR, SPEED, INPUT, also=("detect", "sensitivity", "polarity", "levels", "quiet"))
 def inspect(
     source: Annotated[str, typer.Argument(help="Anything that `clean` reads. A camera is watched for 10 seconds.")],
     settings: Settings,
-    as_json: Annotated[bool, typer.Option("--json", help="Print it as JSON.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print it as a plan file.")] = False,
 ) -> None:
     """Say what is wrong with SOURCE, shot by shot, and change nothing."""
     from at2ff_stream.pipeline import inspection
@@ -33,7 +33,7 @@ def inspect(
     for shot in found.shots:
         is_new = shot.after_cut or not number
         number += is_new
-        print(f"Shot {number}{', continued' * (not is_new)}: {_time(shot.start)} to {_time(shot.end)}", end=", ")
+        print(f"Shot {number}{', continued' * (not is_new)}: {_time(shot.start)} to {_time(shot.end or 0)}", end=", ")
         print(count_of_frames(shot.frames))
         for line in _told(shot):
             print(textwrap.fill(line, width, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False))

@@ -10,6 +10,7 @@ import numpy as np
 
 from at2ff_stream.backends.protocol import Plane
 from at2ff_stream.backends.samples import Array
+from at2ff_stream.errors import SettingsError
 from at2ff_stream.filter.check import Check, MosaicCheck
 from at2ff_stream.filter.defects import read_map
 from at2ff_stream.filter.layout import Layout
@@ -65,6 +66,8 @@ class FrameFilter:
     """Cleans the frames of one stream, one at a time."""
 
     def __init__(self, settings: Settings) -> None:
+        if settings.plan or settings.resume or settings.jobs or settings.scheduler:
+            raise SettingsError("plan, resume, jobs and scheduler are for cleaning one file, with `clean`.")
         self.settings = settings  # may be replaced between frames, for the same backend
         self.backend, self.timing = backend_for(settings, _grey_cleaner)
         self.outcome = Outcome()  # of the last frame
@@ -77,6 +80,10 @@ class FrameFilter:
         """Forgets the previous frames."""
         self._memory.parts.reset()
         self._memory.monitored = None
+
+    def forget(self) -> None:
+        """Only the results so far. The next frames then depend on none but their neighbours and each other."""
+        self._memory.parts.forget()
 
     def turn_to(self, channel: int, film: int, pixels: int) -> None:
         """The next frames follow from the channel's last, if that was of the same film. Channels count from 0."""

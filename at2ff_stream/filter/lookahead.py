@@ -22,7 +22,10 @@ class Job:
     plan: Plan | None = None
     after_cut: bool = False
     repeats: tuple[bool, bool] = (False, False)  # for each field
+    is_fresh: bool = False  # whether earlier results are to have no bearing on it
+    keeps_unvetoed: bool = False
     # Set by the lookahead.
+    unvetoed: list[Plane] | None = None  # the targets before the veto, if they are kept and it has a say
     number: int = 0
     pictures: tuple[int, ...] = (0, 0)  # their numbers, for each field
     work: Work | None = None
@@ -78,6 +81,8 @@ class Lookahead:
 
     def _submit(self, job: Job) -> None:
         earlier = list(self._repaired)
+        if job.is_fresh:
+            self._cleaner.forget()
         if job.plan is None:
             job.work = self._cleaner.submit(job.sources, job.targets, job.layout)
         else:
@@ -98,6 +103,8 @@ class Lookahead:
             ):
                 done = self._repaired.popleft()
                 assert done.work is not None
+                if done.keeps_unvetoed and done.work.may_be_vetoed:
+                    done.unvetoed = [target.copy() for target in done.targets]
                 done.work()
                 done.is_done = True
 

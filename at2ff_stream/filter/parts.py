@@ -38,6 +38,10 @@ class Parts:
     def reset(self) -> None:
         self._built_for = None
 
+    def forget(self) -> None:
+        for plane in self._planes:
+            plane.forget()
+
     def start(self, sources: Sequence[Plane], targets: Sequence[Plane], layout: Layout, settings: Settings) -> None:
         needs = settings, layout, sources[0].dtype, [source.shape for source in sources]
         if needs != self._built_for:

@@ -44,6 +44,10 @@ class PlaneFilter:
         self._earlier: Plane | None = None
         self.scale = picture_scale(role.top)
 
+    def forget(self) -> None:
+        """What it remembers of earlier results, each of which bears on the next without end."""
+        self._repair, self._previous, self._earlier = Copy(self.lane, self._settings, self.role), None, None
+
     def gauge(self, source: Plane) -> Callable[[], Scale]:
         """For `start`."""
         if self.role.measured and (self._settings.preset != "paper" or self._known.applies_to(source)):

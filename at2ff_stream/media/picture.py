@@ -1,6 +1,8 @@
 """A frame on its way through the pipeline: its planes as arrays, over FFmpeg's memory if it has any."""
 
+import copy
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -140,6 +142,12 @@ class Picture:
         fields: dict[str, Any] = {name: getattr(self, name) for name in Picture.__dataclass_fields__}
         fields.update(planes=[plane.copy() for plane in self.planes], video=None)
         return Picture(**fields)
+
+    def with_planes(self, planes: Sequence[NDArray[Any]]) -> "Picture":
+        """Alike in all else, its class too."""
+        other = copy.copy(self)
+        other.planes, other.video = list(planes), None
+        return other
 
     def original_and_target(self, is_all_written: bool) -> "tuple[Picture, Picture]":
         """One to read, and one to clean into. Unless its colour `is_all_written`, that starts as a copy."""

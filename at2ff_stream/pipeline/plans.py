@@ -15,6 +15,7 @@ from at2ff_stream.backends.samples import Array
 from at2ff_stream.errors import At2ffError
 from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.filter.lookahead import Job
+from at2ff_stream.filter.plan import Plan, decide
 from at2ff_stream.filter.survey import Frame, Shot, Survey
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sources.base import CONTEXT, Source
@@ -28,12 +29,20 @@ _REEL = 200  # frames, as far as the file's rate tells
 _SAME_TIME = 1e-6  # seconds
 
 
+def reel_length(source: Source) -> float:
+    return min(max(float(_REEL / source.rate), 1), 1000)
+
+
 def reel_at(source: Source, position: float) -> tuple[int, float]:
     """Its number, and where it begins. A short last reel is part of the one before."""
-    length = min(max(float(_REEL / source.rate), 1), 1000)
+    length = reel_length(source)
     number, count = int(max(position, 0) / length + 1e-6), max(1, round((source.length or math.inf) / length, 0))
     number -= number == count
     return number, number * length
+
+
+def is_surveyed(source: Source, settings: Settings) -> bool:
+    return source.again is not None and source.is_film and source.total != 1 and settings.surveys and settings.temporal
 
 
 def surveyed(
@@ -67,23 +76,23 @@ class Plans:
     """Frames ask in order. Those that the second reading has not reached get none, and are cleaned as a stream."""
 
     def __init__(self, source: Source, cleaner: FrameFilter, kept: Reels | None) -> None:
-        settings = cleaner.settings
-        is_film = source.again is not None and source.is_film and source.total != 1
-        self.is_surveyed = is_film and settings.surveys and settings.temporal
+        self.is_surveyed = is_surveyed(source, cleaner.settings)
         self._source, self._cleaner, self._kept = source, cleaner, kept
         self._shots: collections.deque[Shot] = collections.deque()
         self._reels: Channel[list[Shot] | BaseException] = Channel(1)
+        self._renamed: tuple[Shot, str, Plan] | None = None
         self._thread: threading.Thread | None = None
         self._is_closed, self._has_ended = threading.Event(), False
 
-    def fill_in(self, job: Job, position: float) -> None:
+    def fill_in(self, job: Job, position: float, detect: str) -> None:
+        """`detect` names the damage for this frame's shot, unless it is auto or off."""
         while self.is_surveyed and not self._has_ended:
             while self._shots and self._shots[0].times[-1] < position - _SAME_TIME:
                 self._shots.popleft()
             if self._shots:
                 shot = self._shots[0]
                 index = bisect.bisect_left(shot.times, position - _SAME_TIME)
-                job.plan = shot.plan
+                job.plan = shot.plan if detect in ("auto", "off") else self._named(shot, detect)
                 if shot.times[index] < position + _SAME_TIME:
                     job.after_cut, job.repeats = shot.after_cut and not index, shot.repeats[index]
                     if index == len(shot.times) - 1:  # frames may be closer than times can tell
@@ -91,6 +100,12 @@ class Plans:
                 return
             self._shots += self._next_reel(position)
             self._has_ended = job.after_cut = not self._shots
+            job.is_fresh = True  # so a run that begins a little before a reel gives its frames exactly
+
+    def _named(self, shot: Shot, detect: str) -> Plan:
+        if self._renamed is None or self._renamed[:2] != (shot, detect):
+            self._renamed = shot, detect, decide(shot.evidence, self._cleaner.settings.replace(detect=detect))
+        return self._renamed[2]
 
     def _next_reel(self, position: float) -> list[Shot]:
         number = reel_at(self._source, position)[0]

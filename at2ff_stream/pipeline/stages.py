@@ -21,9 +21,12 @@ from at2ff_stream.notices import Notices
 from at2ff_stream.pipeline import memory
 from at2ff_stream.pipeline.channel import Channel
 from at2ff_stream.pipeline.cleaning import counted, job_for
+from at2ff_stream.pipeline.corrections import NEARBY, correct, corrections_at
+from at2ff_stream.pipeline.course import RUN_UP, Course
 from at2ff_stream.pipeline.governor import Governor
 from at2ff_stream.pipeline.pace import Pace
-from at2ff_stream.pipeline.plans import Plans, Reels
+from at2ff_stream.pipeline.plan_file import SAME_TIME, Correction
+from at2ff_stream.pipeline.plans import Plans
 from at2ff_stream.pipeline.totals import Totals
 from at2ff_stream.report import Interrupted, Report
 
@@ -37,6 +40,7 @@ class _Held(NamedTuple):
     original: Picture
     target: Picture
     preset: str
+    corrections: list[Correction]
     began: float | None  # if the governor is to hear of it
 
 
@@ -48,9 +52,17 @@ class Pipeline:
     """Owns the source and the sinks from `run` or `frames` on, and closes them however it ends."""
 
     def __init__(
-        self, source: Source, cleaner: FrameFilter, sinks: Sequence[Sink], notices: Notices, reels: Reels | None = None
+        self,
+        source: Source,
+        cleaner: FrameFilter,
+        sinks: Sequence[Sink],
+        notices: Notices,
+        course: Course | None = None,
     ) -> None:
-        """`reels` keeps the plans of a file for later runs over it."""
+        self._course = course = course or Course()
+        self._draws_on_neighbours = any(one.action == "repair" for one in course.plan.corrections)
+        self._past: collections.deque[Picture] = collections.deque(maxlen=NEARBY * self._draws_on_neighbours)
+        self._has_skipped = False
         self.source, self.cleaner, self._sinks, self.notices = source, cleaner, sinks, notices
         if source.live and cleaner.settings.uses_networks:
             for module in "scipy.ndimage", "at2ff_stream.filter.veto":  # or they cost frames just as damage appears
@@ -67,7 +79,7 @@ class Pipeline:
         self._full: list[BaseException] = []  # from outputs that a full disk stopped while others went on
         self._film, self._totals = (0, 0), Totals(source, cleaner, notices)
         self._governor = Governor(float(source.rate), 1 / cleaner.backend.speed) if source.live else None
-        self._dropped_before, self._plans = 0, Plans(source, cleaner, reels)
+        self._dropped_before, self._plans = 0, Plans(source, cleaner, course.reels)
 
     def run(self, progress: Callable[[Report], None] | None = None) -> Report:
         """Feeds the sinks until the source ends or `stop` is called."""
@@ -170,7 +182,7 @@ class Pipeline:
         duration = self.cleaner.settings.duration or math.inf
         pace = Pace() if not self.source.live and any(sink.real_time for sink in self._sinks) else None
         first: float | None = None
-        left = context = CONTEXT * self._plans.is_surveyed
+        left = context = CONTEXT * (self._plans.is_surveyed or self._draws_on_neighbours)
         try:
             with contextlib.closing(excerpt(self.source, self._stop, context)) as items:
                 for item in items:
@@ -178,7 +190,10 @@ class Pipeline:
                         break
                     if isinstance(item, Picture) and not item.is_context:
                         first = item.time if first is None else first
-                        if item.time - first >= duration - 1e-6:
+                        position = self.source.position(item) + SAME_TIME
+                        if position < self._course.since:
+                            item.is_context, self.source.first_number = True, self.source.first_number + 1
+                        elif item.time - first >= duration - 1e-6 or position >= self._course.until:
                             item.is_context, left = True, left - 1
                             if left < 0:
                                 break
@@ -205,7 +220,7 @@ class Pipeline:
         try:
             with contextlib.closing(self._plans):
                 for item in self._decoded:
-                    held.append(self._submit(lookahead, item) if isinstance(item, Picture) else item)
+                    held += self._submit(lookahead, item) if isinstance(item, Picture) else [item]
                     if len(held) > _MOST_HELD:
                         lookahead.flush()
                     # A GPU returns one frame while it takes the next, but no frame waits for that.
@@ -214,7 +229,7 @@ class Pipeline:
                     self._deliver(held)
             if not self._stop.is_set():
                 lookahead.flush()
-                self._deliver(held)
+                self._deliver(held, is_end=True)
             self._reached_end = not self._stop.is_set()
         except BaseException as error:
             self._fail(error)  # before the sinks see their queues close, so that they know the output to be partial
@@ -222,10 +237,17 @@ class Pipeline:
             for outlet in self._outlets:
                 outlet.close()
 
-    def _submit(self, lookahead: Lookahead, picture: Picture) -> _Held:
+    def _submit(self, lookahead: Lookahead, picture: Picture) -> list[_Held]:
         began, settings = time.monotonic(), self.cleaner.settings
         job, original, target = job_for(picture, settings)
-        self._plans.fill_in(job, self.source.position(picture))
+        position, course = self.source.position(picture), self._course
+        self._plans.fill_in(job, position, course.plan.detect_at(position))
+        is_needless = position < course.since - RUN_UP / self.source.rate and not (job.plan and job.plan.noise)
+        job.is_fresh, self._has_skipped = job.is_fresh or self._has_skipped, is_needless
+        if is_needless:
+            return []
+        corrections = corrections_at(course.plan, position)
+        job.keeps_unvetoed = course.keeps_unvetoed or any(one.action == "accept" for one in corrections)
         if (picture.channel, picture.connection) != self._film:
             self._film = picture.channel, picture.connection
             lookahead.flush()
@@ -235,19 +257,31 @@ class Pipeline:
         is_governed = self._governor is not None and not settings.is_preset_named
         self.cleaner.allowance = self._governor.allowance if self._governor and is_governed else math.inf
         lookahead.push(job)
-        return _Held(job, original, target, settings.preset, began if is_governed else None)
+        return [_Held(job, original, target, settings.preset, corrections, began if is_governed else None)]
 
-    def _deliver(self, held: "collections.deque[_Held | Aside]") -> None:
+    def _deliver(self, held: "collections.deque[_Held | Aside]", is_end: bool = False) -> None:
         """Hands the sinks what is done, in order."""
         while held and (not isinstance(held[0], _Held) or held[0].job.is_done):
+            following = (
+                [one.original for one in held if isinstance(one, _Held)][1:] if self._draws_on_neighbours else []
+            )
+            if self._draws_on_neighbours and len(following) < NEARBY and not is_end:
+                return
             if not isinstance(item := held.popleft(), _Held):
                 for outlet in self._outlets:
                     outlet.put(item, is_frame=False)
-            elif item.job.work and not item.target.is_context:
+                continue
+            if item.job.work and not item.target.is_context:
+                correct(
+                    item.corrections, item.original, (self._past, following[:NEARBY]), item.job.unvetoed, item.target
+                )
                 self._deliver_frame(item, item.job.work)
+            self._past.appendleft(item.original)
 
     def _deliver_frame(self, item: _Held, work: Work) -> None:
-        frame = counted(item.original, item.target, work.outcome, self._totals.frames, item.preset)
+        outcome = replace(work.outcome, is_untouched=False) if item.corrections else work.outcome
+        frame = counted(item.original, item.target, outcome, self._totals.frames, item.preset)
+        frame = replace(frame, unvetoed=item.job.unvetoed) if self._course.keeps_unvetoed else frame
         if self._governor and item.began and self._totals.frames:  # the first frame allocates, and on a GPU compiles
             now, before, self._dropped_before = time.monotonic(), self._dropped_before, self._dropped()
             is_late = self._dropped_before > before or self._decoded.has_frame()

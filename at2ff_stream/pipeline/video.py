@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from at2ff_stream.errors import DiskFullError, SettingsError
+from at2ff_stream.errors import At2ffError, DiskFullError, SettingsError
 from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Sink
@@ -18,6 +18,9 @@ from at2ff_stream.media.sources.base import Source
 from at2ff_stream.media.sources.choosing import open_source
 from at2ff_stream.notices import Notices
 from at2ff_stream.outputs import check_output, room_for, write_whole
+from at2ff_stream.pipeline import plan_file
+from at2ff_stream.pipeline.course import Course
+from at2ff_stream.pipeline.plan_file import PlanFile
 from at2ff_stream.pipeline.stages import Pipeline
 from at2ff_stream.report import Interrupted, Report
 from at2ff_stream.settings.config import resolve
@@ -58,7 +61,39 @@ def clean(
 ) -> Report:
     """Cleans `source` into `output`. `progress` is given the report so far, several times a second."""
     settings = resolve(settings, options)
-    return run_to_the_end(assemble(source, [output], settings), settings, progress)
+    is_long = settings.resume or settings.jobs or settings.scheduler
+    return run_to_the_end(
+        _long_job(source, output, settings) if is_long else assemble(source, [output], settings), settings, progress
+    )
+
+
+def _long_job(name: PathLike | int, output: PathLike, settings: Settings) -> "Run":
+    from at2ff_stream.pipeline.long_job import LongJob
+
+    notices = Notices()
+    source, settings, plan = open_by_plan(name, settings, notices, [output])
+    with contextlib.closing(source):
+        output = named_in_folder(output, source, settings)
+        _check_names(source, settings, output, settings.stats)
+        return LongJob(str(name), source, Path(output), settings, plan, notices)
+
+
+def open_by_plan(
+    name: PathLike | int, settings: Settings, notices: Notices, outputs: Sequence[PathLike]
+) -> tuple[Source, Settings, PlanFile]:
+    """With the settings and the plan of `settings.plan`, if there is one."""
+    if (path := settings.plan) is None:
+        return open_source(name, settings, notices, outputs), settings, PlanFile()
+    plan = plan_file.read(path)
+    if any(Path(one).resolve() == Path(path).resolve() for one in (*outputs, settings.stats, settings.mask) if one):
+        raise At2ffError(f"{path} is an input, and inputs are never overwritten. Choose another name.")
+    source = open_source(name, settings := plan.under(settings), notices, outputs)
+    try:
+        plan_file.require_its_source(plan, path, source)
+    except BaseException:
+        source.close()
+        raise
+    return source, settings, plan
 
 
 class Run(Protocol):
@@ -100,8 +135,8 @@ def assemble(
     open_viewers: Callable[[Source], Iterable[Sink]] | None = None,
 ) -> Pipeline:
     """Opens everything, so that whatever is wrong shows before any work is done."""
-    notices, cleaner = Notices(), FrameFilter(settings)
-    source = open_source(name, settings, notices, outputs)
+    notices, cleaner = Notices(), FrameFilter(settings.replace(plan=None))
+    source, settings, plan = open_by_plan(name, settings, notices, outputs)
     if settings.preset == "paper" and source.live and not source.files:  # a network camera
         notices.warn(PAPER_WARNING)
 
@@ -116,11 +151,12 @@ def assemble(
     sinks = []
     with contextlib.ExitStack() as on_failure:
         on_failure.callback(source.close)
+        cleaner = FrameFilter(settings) if plan.settings else cleaner
         for sink in open_sinks():
             on_failure.callback(sink.abandon)
             sinks.append(sink)
         on_failure.pop_all()
-    return Pipeline(source, cleaner, sinks, notices)
+    return Pipeline(source, cleaner, sinks, notices, Course(plan=plan))
 
 
 def _check_names(source: Source, settings: Settings, *outputs: PathLike | None) -> None:

@@ -44,11 +44,15 @@ class Access:
             raise SettingsError(f"the token must have at least {_SHORTEST_TOKEN} characters.")
         return cls(host, int(match[2]), token)
 
+    @property
+    def is_local(self) -> bool:
+        return _is_loopback(self.host)
+
     def knows_host(self, header: str) -> bool:
         """A foreign name that resolves to us is how a hostile page would get past the browser's own rules."""
         match = re.fullmatch(r"(\[.+\]|[^:]+)(:[0-9]+)?", header.lower())
         name = match[1].strip("[]") if match else ""
-        if _is_loopback(self.host):
+        if self.is_local:
             return _is_loopback(name)
         own = socket.gethostname().lower()
         return bool(_address(name)) or name in (self.host, "localhost", own, f"{own}.local")

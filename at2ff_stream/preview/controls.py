@@ -1,6 +1,5 @@
 """What the window and the page can do, and the figures that they show."""
 
-import dataclasses
 import os
 import shlex
 import threading
@@ -19,9 +18,8 @@ from at2ff_stream.pipeline.stages import Pipeline
 from at2ff_stream.pipeline.video import PAPER_WARNING
 from at2ff_stream.preview.screen import Screen
 from at2ff_stream.report import DAMAGE, Report
-from at2ff_stream.settings.fields import FILTER, SENSOR, Settings
+from at2ff_stream.settings.fields import Settings
 
-_OF_THE_PICTURE = ("raw", "stride", "size", "camera_format")  # beside the filter's own settings
 _LIGHT_WARNING = "Cleaning lightly, to keep up. Pick a preset to have its full work, and drop frames instead."
 _ONLY_FILES = "only a file that is not being recorded or published can be moved in."
 
@@ -29,10 +27,8 @@ _ONLY_FILES = "only a file that is not being recorded or published can be moved 
 def flags_of(settings: Settings) -> str:
     """Those that give this picture, whether they came from flags, a config file or the controls."""
     words = ["--preset", settings.preset]
-    for field in dataclasses.fields(settings):
-        name, value = field.name.replace("_", "-"), getattr(settings, field.name)
-        is_of_the_picture = field.metadata["group"] in (FILTER, SENSOR) or field.name in _OF_THE_PICTURE
-        if not is_of_the_picture or value == field.default or name == "preset":
+    for field, value in settings.of_the_picture.items():
+        if (name := field.replace("_", "-")) == "preset":
             continue
         if isinstance(value, bool):
             words.append(f"--{name}" if value else f"--no-{name}")
@@ -93,6 +89,7 @@ class Controls(ABC):
             "source": report.source,
             "preset": settings.preset,
             "sensitivity": settings.sensitivity,
+            "detect": settings.detect,
             "flags": flags_of(settings),
             "warning": PAPER_WARNING if settings.preset == "paper" else None,
             "connected": report.connected,

@@ -14,10 +14,13 @@ from at2ff_stream.preview.viewport import Size, Viewport
 
 VIEWS = ("split", "cleaned", "original", "mask")
 LINE = 19  # pixels
-ABOVE, BELOW = LINE + 4, 4 * LINE  # the captions' room. The first line below is a file's timeline
-_KEYS = "v view    p preset    [ ] sensitivity    + - 1 0 zoom    drag to pan    s snapshot    q quit"
-_PLAYING_KEYS = "space pause", "space pause    , . step    left right seek    l loop"
-_BACKGROUND, _TEXT, _DIM, _ACCENT, _ALARM = "#15171c", "#e6e8ec", "#9aa3b2", "#7db4ff", "#ffc857"
+ABOVE, BELOW = LINE + 4, 2 * LINE + 2  # the captions' room. The first line below is a file's timeline
+_KEYS = (
+    *("v    next view", "p    next preset", "[ ]    sensitivity", "+ - 1 0    zoom; drag to pan", "space    pause"),
+    *("s    save the view", "h    hide these", "q    quit"),
+)
+_KEYS_OF_A_FILE = ", .    a frame back or on", "left right    seek", "l    loop"
+_BACKGROUND, _TEXT, _ACCENT, _ALARM = "#15171c", "#e6e8ec", "#7db4ff", "#ffc857"
 
 
 def compose(frame: Cleaned, view: str, viewport: Viewport | None = None) -> NDArray[np.uint8]:
@@ -70,7 +73,7 @@ def _status(figures: dict[str, Any], view: str, scale: float) -> str:
 
 
 def window_image(
-    size: Size, picture: NDArray[np.uint8] | None, figures: dict[str, Any], view: str, scale: float
+    size: Size, picture: NDArray[np.uint8] | None, figures: dict[str, Any], view: str, scale: float, with_keys: bool
 ) -> Image.Image:
     (width, height), playback = size, figures["playback"]
     canvas, bottom = Image.new("RGB", size, _BACKGROUND), height - BELOW
@@ -78,9 +81,9 @@ def window_image(
         place = (width - picture.shape[1]) // 2, (ABOVE + bottom - picture.shape[0]) // 2
         canvas.paste(Image.fromarray(picture if figures["connected"] else picture // 3), place)
     canvas.paste(_line(_status(figures, view, scale), _TEXT, width), (0, 2))
-    lines = (figures["flags"], _ACCENT), (_KEYS, _DIM), (_PLAYING_KEYS[bool(playback)], _DIM)
-    for row, (text, colour) in enumerate(lines, 1):
-        canvas.paste(_line(text, colour, width), (0, bottom + row * LINE))
+    canvas.paste(_line(f"h for keys      {figures['flags']}", _ACCENT, width), (0, bottom + LINE))
+    for row, text in enumerate((*_KEYS, *_KEYS_OF_A_FILE * bool(playback)) * with_keys):
+        canvas.paste(_line(text, _TEXT, 220), (0, ABOVE + row * LINE))
     if playback:
         pen, span = ImageDraw.Draw(canvas), max(playback["last"] - playback["first"], 1e-9)
         for share, colour in (1, "#3a404c"), (min(1, max(0, playback["position"] - playback["first"]) / span), _ACCENT):

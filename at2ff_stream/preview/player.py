@@ -13,6 +13,7 @@ from at2ff_stream.media.sinks.base import Cleaned, Sink
 from at2ff_stream.media.sources.base import Aside, Source
 from at2ff_stream.media.sources.choosing import open_source
 from at2ff_stream.media.sources.excerpt import PastTheEndError
+from at2ff_stream.pipeline.course import Course
 from at2ff_stream.pipeline.pace import Pace
 from at2ff_stream.pipeline.plans import Reels
 from at2ff_stream.pipeline.stages import Pipeline
@@ -194,7 +195,7 @@ class Player(Controls):
         number: int | None = None  # of the first frame read
         if (settings := self.settings.replace(start=None, duration=None)) != self._surveyed[0]:
             self._surveyed = settings, {}
-        pipeline = Pipeline(source, self._cleaner, [], self._notices, self._surveyed[1])
+        pipeline = Pipeline(source, self._cleaner, [], self._notices, Course(reels=self._surveyed[1]))
         with contextlib.closing(pipeline.items()) as items:
             for item in items:
                 if not isinstance(item, Cleaned):

@@ -6,7 +6,6 @@ import io
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,15 +16,10 @@ from at2ff_stream.errors import At2ffError
 from at2ff_stream.media.sinks.base import Cleaned
 from at2ff_stream.media.sinks.broadcast import BroadcastSink
 from at2ff_stream.preview.controls import Controls
+from at2ff_stream.preview.drawing import compose
 from at2ff_stream.preview.screen import displayed
 
 MOST_CLIENTS = 8
-PAGE = {
-    "/": ("index.html", "text/html"),
-    "/page.js": ("page.js", "text/javascript"),
-    "/stage.js": ("stage.js", "text/javascript"),
-    "/page.css": ("page.css", "text/css"),
-}
 _PATIENCE = 10  # seconds, for a new frame or for a client to take one
 _REPEAT = 0.5  # seconds without a new frame, after which the held one, or the figures, are sent again
 _STALE = 8  # seconds without a new frame, after which /health fails
@@ -40,6 +34,7 @@ class _Form:
     with_original: bool = False  # above the cleaned picture: one image, so the two are always of one frame
     widest: int | None = 1920
     is_exact: bool = False
+    is_mask: bool = False  # in place of the cleaned picture
 
     @property
     def mime(self) -> str:
@@ -47,7 +42,8 @@ class _Form:
 
     def encode(self, frame: Cleaned) -> bytes:
         pictures = (frame.original, frame.picture) if self.with_original else (frame.picture,)
-        image = Image.fromarray(np.vstack([displayed(picture, frame.picture, self.widest) for picture in pictures]))
+        arrays = [displayed(picture, frame.picture, self.widest) for picture in pictures]
+        image = Image.fromarray(np.vstack([arrays[0], compose(frame, "mask")] if self.is_mask else arrays))
         file = io.BytesIO()
         if self.is_exact:
             image.save(file, "PNG", compress_level=1)
@@ -64,12 +60,15 @@ def _number(request: web.Request, name: str) -> int:
 class Routes:
     """Used in the server's thread alone."""
 
+    page, is_live = "index.html", True
+
     def __init__(self, controls: Controls, broadcast: BroadcastSink) -> None:
         self._controls, self._screen, self._broadcast = controls, controls.screen, broadcast
         self._clients, self._news = 0, asyncio.Event()
         self._encoded: dict[_Form, tuple[Cleaned, asyncio.Future[bytes]]] = {}
         self._commands: dict[str, Callable[[str], None]] = {
             "/preset": lambda text: controls.adjust(preset=text),
+            "/detect": lambda text: controls.adjust(detect=text),
             "/sensitivity": lambda text: controls.adjust(sensitivity=text),
             "/pause": lambda text: controls.pause(_SWITCH[text]),
             "/loop": lambda text: controls.loop(_SWITCH[text]),
@@ -80,7 +79,7 @@ class Routes:
     def table(self) -> list[web.RouteDef]:
         pictures = {"/view": self._view, "/pair.jpg": self._pair, "/snapshot.jpg": self._snapshot}
         others = {"/stream.mjpg": self._mjpeg, "/stream.ts": self._transport_stream, "/status": self._status}
-        gets = dict.fromkeys(PAGE, self._page) | pictures | others | {"/health": self._health}
+        gets = pictures | others | {"/health": self._health}
         return [*(web.get(*route) for route in gets.items()), *(web.post(p, self._command) for p in self._commands)]
 
     def announce(self) -> None:
@@ -121,11 +120,6 @@ class Routes:
         headers = {"X-Figures": json.dumps(figures), "X-Picture-Age": str(figures["age_seconds"])}
         return web.Response(body=await self._encode(frame, form), content_type=form.mime, headers=headers)
 
-    async def _page(self, request: web.Request) -> web.Response:
-        name, kind = PAGE[request.path]
-        body = (Path(__file__).parent / "page" / name).read_bytes()
-        return web.Response(body=body, content_type=kind, charset="utf-8")
-
     async def _view(self, request: web.Request) -> web.Response:
         """The page's own: what is on the screen, exactly when that stands still; or only the figures."""
         after = _number(request, "after")
@@ -135,7 +129,8 @@ class Routes:
             if frame is None or serial == after:
                 return web.Response(status=204, headers={"X-Figures": json.dumps(self._controls.figures(frame))})
             is_still = self._controls.is_paused
-            form = _Form(True, None, is_still) if is_still or "full" in request.query else _Form(True)
+            is_whole = is_still or "full" in request.query or "mask" in request.query
+            form = _Form(True, None, is_still, "mask" in request.query) if is_whole else _Form(True)
             return await self._picture(frame, form, serial=serial, exact=is_still)
 
     async def _pair(self, request: web.Request) -> web.Response:

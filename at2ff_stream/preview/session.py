@@ -66,9 +66,11 @@ def preview(
 
 def _serve(access: Access, controls: Controls, broadcast: BroadcastSink) -> "WebServer":
     try:
+        from at2ff_stream.preview.routes import Routes
         from at2ff_stream.preview.web import WebServer
     except ImportError as error:
         raise At2ffError(f"--web needs aiohttp. {extras.advice('web')}") from error
-    server = WebServer(access, controls, broadcast)
+    server = WebServer(access, routes := Routes(controls, broadcast))
+    controls.screen.listeners.append(lambda: server.call(routes.announce))
     log.info("Watch at %s%s", server.url, "?token=YOUR_TOKEN" if access.token else "")
     return server

@@ -25,12 +25,13 @@ _INSTEAD = "Use --web PORT to watch in a browser instead."
 _SENSITIVITIES = (0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 2.8, 4)
 _ARROWS = {"left": (-1, 0), "right": (1, 0), "up": (0, -1), "down": (0, 1)}
 _SEEK, _PAN = 5, 80  # seconds, and screen pixels, for an arrow key
-_NARROWEST, _LARGEST = 640, (1280, 800)  # of the picture when the window opens
+_NARROWEST, _FILLS = 640, 0.85  # when the window opens: its pixels, and the most of the screen
 
 
-def _first_size(width: int, height: int) -> Size:
-    scale = min(-(-_NARROWEST // width), _LARGEST[0] / width, _LARGEST[1] / height)
-    return max(_NARROWEST, round(width * scale)), round(height * scale) + ABOVE + BELOW
+def _first_size(width: int, height: int, screen: Size) -> Size:
+    across, down = (int(_FILLS * side) for side in screen)
+    scale = min(-(-_NARROWEST // width), across / width, (down - ABOVE - BELOW) / height)
+    return max(min(_NARROWEST, across), round(width * scale)), round(height * scale) + ABOVE + BELOW
 
 
 class Window:
@@ -47,14 +48,16 @@ class Window:
         assert self._process.stdin and self._process.stdout
         self._to_window, self._from_window = self._process.stdin, self._process.stdout
         self._controls, self._view, self._viewport = controls, VIEWS[0], Viewport()
-        self._size = _first_size(640, 360)
+        self._shows_keys = False
         self._sized_for: bool | None = None  # whether there was a picture when the window was last given a size
         self._is_stale, self._is_over = threading.Event(), False
         self._threads: list[threading.Thread] = []
         self._send({"title": f"at2ff: {controls.report().source}"})
-        if (greeting := self._from_window.readline().decode().strip()) != "ready":
+        if (greeting := self._from_window.readline().decode().strip()).split()[:1] != ["ready"]:
             self.close()
             raise At2ffError(f"cannot open a window: {greeting or 'the display does not answer'}. {_INSTEAD}")
+        self._screen = int(greeting.split()[1]), int(greeting.split()[2])
+        self._size = _first_size(640, 360, self._screen)
         controls.screen.listeners.append(self._is_stale.set)
         for work in self._draw, self._listen:
             self._threads.append(threading.Thread(target=work, name="at2ff-window", daemon=True))
@@ -75,7 +78,9 @@ class Window:
                 continue
             if resize := self._sized_for != bool(frame):
                 self._sized_for = bool(frame)
-                self._size = _first_size(frame.picture.width, frame.picture.height) if frame else self._size
+                self._size = (
+                    _first_size(frame.picture.width, frame.picture.height, self._screen) if frame else self._size
+                )
             width, height = self._size
             if frame:
                 self._viewport.room = width, max(1, height - ABOVE - BELOW)
@@ -84,7 +89,7 @@ class Window:
                     picture = compose(frame, self._view, self._viewport)
                 except At2ffError as error:
                     figures["warning"] = f"This cannot be shown: {error}"
-            image = window_image((width, height), picture, figures, self._view, self._viewport.scale)
+            image = window_image((width, height), picture, figures, self._view, self._viewport.scale, self._shows_keys)
             self._send({"shape": (height, width, 3), "resize": resize}, image.tobytes("raw", "BGR"))
 
     def _listen(self) -> None:
@@ -122,6 +127,8 @@ class Window:
             self._viewport.pan(*(_PAN * way for way in _ARROWS[key]))
         elif key == " ":
             self._controls.pause(not self._controls.is_paused)
+        elif key == "h":
+            self._shows_keys = not self._shows_keys
         elif key == "s":
             self._save()
 

@@ -58,6 +58,23 @@ def _prefer_the_system_x11() -> None:
         ctypes.CDLL("libX11-xcb.so.1", ctypes.RTLD_GLOBAL)
 
 
+def _screen_size() -> tuple[int, int]:
+    """OpenCV cannot tell it. A laptop's, if the system does not either."""
+    with contextlib.suppress(OSError, AttributeError):
+        if sys.platform == "win32":
+            return ctypes.windll.user32.GetSystemMetrics(0), ctypes.windll.user32.GetSystemMetrics(1)
+        if sys.platform == "darwin":
+            quartz = ctypes.CDLL("/System/Library/Frameworks/CoreGraphics.framework/CoreGraphics")
+            return quartz.CGDisplayPixelsWide(main := quartz.CGMainDisplayID()), quartz.CGDisplayPixelsHigh(main)
+        x11 = ctypes.CDLL("libX11.so.6")
+        x11.XOpenDisplay.restype = ctypes.c_void_p
+        if display := ctypes.c_void_p(x11.XOpenDisplay(None)):
+            size = x11.XDisplayWidth(display, 0), x11.XDisplayHeight(display, 0)
+            x11.XCloseDisplay(display)
+            return size
+    return 1366, 768
+
+
 def main() -> None:
     _prefer_the_system_x11()
     title = json.loads(sys.stdin.buffer.readline())["title"].encode("ascii", "replace").decode()
@@ -70,7 +87,7 @@ def main() -> None:
     except Exception:
         sys.exit(print("this OpenCV has no window support; install opencv-python in its place"))
     _follow_mouse(cv2, title)
-    print("ready", flush=True)
+    print("ready", *_screen_size(), flush=True)
     pictures: queue.Queue[Any] = queue.Queue(1)
     threading.Thread(target=_receive, args=(pictures,), daemon=True).start()
     size = None

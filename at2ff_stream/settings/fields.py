@@ -16,6 +16,23 @@ Detect = Literal[
     "blotches", "scratches", "dropouts", "columns",
     "exact", "outliers", "sensor", "off",
 ]  # fmt: skip
+DETECTS = {
+    "auto": "find out",
+    "hot": "a camera's hot, dead or stuck pixels",
+    "radiation": "particle hits",
+    "sparkles": "dashes from an analogue link",
+    "dust": "dirt on film",
+    "rescaled": "salt and pepper that was scaled",
+    "salt": "black and white pixels",
+    "blotches": "large marks and hairs on film",
+    "scratches": "thin upright lines",
+    "dropouts": "lost lines on tape",
+    "columns": "a sensor's bad lines",
+    "exact": "samples at two exact values",
+    "outliers": "single samples of any value",
+    "sensor": "judge it as a measurement",
+    "off": "only mapped defects and NaN",
+}
 FLAWS = ("blotches", "scratches", "dropouts", "columns")  # the damage that is larger than a speck
 Polarity = Literal["both", "bright", "dark"]
 BackendName = Literal["auto", "cuda", "native", "numpy"]
@@ -26,6 +43,8 @@ PathLike = str | os.PathLike[str]
 T = TypeVar("T")
 
 FILTER, SENSOR, SPEED, INPUT, OUTPUT, REPORT = "Filter", "Sensor", "Speed", "Input", "Output", "Report"
+JOB = "Plans and long jobs"
+_OF_THE_READING = ("raw", "stride", "dataset", "size", "rate", "camera_format")
 
 
 class _Unnamed(str):
@@ -93,6 +112,11 @@ class Settings:
     keep: str | None = _setting(None, v.KEEP, OUTPUT, "Remove segments beyond this, such as 7d or 200G.")
     overwrite: bool = _setting(False, v.SWITCH, OUTPUT, "Replace outputs that exist.")
 
+    plan: PathLike | None = _setting(None, v.path("FILE.json"), JOB, "Follow a plan file from `review` or `inspect`.")
+    resume: bool = _setting(False, v.SWITCH, JOB, "Keep the work as it goes, and go on from what was kept.")
+    jobs: int | None = _setting(None, v.integer(1, 1024), JOB, "Spread the file over so many processes.")
+    scheduler: str | None = _setting(None, v.text("ADDRESS", keeps_case=True), JOB, "Spread it over this Dask cluster.")
+
     mask: PathLike | None = _setting(None, v.path("FILE"), REPORT, "Write a video of what was changed.")
     stats: PathLike | None = _setting(None, v.path("FILE.json"), REPORT, "Write the summary as JSON.")
     quiet: bool = _setting(False, v.SWITCH, REPORT, "Print only warnings and errors.")
@@ -153,6 +177,20 @@ class Settings:
     def smooths(self) -> bool:
         """Whether the restorer may change samples around the damage too."""
         return self.dering and self.preset != "fast"
+
+    @classmethod
+    def decides_the_picture(cls, name: str) -> bool:
+        field = cls.__dataclass_fields__.get(name)
+        return name in _OF_THE_READING or (field is not None and field.metadata["group"] in (FILTER, SENSOR))
+
+    @property
+    def of_the_picture(self) -> dict[str, Any]:
+        """Those that decide the cleaned samples, and are not at their defaults."""
+        return {
+            field.name: value
+            for field in dataclasses.fields(self)
+            if self.decides_the_picture(field.name) and (value := getattr(self, field.name)) != field.default
+        }
 
     def region_in(self, width: int, height: int) -> tuple[int, int, int, int]:
         """The left, top, width and height of what to clean in a frame of this size."""

@@ -4,6 +4,7 @@ import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import av
 import numpy as np
@@ -34,6 +35,7 @@ class Cleaned:
     preset: str = ""
     is_light: bool = False  # whether some of the preset's work was left out, to keep up
     is_held: bool = False  # a repeat of the last frame, while the source gives none
+    unvetoed: Sequence[NDArray[Any]] | None = None  # its planes before the veto, if they were asked for
 
     def changes(self) -> NDArray[np.uint8]:
         """For each pixel: REPAIRED if any of its samples was, else SMOOTHED if any was, else 0."""

@@ -92,6 +92,14 @@ def open_sink(name: PathLike, source: Origin, settings: Settings, notices: Notic
     return _made("file.FileSink", path, source, settings, notices)
 
 
+def is_video_file(name: PathLike, source: Origin, settings: Settings) -> bool:
+    """Whether it is an ordinary file that FFmpeg is to write."""
+    path = Path(name)
+    if name == STANDARD or Address.parse(name) or is_special(path) or Numbered.parse(path):
+        return False
+    return not (_byte_sink_for(path, source, settings) or ending(path) in PICTURE_CODECS)
+
+
 def _byte_sink_for(name: PathLike, source: Origin, settings: Settings) -> str | None:
     path, suffix = Path(name), ending(Path(name))
     if name == STANDARD or (is_special(path) and not suffix):

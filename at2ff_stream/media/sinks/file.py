@@ -50,18 +50,32 @@ class FileSink(Sink):
         self._muxer: Muxer | None = None
         self._losses, self._frames = Losses(path, notices), 0
 
+    def ready_for(self, picture: Picture) -> Muxer:
+        if self._muxer is None:
+            url, options = f"file:{self._pending.temporary}", self._options(picture)
+            with writing(self._path):
+                self._muxer = Muxer(url, self._kind, options, self._source, self._settings, self._notices)
+                self._muxer.start(picture, self._early)
+            self._early = []
+        self._losses.see(picture)
+        return self._muxer
+
     def write(self, frame: Cleaned) -> None:
         with writing(self._path):
-            if self._muxer is None:
-                url = f"file:{self._pending.temporary}"
-                self._muxer = Muxer(
-                    url, self._kind, self._options(frame.picture), self._source, self._settings, self._notices
-                )
-                self._muxer.start(frame.picture, self._early)
-                self._early = []
-            self._losses.see(frame.picture)
-            self._muxer.write(frame.picture)
+            self.ready_for(frame.picture).write(frame.picture)
         self._frames += 1
+
+    def copy(self, packet: "av.Packet[Any]") -> None:
+        """In place of `write`, once it is ready: video that is encoded already."""
+        assert self._muxer is not None
+        with writing(self._path):
+            self._muxer.copy(packet)
+        self._frames += 1
+
+    def discard(self) -> None:
+        if self._muxer:
+            self._muxer.abandon()
+        self._pending.discard()
 
     def _options(self, first: Picture) -> dict[str, str]:
         if self._kind == "gif":  # it counts the repeats

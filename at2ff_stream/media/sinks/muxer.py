@@ -50,6 +50,7 @@ class Muxer:
         self._output = av.open(url, "w", format=via or kind, container_options=options)
         self._carriers: dict[int, Carrier | None] = {}
         self._last_pts: int | None = None
+        self._last_dts: int | None = None
         self._durations: dict[int | None, int] = {}
         self._frames = 0
         self._unheard: set[int] = set()  # audio tracks that no probe could describe
@@ -169,6 +170,13 @@ class Muxer:
 
     def _mux_video(self, packets: list["av.Packet[Any]"]) -> None:
         self._output.mux(packets)
+
+    def copy(self, packet: "av.Packet[Any]") -> None:
+        """Takes video that an encoder like its own has made. Each such encoder guesses at its first times to decode."""
+        if self._last_dts is not None:
+            packet.dts = max(packet.dts or 0, self._last_dts + 1)
+        packet.stream, self._last_dts = self._stream, packet.dts
+        self._mux_video([packet])
 
     def carry(self, packet: "av.Packet[Any]") -> None:
         if packet.stream.index in self._unheard:

@@ -85,6 +85,9 @@ class Source(Origin, ABC):
     def hurry(self) -> None:
         """Says, before reading, that speed matters more than telling of damage."""
 
+    def skim(self) -> None:
+        """Says, while reading, that no more pictures are wanted, but only the other tracks."""
+
     def decode_sound(self) -> None:
         """Asks, before reading, for `Sound` beside any packets."""
 

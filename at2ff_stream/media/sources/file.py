@@ -45,7 +45,7 @@ class FileSource(Source):
     stream: av.VideoStream
     container: av.container.InputContainer
     inlet: Inlet | None = None  # if it comes through a pipe
-    is_remote = False
+    is_remote = _is_skimmed = False
     tags = Tags()  # if it is a picture file
 
     def __init__(self, name: str, container: av.container.InputContainer, settings: Settings, notices: Notices) -> None:
@@ -89,6 +89,9 @@ class FileSource(Source):
     def hurry(self) -> None:
         if self._decoder.width * self._decoder.height < 1 << 22:  # each thread holds frames of its own
             self._decoder.thread_type = "AUTO"
+
+    def skim(self) -> None:
+        self._is_skimmed = not self._floating  # or the pictures' times tell where the clock restarts
 
     def decode_sound(self) -> None:
         self._hearing = Hearing.of(self.container)
@@ -181,7 +184,7 @@ class FileSource(Source):
 
     def _decode(self, packet: "av.Packet[Any] | None") -> Iterator[Picture]:
         try:
-            frames = self._decoder.decode(packet)
+            frames = [] if self._is_skimmed else self._decoder.decode(packet)
         except av.FFmpegError:
             self._faults += 1
             return

@@ -1,18 +1,10 @@
+import { address, bind, clock, element, pause } from "./common.js";
 import { Stage } from "./stage.js";
 
-const element = (id) => document.getElementById(id);
-const token = new URLSearchParams(location.search).get("token");
-const stage = new Stage(element("picture"), element("split"), (scale) => {
-  element("zoom").textContent = `${Math.round(100 * scale)}%`;
-});
+const stage = new Stage(element("picture"), element("split"));
 const FIGURES = ["fps", "delay_ms", "found", "repaired_percent", "smoothed_percent", "dropped"];
 const inHand = new Set(); // controls that are being moved, or whose command is on its way
 let figures = {};
-
-function address(path, query = {}) {
-  const search = new URLSearchParams(token ? { ...query, token } : query).toString();
-  return search ? `${path}?${search}` : path;
-}
 
 async function command(route, value) {
   inHand.add(route);
@@ -23,7 +15,6 @@ async function command(route, value) {
   }
 }
 
-const clock = (seconds) => `${Math.floor(seconds / 60)}:${(seconds % 60).toFixed(2).padStart(5, "0")}`;
 const chosenSensitivity = () => Number((2 ** element("sensitivity").value).toPrecision(2));
 
 function markLost(message) {
@@ -47,7 +38,7 @@ function showFigures() {
 function showControls() {
   const { playback } = figures;
   element("pause").textContent = figures.paused ? "Play" : "Pause";
-  if (!inHand.has("preset")) element("preset").value = figures.preset;
+  for (const name of ["preset", "detect"]) if (!inHand.has(name)) element(name).value = figures[name];
   if (!inHand.has("sensitivity")) {
     element("sensitivity").value = Math.log2(figures.sensitivity);
     element("sensitivity_value").textContent = figures.sensitivity;
@@ -65,19 +56,20 @@ async function watch() {
   for (let drawn = {}; ; ) {
     try {
       // A picture that stands still is fetched once more, exactly.
-      const after = figures.paused && !drawn.exact ? "" : (drawn.serial ?? "");
-      const response = await fetch(address("view", stage.zoom ? { after, full: 1 } : { after }));
+      const mask = element("mask").checked;
+      const after = (figures.paused && !drawn.exact) || mask !== drawn.mask ? "" : (drawn.serial ?? "");
+      const response = await fetch(address("view", { after, ...(stage.zoom && { full: 1 }), ...(mask && { mask: 1 }) }));
       if (!response.ok) throw new Error(await response.text());
       figures = JSON.parse(response.headers.get("X-Figures"));
       if (response.status === 200) {
-        drawn = figures;
+        drawn = { ...figures, mask };
         stage.show(await createImageBitmap(await response.blob()), [figures.width, figures.height]);
       }
       showFigures();
       showControls();
     } catch (error) {
       markLost(error instanceof TypeError ? "The preview has stopped." : error.message);
-      await new Promise((resume) => setTimeout(resume, 1000));
+      await pause(1000);
     }
   }
 }
@@ -86,18 +78,14 @@ const clicks = {
   pause: () => command("pause", (figures.paused = !figures.paused)),
   back: () => command("step", -1),
   forward: () => command("step", 1),
-  in: () => stage.zoomTo(stage.nextZoom(1)),
-  out: () => stage.zoomTo(stage.nextZoom(-1)),
-  actual: () => stage.zoomTo(1),
-  fit: () => stage.zoomTo(null),
 };
 const values = {
   preset: () => element("preset").value,
+  detect: () => element("detect").value,
   sensitivity: chosenSensitivity,
   seek: () => element("seek").value,
   loop: () => element("loop").checked,
 };
-const keys = { " ": "pause", ",": "back", ".": "forward", "+": "in", "=": "in", "-": "out", 1: "actual", 0: "fit", l: "loop" };
 
 for (const [id, act] of Object.entries(clicks)) element(id).addEventListener("click", act);
 for (const [id, value] of Object.entries(values)) {
@@ -105,12 +93,7 @@ for (const [id, value] of Object.entries(values)) {
   element(id).addEventListener("change", () => command(id, value()));
 }
 element("sensitivity").addEventListener("input", () => (element("sensitivity_value").textContent = chosenSensitivity()));
-document.addEventListener("keydown", (event) => {
-  const control = element(keys[event.key]);
-  const isTheElementsOwn = event.target.matches(event.key === " " ? "button, select, [type=checkbox]" : "select");
-  if (!control || control.closest("[hidden]") || isTheElementsOwn || event.ctrlKey || event.metaKey) return;
-  event.preventDefault();
-  control.click();
-});
+element("mask").addEventListener("change", () => stage.wipe(element("mask").checked ? 0 : 500));
+bind(stage);
 for (const link of document.querySelectorAll("[data-route]")) link.href = address(link.dataset.route);
 watch();

@@ -1,0 +1,61 @@
+"""Carrying out a plan file's corrections on a cleaned frame. The review page and `clean` both do it here."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+from at2ff_stream.backends.samples import Array
+from at2ff_stream.filter import by_hand
+from at2ff_stream.media.picture import Picture
+from at2ff_stream.pipeline.plan_file import Correction, PlanFile
+
+NEARBY = 4  # frames on either side that a repair may draw on
+
+
+def corrections_at(plan: PlanFile, position: float) -> list[Correction]:
+    alone = [Correction(action="keep", box=(0, 0, 1 << 20, 1 << 20))] * (plan.detect_at(position) == "off")
+    return alone + [one for one in plan.corrections if one.holds(position)]
+
+
+def correct(
+    corrections: Sequence[Correction],
+    original: Picture,
+    sides: Sequence[Sequence[Picture]],
+    unvetoed: Sequence[Array] | None,
+    target: Picture,
+) -> None:
+    """`sides` are the NEARBY originals before it and those after, the nearest first."""
+    alike = [list(itertools.takewhile(original.is_like, side)) for side in sides]
+    if unvetoed is None and any(one.action == "accept" for one in corrections):
+        unvetoed = [plane.copy() for plane in target.planes]
+    for one, index in itertools.product(corrections, range(len(original.layout.levels))):
+        source, out = original.planes[index], target.planes[index]
+        box = _within(one.box, (original.height, original.width), source.shape)
+        if one.action == "keep":
+            out[box] = source[box]
+        elif one.action == "accept" and unvetoed is not None:
+            out[box] = unvetoed[index][box]
+        elif one.action == "repair":
+            for part, own in _lattices(original, box):
+                others = [[other.planes[index][part] for other in side] for side in alike]
+                by_hand.repair(source[part], others, own, out[part])
+
+
+def _within(box: Sequence[int], frame: tuple[int, int], plane: tuple[int, ...]) -> by_hand.Box:
+    """The plane's samples that the box touches."""
+    left, top, width, height = box
+    rows, columns = (
+        slice(min(start // (step := -(-whole // own)), own), min(-(-(start + length) // step), own))
+        for start, length, whole, own in zip((top, left), (height, width), frame, plane, strict=True)
+    )
+    return rows, columns
+
+
+def _lattices(picture: Picture, box: by_hand.Box) -> Iterator[tuple[by_hand.Box, by_hand.Box]]:
+    """Each field, or each colour of a mosaic, with the box in it."""
+    steps = 1 + (picture.layout.mosaic or picture.layout.interlaced), 1 + picture.layout.mosaic
+    for y, x in itertools.product(*map(range, steps)):
+        rows, columns = (
+            slice(-((first - part.start) // step), -((first - part.stop) // step))
+            for part, first, step in zip(box, (y, x), steps, strict=True)
+        )
+        yield (slice(y, None, steps[0]), slice(x, None, steps[1])), (rows, columns)

@@ -1,0 +1,46 @@
+// What both pages need.
+
+export const element = (id) => document.getElementById(id);
+const token = new URLSearchParams(location.search).get("token");
+
+export function address(path, query = {}) {
+  const search = new URLSearchParams(token ? { ...query, token } : query).toString();
+  return search ? `${path}?${search}` : path;
+}
+
+export const clock = (seconds) => `${Math.floor(seconds / 60)}:${(seconds % 60).toFixed(2).padStart(5, "0")}`;
+export const pause = (milliseconds) => new Promise((resume) => setTimeout(resume, milliseconds));
+
+// Binds the zoom's buttons, and each control to the keys in its data-keys, which the help lists.
+export function bind(stage) {
+  const clicks = {
+    in: () => stage.zoomTo(stage.nextZoom(1)),
+    out: () => stage.zoomTo(stage.nextZoom(-1)),
+    actual: () => stage.zoomTo(1),
+    fit: () => stage.zoomTo(null),
+    flip: () => stage.flip(),
+    help: () => (element("keys").open ? element("keys").close() : element("keys").showModal()),
+  };
+  for (const [id, act] of Object.entries(clicks)) element(id).addEventListener("click", act);
+  stage.onZoom = (scale) => (element("zoom").textContent = `${Math.round(100 * scale)}%`);
+  const controls = new Map();
+  for (const control of document.querySelectorAll("[data-keys]")) {
+    const keys = control.dataset.keys.split(" ");
+    const name = control.getAttribute("aria-label") ?? (control.closest("label") ?? control).textContent.trim();
+    for (const key of keys) controls.set(key === "Space" ? " " : key, control);
+    control.title = `${name} (${keys[0]})`;
+    const row = element("keys").querySelector("table").insertRow();
+    row.insertCell().textContent = keys.join("  ").replace("ArrowLeft", "←").replace("ArrowRight", "→");
+    row.insertCell().textContent = name;
+  }
+  element("keys").addEventListener("click", () => element("keys").close());
+  document.addEventListener("keydown", (event) => {
+    const control = controls.get(event.key);
+    const own = event.key === " " ? "button, select, [type=checkbox], [type=text]" : "select, [type=text]";
+    const isTheElementsOwn = event.target.matches(own) || (event.key.startsWith("Arrow") && event.target.matches("[type=range]"));
+    const isTheBrowsers = (event.ctrlKey || event.metaKey || event.altKey) && event.key !== "z";
+    if (!control || control.closest("[hidden]") || isTheElementsOwn || isTheBrowsers) return;
+    event.preventDefault();
+    control.click();
+  });
+}

@@ -1,0 +1,1 @@
+"""`at2ff review`: seeing what the cleaning does to a file, and overruling it."""

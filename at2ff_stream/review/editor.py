@@ -1,0 +1,112 @@
+"""The plan under review. Each change is saved before it counts."""
+
+import bisect
+import dataclasses
+import itertools
+import math
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from at2ff_stream.errors import SettingsError
+from at2ff_stream.outputs import write_whole
+from at2ff_stream.pipeline.plan_file import Correction, Finding, PlanFile
+
+_MEETS = 1e-3  # seconds
+
+
+class Editor:
+    """Any thread may use it. `renamed` hears of the times between which the cleaning itself has changed."""
+
+    def __init__(self, path: Path, plan: PlanFile, renamed: Callable[[PlanFile, float, float], None]) -> None:
+        self.path, self.plan, self._renamed = path, plan, renamed
+        self.is_whole = False  # whether all the shots are known
+        self._earlier: list[PlanFile] = []
+        self._lock = threading.RLock()
+        self.save()
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._earlier)
+
+    def save(self, plan: PlanFile | None = None) -> None:
+        with self._lock:
+            write_whole(self.path, (plan or self.plan).to_json().encode(), overwrite=True)
+            self.plan = plan or self.plan
+
+    def knows(self, position: float) -> bool:
+        shots = self.plan.shots
+        index = bisect.bisect_right(shots, position + _MEETS / 100, key=lambda one: one.start)
+        return bool(index) and shots[index - 1].holds(position)
+
+    def found(self, finding: Finding) -> None:
+        with self._lock:
+            shots = list(self.plan.shots)
+            index = bisect.bisect_right(shots, finding.start, key=lambda one: one.start)
+            if index and _meet(shots[index - 1], finding) and shots[index - 1].goes_on_in(finding):
+                shots[index - 1] = shots[index - 1].joined(finding)
+            else:
+                shots.insert(index, finding)
+            self.plan = dataclasses.replace(self.plan, shots=shots)
+
+    def shot_at(self, position: float) -> tuple[float, float | None]:
+        """From the cut before it to the next, or to the end."""
+        shots = self.plan.shots
+        cuts = [one.start for one in shots if one.after_cut]
+        index = bisect.bisect_right(cuts, position + _MEETS / 100)
+        start, end = cuts[index - 1] if index else 0, cuts[index] if index < len(cuts) else None
+        parts = [one for one in shots if start <= one.start <= (end or math.inf)]
+        if not (
+            self.is_whole
+            or (end and (start or parts[0].start < 1) and all(itertools.starmap(_meet, itertools.pairwise(parts))))
+        ):
+            raise SettingsError("this shot is still being looked over. Try again in a moment.")
+        return start, end
+
+    def add(self, correction: Correction) -> None:
+        with self._lock:
+            self._change(dataclasses.replace(self.plan, corrections=[*self.plan.corrections, correction]))
+
+    def remove(self, correction: Correction) -> None:
+        with self._lock:
+            others = [one for one in self.plan.corrections if one != correction]
+            self._change(dataclasses.replace(self.plan, corrections=others))
+
+    def name(self, position: float, detect: str) -> None:
+        with self._lock:
+            start, end = self.shot_at(position)
+            shots = [
+                dataclasses.replace(one, detect=detect) if start <= one.start < (end or math.inf) else one
+                for one in self.plan.shots
+            ]
+            self._change(dataclasses.replace(self.plan, shots=shots))
+
+    def undo(self) -> None:
+        with self._lock:
+            if not self._earlier:
+                raise SettingsError("there is nothing to undo.")
+            detects = {one.start: one.detect for one in self._earlier[-1].shots}
+            shots = [dataclasses.replace(one, detect=detects.get(one.start, "auto")) for one in self.plan.shots]
+            self._take(dataclasses.replace(self._earlier[-1], shots=shots))
+            self._earlier.pop()
+
+    def _change(self, plan: PlanFile) -> None:
+        before = self.plan
+        self._take(plan)
+        self._earlier.append(before)
+
+    def _take(self, plan: PlanFile) -> None:
+        changed: Sequence[Finding] = [
+            new
+            for old, new in zip(self.plan.shots, plan.shots, strict=True)
+            if old.detect != new.detect and {old.detect, new.detect} != {"auto", "off"}
+        ]
+        self.save(plan)
+        if changed:
+            self._renamed(plan, changed[0].start, changed[-1].end or math.inf)
+
+
+def _meet(earlier: Finding, later: Finding) -> bool:
+    """With less than a few of their frames between them."""
+    end = earlier.end or math.inf
+    return later.start - end < _MEETS + 3 * (end - earlier.start) / max(earlier.frames, 1)

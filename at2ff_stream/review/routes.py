@@ -1,0 +1,175 @@
+"""What the review page asks for. These routes are the page's own, and may change."""
+
+import asyncio
+import dataclasses
+import functools
+import io
+import json
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from aiohttp import web
+from PIL import Image
+
+from at2ff_stream.errors import At2ffError, SettingsError
+from at2ff_stream.pipeline.plan_file import SAME_TIME, SHOT_DETECTS, Correction, PlanFile
+from at2ff_stream.preview.screen import displayed
+from at2ff_stream.report import DAMAGE
+from at2ff_stream.review.frames import Held
+from at2ff_stream.review.marks import Mark
+from at2ff_stream.review.session import Session
+
+_PATIENCE, _MOST_BINS = 1.0, 4000  # seconds for a frame; of a timeline
+Asked = Mapping[str, Any]
+
+
+def _seconds(asked: Asked, name: str = "time") -> float:
+    if not math.isfinite(seconds := float(asked[name])):
+        raise ValueError(f"{name} must be seconds")
+    return min(max(seconds, 0), 1e7)
+
+
+def _shown(mark: Mark, plan: PlanFile, position: float) -> dict[str, Any]:
+    """With what has become of it at its middle."""
+    left, top, width, height = mark.box
+    state = "protected" if plan.detect_at(position) == "off" else "refused" if mark.is_refused else "repaired"
+    for one in plan.corrections:
+        x, y, across, down = one.box
+        if one.holds(position) and 0 <= left + width / 2 - x < across and 0 <= top + height / 2 - y < down:
+            state = "protected" if one.action == "keep" else "repaired"
+    return {"box": mark.box, "state": state}
+
+
+class Routes:
+    page, is_live = "review.html", False
+
+    def __init__(self, session: Session, is_local: bool) -> None:
+        self._session, self._editor, self._worker = session, session.editor, session.worker
+        self._format = "BMP" if is_local else "PNG"  # compressing takes longer than loopback does
+
+    def table(self) -> list[web.RouteDef]:
+        gets = self._state, self._amounts, self._frame, self._picture, self._sheet, self._strip
+        posts = self._correct, self._remove, self._detect, self._undo, self._export, self._stop
+        return [
+            web.route(method, f"/{work.__name__.lstrip('_')}", functools.partial(self._answer, work))
+            for method, works in (("GET", gets), ("POST", posts))
+            for work in works
+        ]
+
+    async def _answer(self, work: Callable[[Asked], Any], request: web.Request) -> web.Response:
+        try:
+            asked = request.query if request.method == "GET" else json.loads(await request.read())
+            answer = await asyncio.to_thread(work, asked)
+        except (At2ffError, ValueError) as error:
+            raise web.HTTPBadRequest(text=str(error)) from None
+        except (KeyError, TypeError, AttributeError, OverflowError) as error:
+            raise web.HTTPBadRequest(text=f"a field is missing or wrong: {error}") from None
+        if isinstance(answer, web.Response):
+            return answer
+        return web.Response(status=204) if answer is None else web.json_response(answer)
+
+    def _state(self, _: Asked) -> dict[str, Any]:
+        session, plan = self._session, self._editor.plan
+        self._worker.is_resting = session.export.state["running"]
+        surveyed = plan.shots[-1].end or 0 if plan.shots else 0
+        return {
+            "source": plan.source,
+            "plan": str(self._editor.path),
+            "output": f"{session.stem}-cleaned.{'png' if session.source.total == 1 else 'mkv'}",
+            "lossless": session.settings.lossless,
+            "rate": float(session.source.rate),
+            "length": (self._editor.is_whole and surveyed) or max(surveyed, session.source.length or 0),
+            "cleaned": len(self._worker.frames),
+            "shots": [dataclasses.asdict(one) for one in plan.shots],
+            "detects": SHOT_DETECTS if session.is_surveyed else ("auto", "off"),
+            "names": DAMAGE,
+            "corrections": len(plan.corrections),
+            "can_undo": self._editor.can_undo,
+            "error": self._worker.error,
+            "warnings": session.notices.warnings,
+            "export": session.export.state,
+        }
+
+    def _amounts(self, asked: Asked) -> list[int]:
+        """The most samples repaired in a frame of each bin; -1 where that is not known yet."""
+        since, until, bins = _seconds(asked, "since"), _seconds(asked, "until"), min(int(asked["bins"]), _MOST_BINS)
+        with self._worker.changed:
+            notes = self._worker.frames.between(since, until)
+        amounts, scale = np.full(max(bins, 1), -1), bins / max(until - since, SAME_TIME)
+        places = np.array([(one.position, min(one.after, until), one.repaired) for one in notes]).reshape(-1, 3)
+        for shot in (one for one in self._editor.plan.shots if one.detect == "off"):
+            places[
+                (places[:, 0] >= shot.start - SAME_TIME) & (places[:, 0] < (shot.end or math.inf) - SAME_TIME), 2
+            ] = 0
+        first, end = (((places[:, n] - since + SAME_TIME) * scale).clip(0, len(amounts)).astype(int) for n in (0, 1))
+        np.maximum.at(amounts, first.clip(0, len(amounts) - 1), places[:, 2].astype(int))
+        for n in np.flatnonzero(end > first + 1):
+            amounts[first[n] + 1 : end[n]] = places[n, 2]
+        return list(amounts.tolist())
+
+    def _held(self, asked: Asked) -> Held:
+        with self._worker.changed:
+            if held := self._worker.frames.held_at(_seconds(asked)):
+                return held
+        raise SettingsError("that frame is not ready yet.")
+
+    def _frame(self, asked: Asked) -> dict[str, Any] | None:
+        if (held := self._worker.look_at(_seconds(asked), _PATIENCE)) is None:
+            return None
+        note, picture, plan = held.note, held.frame.picture, self._editor.plan
+        return {
+            **{name: value if math.isfinite(value) else None for name, value in dataclasses.asdict(note).items()},
+            "number": round(note.position * self._session.source.rate) if picture.number is None else picture.number,
+            "size": (picture.width, picture.height),
+            "marks": [_shown(mark, plan, note.position) for mark in held.marks],
+            "corrections": [dataclasses.asdict(one) for one in plan.corrections if one.holds(note.position)],
+        }
+
+    def _picture(self, asked: Asked) -> web.Response:
+        """The original above what `clean` gives."""
+        held, file = self._held(asked), io.BytesIO()
+        pictures = held.frame.original, held.corrected(self._editor.plan)
+        image = Image.fromarray(np.vstack([displayed(one, held.frame.picture) for one in pictures]))
+        image.save(file, self._format, compress_level=1)
+        return web.Response(body=file.getbuffer(), content_type=f"image/{self._format.lower()}")
+
+    def _sheet(self, _: Asked) -> list[dict[str, Any]]:
+        return [
+            {"serial": one.serial, "position": one.position, **_shown(one.mark, self._editor.plan, one.position)}
+            for one in self._worker.sheet.entries
+        ]
+
+    def _strip(self, asked: Asked) -> web.Response:
+        strips = {one.serial: one.strip for one in self._worker.sheet.entries}
+        return web.Response(body=strips[int(asked["serial"])], content_type="image/png")
+
+    def _correct(self, asked: Asked) -> None:
+        note = self._held(asked).note
+        start: float
+        end: float | None
+        if asked["over"] == "frame":
+            start, end = round(note.position, 6), None if math.isinf(note.after) else round(note.after, 6)
+        else:
+            start, end = (
+                self._editor.shot_at(note.position) if asked["over"] == "shot" else {"all": (0, None)}[asked["over"]]
+            )
+        self._editor.add(Correction(start=start, end=end, action=asked["action"], box=asked["box"]))
+
+    def _remove(self, asked: Asked) -> None:
+        self._editor.remove(Correction(**asked))
+
+    def _detect(self, asked: Asked) -> None:
+        if not self._session.is_surveyed and asked["detect"] not in ("auto", "off"):
+            raise SettingsError("this source is not judged by shots. Pass --detect to review instead.")
+        self._editor.name(_seconds(asked), asked["detect"])
+
+    def _undo(self, _: Asked) -> None:
+        self._editor.undo()
+
+    def _export(self, asked: Asked) -> None:
+        self._session.export.start(asked["name"], asked["lossless"] is True)
+
+    def _stop(self, _: Asked) -> None:
+        self._session.export.stop()

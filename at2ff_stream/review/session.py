@@ -1,0 +1,125 @@
+"""One source under review: its plan, its frames and its page."""
+
+import contextlib
+import dataclasses
+import itertools
+import threading
+import time
+import webbrowser
+from pathlib import Path
+
+from at2ff_stream import extras
+from at2ff_stream.errors import At2ffError, SettingsError
+from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.notices import Notices, log
+from at2ff_stream.outputs import check_output
+from at2ff_stream.pipeline.course import RUN_UP
+from at2ff_stream.pipeline.inspection import finding
+from at2ff_stream.pipeline.plan_file import Finding, PlanFile, identity_of, stored_settings
+from at2ff_stream.pipeline.plans import Reels, is_surveyed, reel_at, reel_length, surveyed
+from at2ff_stream.pipeline.video import open_by_plan
+from at2ff_stream.preview.access import Access
+from at2ff_stream.review.editor import Editor
+from at2ff_stream.review.export import Export
+from at2ff_stream.review.worker import Worker
+from at2ff_stream.settings.fields import PathLike, Settings
+
+_SAVE_EVERY = 10  # seconds, while shots are found
+
+
+def _stem(name: str) -> str:
+    """Of a sequence, the part before its numbers."""
+    return (
+        Path(name.partition("?")[0] if "://" in name else name).stem.partition("%")[0].partition("*")[0].rstrip("_-. ")
+        or "frames"
+    )
+
+
+class Session:
+    def __init__(self, name: str, path: PathLike | None, settings: Settings) -> None:
+        if settings.start or settings.duration:
+            raise SettingsError("review shows the whole source. Leave start and duration out.")
+        self.notices, self.stem = Notices(), _stem(name)
+        path = Path(path or f"{self.stem}.plan.json")
+        source, settings, plan = open_by_plan(
+            name, settings.replace(plan=path if path.exists() else None), self.notices, []
+        )
+        with contextlib.closing(source):
+            if source.again is None:
+                raise At2ffError(
+                    f"review needs a file, and {source.name} is a pipe or a camera. `at2ff preview` shows those."
+                )
+            check_output(path, True, source.files)
+            self._cleaner, identity = FrameFilter(settings), identity_of(source)
+        self.source, self.settings, self.is_surveyed = source, settings, is_surveyed(source, settings)
+        self._reels: Reels = {}
+        self.worker = Worker(name, settings, float(source.rate), self._reels, self.notices)
+        shots = sorted(plan.shots, key=lambda one: one.start) or [Finding()] * (not self.is_surveyed)
+        plan = dataclasses.replace(
+            plan, source=source.name, identity=identity, settings=stored_settings(settings), shots=shots
+        )
+        self.editor, self.export = Editor(path, plan, self._renamed), Export(name, path, settings)
+        self.editor.is_whole = not self.is_surveyed
+        self.worker.follow(plan)
+        self._stop = threading.Event()
+        works = [self.worker.run, *[self._survey] * self.is_surveyed]
+        self._threads = [threading.Thread(target=work, name="at2ff-review", daemon=True) for work in works]
+        for thread in self._threads:
+            thread.start()
+
+    def _renamed(self, plan: PlanFile, since: float, until: float) -> None:
+        """A repair bears on the frames near it, and through the rules' memory on the rest of its reel."""
+        near = RUN_UP / float(self.source.rate)
+        self.worker.follow(plan, since - near, until + near + 1.5 * reel_length(self.source))
+
+    def _survey(self) -> None:
+        assert self.source.again is not None
+        editor, saved, frame_time = self.editor, time.monotonic(), float(1 / self.source.rate)
+        backend = self._cleaner.backend
+        try:
+            with contextlib.closing(self.source.again()) as source:
+                for reel in surveyed(source, self.settings, backend, self._cleaner.defects, self._stop):
+                    if self._stop.is_set():
+                        return
+                    self._reels[reel_at(source, reel[0].times[0])[0]] = reel
+                    for shot in reel:
+                        known = [editor.knows(position) for position in shot.times]
+                        for is_known, run in itertools.groupby(range(len(known)), known.__getitem__):
+                            if not is_known and (frames := list(run)):
+                                editor.found(
+                                    finding(shot, range(frames[0], frames[-1] + 1), 0, frame_time, self.settings)
+                                )
+                    if time.monotonic() - saved > _SAVE_EVERY:
+                        saved = time.monotonic()
+                        with contextlib.suppress(At2ffError):  # the next correction tells of it
+                            editor.save()
+            editor.is_whole = not self._stop.is_set()
+            editor.save()
+        except At2ffError as error:
+            self.notices.warn(str(error))
+
+    def close(self) -> None:
+        self._stop.set()
+        self.worker.stop()
+        self.export.stop()
+        for thread in self._threads:
+            thread.join()
+
+
+def review(name: str, path: PathLike | None, access: Access, opens: bool, settings: Settings) -> None:
+    """Serves until Ctrl-C."""
+    try:
+        from at2ff_stream.preview.web import WebServer
+        from at2ff_stream.review.routes import Routes
+    except ImportError as error:
+        raise At2ffError(f"review needs aiohttp. {extras.advice('web')}") from error
+    with (
+        contextlib.closing(Session(name, path, settings)) as session,
+        contextlib.closing(WebServer(access, Routes(session, access.is_local))) as server,
+    ):
+        log.info("Review at %s%s", server.url, "?token=YOUR_TOKEN" if access.token else "")
+        log.info("The plan is saved in %s as you go. Ctrl-C ends this.", session.editor.path)
+        if opens and not access.token:  # others could read the token on the browser's command line
+            threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
+        with contextlib.suppress(KeyboardInterrupt):
+            threading.Event().wait()

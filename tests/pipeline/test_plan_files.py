@@ -1,0 +1,67 @@
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from at2ff_stream import At2ffError, Denoiser, SettingsError, clean, frames
+from at2ff_stream.filter import by_hand
+from tests.support.media import arrays, at2ff, files_here, noisy_clip, psnr, textured
+
+
+@pytest.fixture
+def plan():
+    noisy_clip()
+    return json.loads(at2ff("inspect", "in.mkv", "--json", "--polarity", "bright").stdout)
+
+
+def test_the_plan_of_inspect_carries_its_settings_and_follows_a_renamed_source(plan):
+    plan["corrections"] = [{"start": 0.3, "end": 0.5, "action": "keep", "box": [8, 4, 20, 900]}]
+    Path("plan.json").write_text(json.dumps(plan), "utf-8-sig")
+    expected = np.array([frame.planes[0] for frame in frames("in.mkv", polarity="bright")])
+    expected[3:5, 4:, 8:28] = np.array(arrays("in.mkv"))[3:5, 4:, 8:28]
+    Path("in.mkv").rename("renamed.mkv")
+    assert np.array_equal([frame.planes[0] for frame in frames("renamed.mkv", plan="plan.json")], expected)
+    with pytest.raises(At2ffError, match="is an input"):
+        clean("renamed.mkv", "out.mkv", plan="plan.json", stats="plan.json", overwrite=True)
+
+
+def test_a_wrong_plan_is_refused_with_the_cause(plan):
+    for changes, cause in (
+        ({"version": 2}, "is of version 2"),
+        (
+            {"identity": plan["identity"] | {"bytes": 5}},
+            "made for another source, in.mkv, than in.mkv: its size in bytes",
+        ),
+        ({"identity": plan["identity"] | {"digest": "0"}}, "its content differs"),
+        ({"settings": {"stats": "other.json"}}, "'stats' is not one of the settings"),
+        ({"settings": {"sensitivity": 99}}, "sensitivity"),
+        ({"shots": [{"detect": "moths"}]}, "a shot's detect must be one of"),
+        ({"corrections": [{"action": "keep", "box": [0, 0, 4]}]}, "a box must be"),
+        ({"corrections": [{"action": "keep", "box": [0, 0, 4, 4], "start": 2, "end": 1}]}, "in that order"),
+        ({"corections": []}, "has no 'corections'"),
+    ):
+        Path("plan.json").write_text(json.dumps(plan | changes))
+        with pytest.raises(At2ffError, match=re.escape(cause)):
+            clean("in.mkv", "out.mkv", plan="plan.json")
+    Path("plan.json").write_text(json.dumps(plan)[:-9])
+    with pytest.raises(At2ffError, match="not JSON"):
+        clean("in.mkv", "out.mkv", plan="plan.json")
+    with pytest.raises(SettingsError, match="for cleaning one file"):
+        Denoiser(plan="plan.json")
+    assert files_here() == ["in.mkv", "plan.json"]
+
+
+@pytest.mark.parametrize(("shifts", "least"), [((-3, 3), 45), ((0, 3), 45), ((), 30)], ids=["pan", "repeat", "alone"])
+def test_a_box_around_dirt_repairs_the_dirt_alone(shifts, least):
+    truth = textured()
+    dirty = truth.copy()
+    dirty[40:47, 60:69] = 0
+    out, box = dirty.copy(), np.s_[34:53, 54:75]
+    by_hand.repair(dirty, [[textured(shift=shift) if shift else dirty] for shift in shifts], box, out)
+    changed = np.argwhere(out != dirty)
+    assert (psnr(out, truth + np.eye(*truth.shape)) > least, out[box].min() > 0) == (True, True)
+    assert not shifts or ((changed >= (38, 58)) & (changed <= (48, 70))).all()
+    out[box] = dirty[box]
+    assert np.array_equal(out, dirty)
