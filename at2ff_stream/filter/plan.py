@@ -118,10 +118,11 @@ def decide(evidence: Evidence, settings: Settings, context: Plan | None = None) 
 def _for_picture(evidence: Evidence, settings: Settings, context: Plan) -> Plan:
     kinds = _named(evidence, settings.speck_kind) or _proven(evidence, context)
     found = flaws(evidence, settings.detect, context.flaws)
+    if kinds.get("sparkles", 0) > DECISION.sparkling:  # they run together, and the restorer does better
+        alike = {"dropouts", "blotches"} - {settings.detect}
+        found = replace(found, holes=found.holes - alike, doubts=found.doubts - alike)
     if "blotches" in found.holes and not kinds.keys() & DIRT:  # their edges and their splinters are dirt
         kinds |= _named(evidence, "dust")
-    if kinds.get("sparkles", 0) > DECISION.sparkling and settings.detect != "dropouts":  # the restorer does better
-        found = replace(found, holes=found.holes - {"dropouts"}, doubts=found.doubts - {"dropouts"})
     plan = _for_specks(evidence, kinds, settings.speck_kind, context)
     if (plan.optics or plan.noise) and settings.detect not in found.names - {"columns"}:
         found = Flaws(found.lines, doubts=found.doubts & {"columns"})

@@ -29,7 +29,7 @@ class DecisionFigures(NamedTuple):
     crowded: float = 0.1  # the share of the cells with passing damage, from which the veto looks for no crowds
     confirmed: float = 0.5  # the share of the spikes that must be voted damage
     confirmed_dense: float = 0.2
-    sparkling: float = 4  # votes in each picture, from which a dropout is one more sparkle
+    sparkling: float = 4  # votes in each picture, from which a dropout or a blotch is made of sparkles
     holes: float = 2.5  # votes that prove blotches or dropouts, and half a vote more for each lookalike
     holes_by_chance: float = 0.01  # and for each picture
     dense: float = 0.02  # spikes for each sample, from which the rules are better than the restorer

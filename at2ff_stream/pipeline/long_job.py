@@ -64,7 +64,13 @@ class LongJob:
             first = source.position(next(item for item in items if isinstance(item, Picture)))
         self._whole = first if settings.start else 0, first + (settings.duration or math.inf)
         self._work = Work(
-            name if "://" in name else str(Path(name).absolute()), output.absolute(), own, plan, is_video, source.zero
+            name if "://" in name else str(Path(name).absolute()),
+            output.absolute(),
+            own,
+            plan,
+            is_video,
+            source.zero,
+            (first, source.first_number),
         )
         self._pieces: Sequence[Piece] = ()
         self._under_way: Report | None = None

@@ -60,6 +60,7 @@ class Work:
     plan: PlanFile
     is_video: bool  # or numbered pictures
     zero: Fraction  # the source's time that is the output's zero
+    first: tuple[float, int]  # the position and the number of the output's first frame
 
     @property
     def folder(self) -> Path:
@@ -98,7 +99,7 @@ class _PieceSink(Sink):
         self._source, self._cleaner, self._notices = source, cleaner, notices
         self._pictures: PictureSink | None = None
         self._video: tuple[BinaryIO, PacketWriter] | None = None
-        self._is_sound = True
+        self._is_sound, self._position = True, 0.0
         self._begin()
 
     def _begin(self) -> None:
@@ -109,12 +110,12 @@ class _PieceSink(Sink):
         self._is_sound = False  # until the whole frame is in
         if self.totals.frames and time.monotonic() - self._began > SECONDS:
             self._end(self._reached)
-        reached, picture = self._source.position(frame.picture) + 3 * SAME_TIME, frame.picture
+        self._position, picture = self._source.position(frame.picture), frame.picture
         picture.pts += round((self._source.zero - self._work.zero) / picture.time_base)
         with writing(self._work.folder):
             self._encode(frame) if self._work.is_video else self._save(frame)
         self.totals.add(frame)
-        self._reached, self._is_sound = reached, True
+        self._reached, self._is_sound = self._position + 3 * SAME_TIME, True
 
     def _encode(self, frame: Cleaned) -> None:
         if self._video is None:
@@ -129,7 +130,9 @@ class _PieceSink(Sink):
     def _save(self, frame: Cleaned) -> None:
         if self._pictures is None:
             origin = Origin(self._source.name)
-            self._number = self._source.first_number if self._number is None else self._number
+            if self._number is None:
+                position, number = self._work.first
+                self._number = number + round((self._position - position) * self._source.rate)
             origin.files, origin.rate, origin.first_number = self._source.files, self._source.rate, self._number
             self._pictures = PictureSink(
                 self._work.output, origin, self._work.settings.replace(overwrite=True), self._notices

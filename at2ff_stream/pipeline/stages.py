@@ -192,7 +192,7 @@ class Pipeline:
                         first = item.time if first is None else first
                         position = self.source.position(item) + SAME_TIME
                         if position < self._course.since:
-                            item.is_context, self.source.first_number = True, self.source.first_number + 1
+                            item.is_context = True
                         elif item.time - first >= duration - 1e-6 or position >= self._course.until:
                             item.is_context, left = True, left - 1
                             if left < 0:

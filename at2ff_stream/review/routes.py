@@ -14,8 +14,8 @@ from aiohttp import web
 from PIL import Image
 
 from at2ff_stream.errors import At2ffError, SettingsError
+from at2ff_stream.media.screen import viewable
 from at2ff_stream.pipeline.plan_file import SAME_TIME, SHOT_DETECTS, Correction, PlanFile
-from at2ff_stream.preview.screen import displayed
 from at2ff_stream.report import DAMAGE
 from at2ff_stream.review.frames import Held
 from at2ff_stream.review.marks import Mark
@@ -47,7 +47,7 @@ class Routes:
 
     def __init__(self, session: Session, is_local: bool) -> None:
         self._session, self._editor, self._worker = session, session.editor, session.worker
-        self._format = "BMP" if is_local else "PNG"  # compressing takes longer than loopback does
+        self._is_local = is_local
 
     def table(self) -> list[web.RouteDef]:
         gets = self._state, self._amounts, self._frame, self._picture, self._sheet, self._strip
@@ -128,12 +128,17 @@ class Routes:
         }
 
     def _picture(self, asked: Asked) -> web.Response:
-        """The original above what `clean` gives."""
+        """The original above what `clean` gives: as a PNG, or on loopback as bare RGBA."""
         held, file = self._held(asked), io.BytesIO()
         pictures = held.frame.original, held.corrected(self._editor.plan)
-        image = Image.fromarray(np.vstack([displayed(one, held.frame.picture) for one in pictures]))
-        image.save(file, self._format, compress_level=1)
-        return web.Response(body=file.getbuffer(), content_type=f"image/{self._format.lower()}")
+        before, after = (
+            viewable(one, held.frame.picture).to_rgb((one.width, one.height), alpha=True) for one in pictures
+        )
+        pair = np.vstack([before, after])
+        if self._is_local:  # compressing takes longer than loopback does
+            return web.Response(body=pair.data.cast("B"), content_type="application/octet-stream")
+        Image.fromarray(pair).save(file, "PNG", compress_level=1)
+        return web.Response(body=file.getbuffer(), content_type="image/png")
 
     def _sheet(self, _: Asked) -> list[dict[str, Any]]:
         return [

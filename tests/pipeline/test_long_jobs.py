@@ -106,7 +106,7 @@ def test_work_of_another_source_or_other_settings_is_not_taken(monkeypatch):
 
 
 def test_processes_share_a_file_and_one_may_die_as_may_the_job():
-    source("dust")
+    source()
     clean("in.mkv", "one.mkv", lossless=True)
     command = [*AT2FF, "clean", "in.mkv", "out.mkv", "--lossless", "--jobs", "2", "--resume"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as run:

@@ -109,10 +109,14 @@ def test_the_page(serve_clip):
         ActionChains(browser).drag_and_drop_by_offset(element("picture"), -32, 0).perform()
         assert np.array_equal(np.asarray(grey())[50:-5, 5:-37], zoomed[:, 32:])
 
+        element("fit").send_keys("m")
+        wait_until(lambda: np.ptp(np.asarray(screenshot(browser, "picture").convert("RGB")), axis=2).max() == 255)
+        element("detect").send_keys("off")
+        wait_until(lambda: element("flags").text == "--preset balanced --detect off")
         element("sensitivity").send_keys(Keys.END)
         element("preset").send_keys("paper")
         wait_until(lambda: element("found").text == "not surveyed")
-        wait_until(lambda: element("flags").text == "--preset paper --sensitivity 4")
+        wait_until(lambda: element("flags").text == "--preset paper --detect off --sensitivity 4")
         assert ("next to nothing" in element("warning").text, element("clock").text[:7]) == (True, "0:00.10")
         assert browser.get_log("browser") == []
         browser.get(browser.find_element("link text", "a snapshot").get_attribute("href"))

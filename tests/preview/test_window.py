@@ -96,11 +96,17 @@ def test_a_file_stays_at_its_end_and_can_be_stepped_sought_and_zoomed(display, s
         return np.argwhere(desk.screen()[30:400, :310, 0] == 255)
 
     shows(9)
+    assert "Geometry: 680x" in desk.xdotool("getwindowgeometry", window)  # on a screen of 800
     desk.xdotool("windowsize", window, 640, 500, "key", "comma")
     shows(8)
-    desk.xdotool("mousemove", 290, 433, "click", 1)
+    desk.xdotool("mousemove", 290, 469, "click", 1)
     shows(4)
     desk.xdotool("key", "period")
+    shows(5)
+    desk.xdotool("key", "h")
+    wait_until(lambda: desk.screen()[200, 200, 0] < 40)  # the keys lie over it
+    keep_screenshot(Image.fromarray(desk.screen()), "window-keys")
+    desk.xdotool("key", "h")
     shows(5)
     assert len(bright()) == 0  # too small to see
     desk.xdotool("key", "1")

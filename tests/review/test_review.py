@@ -1,6 +1,5 @@
 """`at2ff review`, by its routes and in a browser. Set AT2FF_SCREENSHOTS to a folder to keep a picture of it."""
 
-import io
 import json
 import re
 import signal
@@ -8,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image
 
 from at2ff_stream import clean
 from at2ff_stream.pipeline import plan_file
@@ -49,7 +47,7 @@ class Client:
     def picture(self, number):
         """Before and after."""
         with ask(self.port, f"/picture?time={self.frame(number)['position']}") as response:
-            return np.split(np.asarray(Image.open(io.BytesIO(response.read()))), 2)
+            return np.frombuffer(response.read(), np.uint8).reshape(2, scenes.HEIGHT, scenes.WIDTH, 4)[..., :3]
 
 
 @pytest.fixture
@@ -157,11 +155,11 @@ def test_the_page(review):
         def press(keys):
             ActionChains(browser).send_keys(keys).perform()
 
-        def at(x, y):
+        def at(x, y, chain=None):
             canvas = browser.find_element("id", "picture")
             scale = canvas.size["width"] / scenes.WIDTH
             place = round((x - scenes.WIDTH / 2) * scale), round((y - scenes.HEIGHT / 2) * scale)
-            return ActionChains(browser, duration=0).move_to_element_with_offset(canvas, *place)
+            return (chain or ActionChains(browser, duration=0)).move_to_element_with_offset(canvas, *place)
 
         wait_until(lambda: "Frame 0," in text("clock") and "dust" in text("shot"))
         assert text("source") == name
@@ -175,7 +173,7 @@ def test_the_page(review):
 
         press("k")
         Select(browser.find_element("id", "over")).select_by_value("all")
-        at(20, 30).click_and_hold().perform(), at(100, 90).release().perform()
+        at(100, 90, at(20, 30).click_and_hold()).release().perform()
         ((action, drawn, *span),) = wait_until(corrections)
         assert (action, span, drawn) == ("keep", [0, None], pytest.approx([20, 30, 81, 61], abs=2))
         keep_screenshot(screenshot(browser), "review")

@@ -18,6 +18,7 @@ let state = null;
 let frame = null; // that is on the screen
 let wanted = null; // the time that is to be, until it is
 let loading = null;
+let ahead = null; // the picture that the next step is likely to need
 let refusal = "";
 
 function tell(error) {
@@ -47,12 +48,20 @@ function go(time) {
   return loading;
 }
 
+async function pairAt(time, [width, height]) {
+  const response = await ask("picture", { time });
+  if (response.headers.get("Content-Type") === "image/png") return createImageBitmap(await response.blob());
+  return createImageBitmap(new ImageData(new Uint8ClampedArray(await response.arrayBuffer()), width, 2 * height));
+}
+
 async function load(wish) {
   const slow = setTimeout(() => (element("state").textContent = "Working…"), 300);
   const response = await ask("frame", { time: wish.time }).finally(() => clearTimeout(slow));
   if (response.status === 204) return;
   const next = await response.json();
-  const pair = await createImageBitmap(await (await ask("picture", { time: next.position })).blob());
+  const pair = (ahead?.time === next.position && (await ahead.pair)) || (await pairAt(next.position, next.size));
+  const time = frame && next.position < frame.position ? next.before : next.after;
+  ahead = time === null ? null : { time, pair: pairAt(time, next.size).catch(() => null) };
   if (wanted === wish) wanted = null;
   frame = next;
   stage.show(pair, frame.size);
@@ -73,6 +82,8 @@ async function change(route, body = {}) {
   } catch (error) {
     tell(error);
   }
+  await loading;
+  ahead = null;
   await Promise.all([refresh(), go(wanted?.time ?? frame?.position ?? 0)]);
 }
 

@@ -137,11 +137,11 @@ export class Stage {
     const pen = canvas.getContext("2d");
     pen.imageSmoothingEnabled = whole[0] < pair.width;
     pen.imageSmoothingQuality = "high";
-    pen.drawImage(pair, 0, pair.height / 2, pair.width, pair.height / 2, ...corner, ...whole);
+    if (split < room[0]) pen.drawImage(pair, 0, pair.height / 2, pair.width, pair.height / 2, ...corner, ...whole);
     pen.save();
     pen.rect(0, 0, split, room[1]);
     pen.clip();
-    pen.drawImage(pair, 0, 0, pair.width, pair.height / 2, ...corner, ...whole);
+    if (split) pen.drawImage(pair, 0, 0, pair.width, pair.height / 2, ...corner, ...whole);
     pen.restore();
     pen.fillStyle = "white";
     pen.fillRect(split, 0, Math.ceil(devicePixelRatio), room[1]);
