@@ -20,9 +20,17 @@ from tests.support.media import needs_ffmpeg, salted, smooth, with_flat_chroma, 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page.read_text() for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 EXAMPLES = {name: re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL) for name, text in PAGES.items()}
-# Live examples run for a second, and any window goes to Xvfb.
+# Live examples run for a second, a review until it has a plan, and any window goes to Xvfb.
 SHELL = """set -euo pipefail
-at2ff() {{ case "$*" in preview*|*rtsp://*) set -- "$@" --duration 1;; esac; {python} -m at2ff_stream "$@"; }}
+at2ff() {{
+  case "$*" in
+    review*) {python} -m at2ff_stream "$@" --no-open &
+      until [ -f in.plan.json ]; do kill -0 $!; sleep 0.2; done
+      kill $!; wait $! || [ $? = 130 ]; return;;
+    preview*|*rtsp://*) set -- "$@" --duration 1;;
+  esac
+  {python} -m at2ff_stream "$@"
+}}
 """
 
 
