@@ -1,5 +1,6 @@
 """Plan files: what was found in a source, and what someone has decided about it. docs/review.md has the format."""
 
+import bisect
 import dataclasses
 import hashlib
 import json
@@ -98,12 +99,17 @@ class PlanFile:
     source: str = ""
     identity: Mapping[str, Any] | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
-    shots: Sequence[Finding] = ()
+    shots: Sequence[Finding] = ()  # in order
     corrections: Sequence[Correction] = ()  # later ones win
     warnings: Sequence[str] = ()
 
+    def shot_at(self, position: float) -> Finding | None:
+        """A shot's end goes by the file's rate, and may lie a little past the next one's start."""
+        index = bisect.bisect_right(self.shots, position + SAME_TIME, key=lambda one: one.start)
+        return self.shots[index - 1] if index and self.shots[index - 1].holds(position) else None
+
     def detect_at(self, position: float) -> str:
-        return next((one.detect for one in self.shots if one.detect != "auto" and one.holds(position)), "auto")
+        return shot.detect if (shot := self.shot_at(position)) else "auto"
 
     def under(self, settings: Settings) -> Settings:
         """Its own settings, where those are at their defaults."""
@@ -154,7 +160,7 @@ def read(path: PathLike) -> PlanFile:
     if version != VERSION:
         raise At2ffError(f"the plan {path} is of version {version}, and this release knows {VERSION}. Upgrade at2ff.")
     try:
-        fields["shots"] = [Finding(**one) for one in fields["shots"]]
+        fields["shots"] = sorted((Finding(**one) for one in fields["shots"]), key=lambda one: one.start)
         fields["corrections"] = [Correction(**one) for one in fields.get("corrections", ())]
         plan = PlanFile(**fields)
         if foreign := [name for name in plan.settings if not Settings.decides_the_picture(name)]:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.outputs import write_whole
-from at2ff_stream.pipeline.plan_file import Correction, Finding, PlanFile
+from at2ff_stream.pipeline.plan_file import SAME_TIME, Correction, Finding, PlanFile
 
 _MEETS = 1e-3  # seconds
 
@@ -34,10 +34,10 @@ class Editor:
             write_whole(self.path, (plan or self.plan).to_json().encode(), overwrite=True)
             self.plan = plan or self.plan
 
-    def knows(self, position: float) -> bool:
-        shots = self.plan.shots
-        index = bisect.bisect_right(shots, position + _MEETS / 100, key=lambda one: one.start)
-        return bool(index) and shots[index - 1].holds(position)
+    def knows(self, position: float, frame_time: float) -> bool:
+        """Whether that frame is in a shot already. One that was found ends a frame's time after its last."""
+        shot = self.plan.shot_at(position)
+        return shot is not None and shot.holds(position + bool(shot.frames) * (frame_time - 3 * SAME_TIME))
 
     def found(self, finding: Finding) -> None:
         with self._lock:
@@ -49,11 +49,11 @@ class Editor:
                 shots.insert(index, finding)
             self.plan = dataclasses.replace(self.plan, shots=shots)
 
-    def shot_at(self, position: float) -> tuple[float, float | None]:
+    def span_at(self, position: float) -> tuple[float, float | None]:
         """From the cut before it to the next, or to the end."""
         shots = self.plan.shots
         cuts = [one.start for one in shots if one.after_cut]
-        index = bisect.bisect_right(cuts, position + _MEETS / 100)
+        index = bisect.bisect_right(cuts, position + SAME_TIME)
         start, end = cuts[index - 1] if index else 0, cuts[index] if index < len(cuts) else None
         parts = [one for one in shots if start <= one.start <= (end or math.inf)]
         if not (
@@ -74,7 +74,7 @@ class Editor:
 
     def name(self, position: float, detect: str) -> None:
         with self._lock:
-            start, end = self.shot_at(position)
+            start, end = self.span_at(position)
             shots = [
                 dataclasses.replace(one, detect=detect) if start <= one.start < (end or math.inf) else one
                 for one in self.plan.shots

@@ -158,7 +158,7 @@ class Routes:
             start, end = round(note.position, 6), None if math.isinf(note.after) else round(note.after, 6)
         else:
             start, end = (
-                self._editor.shot_at(note.position) if asked["over"] == "shot" else {"all": (0, None)}[asked["over"]]
+                self._editor.span_at(note.position) if asked["over"] == "shot" else {"all": (0, None)}[asked["over"]]
             )
         self._editor.add(Correction(start=start, end=end, action=asked["action"], box=asked["box"]))
 

@@ -54,7 +54,7 @@ class Session:
         self.source, self.settings, self.is_surveyed = source, settings, is_surveyed(source, settings)
         self._reels: Reels = {}
         self.worker = Worker(name, settings, float(source.rate), self._reels, self.notices)
-        shots = sorted(plan.shots, key=lambda one: one.start) or [Finding()] * (not self.is_surveyed)
+        shots = plan.shots or [Finding()] * (not self.is_surveyed)
         plan = dataclasses.replace(
             plan, source=source.name, identity=identity, settings=stored_settings(settings), shots=shots
         )
@@ -83,7 +83,7 @@ class Session:
                         return
                     self._reels[reel_at(source, reel[0].times[0])[0]] = reel
                     for shot in reel:
-                        known = [editor.knows(position) for position in shot.times]
+                        known = [editor.knows(position, frame_time) for position in shot.times]
                         for is_known, run in itertools.groupby(range(len(known)), known.__getitem__):
                             if not is_known and (frames := list(run)):
                                 editor.found(

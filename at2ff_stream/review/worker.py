@@ -2,10 +2,10 @@
 
 import collections
 import contextlib
-import dataclasses
 import math
 import threading
 from collections.abc import Iterator
+from dataclasses import replace
 
 from at2ff_stream.errors import At2ffError
 from at2ff_stream.media.sinks.base import Cleaned
@@ -37,7 +37,9 @@ class Worker:
     def follow(self, plan: PlanFile, since: float = 0, until: float = math.inf) -> None:
         """The shots between those times have another `detect`. Corrections come later, when a frame is shown."""
         with self.changed:
-            self._plan = PlanFile(shots=[one for one in plan.shots if one.detect not in ("auto", "off")])
+            self._plan = PlanFile(
+                shots=[replace(one, detect="auto") if one.detect == "off" else one for one in plan.shots]
+            )
             self.frames.forget(since, until)
             self.sheet.forget(since, until)
             self._interrupt()
@@ -141,7 +143,7 @@ class Worker:
     def _keep(self, held: Held) -> bool:
         """Whether the pass is to go on."""
         note, frames = held.note, self.frames
-        held = dataclasses.replace(held, marks=marks_of(held.frame))
+        held = replace(held, marks=marks_of(held.frame))
         with self.changed:
             is_new = frames.note_at(note.position) is None
         entries = self.sheet.choose(note.position, held.frame, held.marks, held.sides) if is_new else []

@@ -1,8 +1,10 @@
 """`at2ff review`, by its routes and in a browser. Set AT2FF_SCREENSHOTS to a folder to keep a picture of it."""
 
+import contextlib
 import json
 import re
 import signal
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +17,7 @@ from at2ff_stream.review.session import Session
 from at2ff_stream.settings.fields import Settings
 from tests.support import scenes
 from tests.support.camera import wait_until
-from tests.support.media import arrays, at2ff, keep_screenshot, salted, textured, write_clip
+from tests.support.media import arrays, at2ff, keep_screenshot, salted, smooth, textured, write_clip
 from tests.support.web import ask, chromium, needs_chromium, screenshot, status
 
 RATE = 10
@@ -125,6 +127,19 @@ def test_frames_far_apart_are_those_of_a_whole_run_in_bounded_memory(monkeypatch
             assert sum(session.worker.frames.held_at(n / 25) is not None for n in range(450)) <= 41
     finally:
         session.close()
+
+
+def test_a_shot_ends_at_its_cut_though_times_are_rounded():
+    scenery = [textured(shift=n) if n // 9 % 2 else 255 - smooth(96, 128, n) for n in range(45)]
+    write_clip("in.mkv", [salted(frame, 0.03, n) for n, frame in enumerate(scenery)], rate=Fraction(24000, 1001))
+    for is_first in True, False:
+        with contextlib.closing(Session("in.mkv", None, Settings())) as session:
+            wait_until(lambda: session.editor.is_whole)
+            for time in (0.5, 1.3) * is_first:
+                session.editor.name(time, "off")
+        assert [one.frames for one in session.editor.plan.shots] == [9] * 5
+    clean("in.mkv", "out.mkv", plan="in.plan.json", lossless=True)
+    assert list(map(np.array_equal, arrays("in.mkv"), arrays("out.mkv"))) == [bool(n // 9 % 2) for n in range(45)]
 
 
 def test_what_cannot_be_reviewed_is_refused():
