@@ -34,7 +34,7 @@ def doubt(mark: Mark, frame: Cleaned, neighbours: Sequence[Picture]) -> float:
     area = np.s_[max(top - _AROUND, 0) : top + height + _AROUND, max(left - _AROUND, 0) : left + width + _AROUND]
     own = (frame.unvetoed if mark.is_refused and frame.unvetoed else frame.picture.planes)[0][area]
     motion = [_apart(own, one.planes[0][area]).mean() for one in neighbours if one.is_like(frame.original)]
-    return math.sqrt(mark.removed) * (float(np.mean(motion or 0)) / _range(frame) + _FAINT / 4)
+    return math.sqrt(mark.removed) * (float(min(motion, default=0)) / _range(frame) + _FAINT / 4)
 
 
 def _apart(one: Array, other: Array) -> Array:

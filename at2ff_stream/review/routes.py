@@ -77,7 +77,7 @@ class Routes:
         return {
             "source": plan.source,
             "plan": str(self._editor.path),
-            "output": f"{session.stem}-cleaned.{'png' if session.source.total == 1 else 'mkv'}",
+            "output": session.output,
             "lossless": session.settings.lossless,
             "rate": float(session.source.rate),
             "length": (self._editor.is_whole and surveyed) or max(surveyed, session.source.length or 0),
@@ -109,11 +109,9 @@ class Routes:
             amounts[first[n] + 1 : end[n]] = places[n, 2]
         return list(amounts.tolist())
 
-    def _held(self, asked: Asked) -> Held:
+    def _held(self, asked: Asked) -> Held | None:
         with self._worker.changed:
-            if held := self._worker.frames.held_at(_seconds(asked)):
-                return held
-        raise SettingsError("that frame is not ready yet.")
+            return self._worker.frames.held_at(_seconds(asked))
 
     def _frame(self, asked: Asked) -> dict[str, Any] | None:
         if (held := self._worker.look_at(_seconds(asked), _PATIENCE)) is None:
@@ -127,9 +125,10 @@ class Routes:
             "corrections": [dataclasses.asdict(one) for one in plan.corrections if one.holds(note.position)],
         }
 
-    def _picture(self, asked: Asked) -> web.Response:
+    def _picture(self, asked: Asked) -> web.Response | None:
         """The original above what `clean` gives: as a PNG, or on loopback as bare RGBA."""
-        held, file = self._held(asked), io.BytesIO()
+        if (held := self._held(asked)) is None:
+            return None
         pictures = held.frame.original, held.corrected(self._editor.plan)
         before, after = (
             viewable(one, held.frame.picture).to_rgb((one.width, one.height), alpha=True) for one in pictures
@@ -137,7 +136,7 @@ class Routes:
         pair = np.vstack([before, after])
         if self._is_local:  # compressing takes longer than loopback does
             return web.Response(body=pair.data.cast("B"), content_type="application/octet-stream")
-        Image.fromarray(pair).save(file, "PNG", compress_level=1)
+        Image.fromarray(pair).save(file := io.BytesIO(), "PNG", compress_level=1)
         return web.Response(body=file.getbuffer(), content_type="image/png")
 
     def _sheet(self, _: Asked) -> list[dict[str, Any]]:
@@ -151,7 +150,9 @@ class Routes:
         return web.Response(body=strips[int(asked["serial"])], content_type="image/png")
 
     def _correct(self, asked: Asked) -> None:
-        note = self._held(asked).note
+        if (held := self._held(asked)) is None:
+            raise SettingsError("that frame is not ready yet.")
+        note = held.note
         start: float
         end: float | None
         if asked["over"] == "frame":

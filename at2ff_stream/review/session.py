@@ -39,8 +39,8 @@ class Session:
     def __init__(self, name: str, path: PathLike | None, settings: Settings) -> None:
         if settings.start or settings.duration:
             raise SettingsError("review shows the whole source. Leave start and duration out.")
-        self.notices, self.stem = Notices(), _stem(name)
-        path = Path(path or f"{self.stem}.plan.json")
+        self.notices, stem = Notices(), _stem(name)
+        path = Path(path or f"{stem}.plan.json")
         source, settings, plan = open_by_plan(
             name, settings.replace(plan=path if path.exists() else None), self.notices, []
         )
@@ -52,6 +52,8 @@ class Session:
             check_output(path, True, source.files)
             self._cleaner, identity = FrameFilter(settings), identity_of(source)
         self.source, self.settings, self.is_surveyed = source, settings, is_surveyed(source, settings)
+        ending = Path(name).suffix if source.is_one_file or source.total == 1 else ".mkv"
+        self.output = f"{stem}-cleaned{'.png' if ending.lower() in ('.jpg', '.jpeg') else ending}"  # as a suggestion
         self._reels: Reels = {}
         self.worker = Worker(name, settings, float(source.rate), self._reels, self.notices)
         shots = plan.shots or [Finding()] * (not self.is_surveyed)

@@ -50,6 +50,7 @@ function go(time) {
 
 async function pairAt(time, [width, height]) {
   const response = await ask("picture", { time });
+  if (response.status === 204) return null; // it is not ready
   if (response.headers.get("Content-Type") === "image/png") return createImageBitmap(await response.blob());
   return createImageBitmap(new ImageData(new Uint8ClampedArray(await response.arrayBuffer()), width, 2 * height));
 }
@@ -60,6 +61,7 @@ async function load(wish) {
   if (response.status === 204) return;
   const next = await response.json();
   const pair = (ahead?.time === next.position && (await ahead.pair)) || (await pairAt(next.position, next.size));
+  if (!pair) return;
   const time = frame && next.position < frame.position ? next.before : next.after;
   ahead = time === null ? null : { time, pair: pairAt(time, next.size).catch(() => null) };
   if (wanted === wish) wanted = null;
