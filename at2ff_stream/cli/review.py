@@ -27,6 +27,6 @@ def review(
 ) -> None:
     """Go through the repairs of SOURCE in a browser, correct them, and save a plan file."""
     from at2ff_stream.preview.access import Access
-    from at2ff_stream.review import session
+    from at2ff_stream.review import serving
 
-    session.review(source, plan or settings.plan, Access.parse(web, token), opens, settings.replace(plan=None))
+    serving.review(source, plan or settings.plan, Access.parse(web, token), opens, settings.replace(plan=None))

@@ -1,24 +1,21 @@
-"""One source under review: its plan, its frames and its page."""
+"""One source under review: its plan and its frames."""
 
 import contextlib
 import dataclasses
 import itertools
 import threading
 import time
-import webbrowser
 from pathlib import Path
 
-from at2ff_stream import extras
 from at2ff_stream.errors import At2ffError, SettingsError
 from at2ff_stream.filter.frame import FrameFilter
-from at2ff_stream.notices import Notices, log
+from at2ff_stream.notices import Notices
 from at2ff_stream.outputs import check_output
 from at2ff_stream.pipeline.course import RUN_UP
 from at2ff_stream.pipeline.inspection import finding
 from at2ff_stream.pipeline.plan_file import Finding, PlanFile, identity_of, stored_settings
 from at2ff_stream.pipeline.plans import Reels, is_surveyed, reel_at, reel_length, surveyed
 from at2ff_stream.pipeline.video import open_by_plan
-from at2ff_stream.preview.access import Access
 from at2ff_stream.review.editor import Editor
 from at2ff_stream.review.export import Export
 from at2ff_stream.review.worker import Worker
@@ -106,22 +103,3 @@ class Session:
         self.export.stop()
         for thread in self._threads:
             thread.join()
-
-
-def review(name: str, path: PathLike | None, access: Access, opens: bool, settings: Settings) -> None:
-    """Serves until Ctrl-C."""
-    try:
-        from at2ff_stream.preview.web import WebServer
-        from at2ff_stream.review.routes import Routes
-    except ImportError as error:
-        raise At2ffError(f"review needs aiohttp. {extras.advice('web')}") from error
-    with (
-        contextlib.closing(Session(name, path, settings)) as session,
-        contextlib.closing(WebServer(access, Routes(session, access.is_local))) as server,
-    ):
-        log.info("Review at %s%s", server.url, "?token=YOUR_TOKEN" if access.token else "")
-        log.info("The plan is saved in %s as you go. Ctrl-C ends this.", session.editor.path)
-        if opens and not access.token:  # others could read the token on the browser's command line
-            threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
-        with contextlib.suppress(KeyboardInterrupt):
-            threading.Event().wait()

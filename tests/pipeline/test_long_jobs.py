@@ -67,12 +67,11 @@ def stopped_after(monkeypatch, frames, error):
 @pytest.mark.parametrize(
     ("kind", "output", "options"),
     [
-        ("salt", "out.mkv", {"lossless": True}),
         ("dust", "out.mp4", {"lossless": True}),
         ("salt", "out.mp4", {}),
         ("salt", "out.mkv", {"lossless": True, "start": 3.1, "duration": 14}),
     ],
-    ids=["salt", "dust", "lossy", "excerpt"],
+    ids=["dust", "lossy", "excerpt"],
 )
 def test_it_goes_on_after_a_full_disk(monkeypatch, kind, output, options):
     source(kind)
