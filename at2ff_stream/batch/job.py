@@ -26,7 +26,7 @@ class Job:
         """Raises for whatever would fail every file alike."""
         if settings.mask or settings.segment or settings.keep:
             raise SettingsError("mask, segment and keep are for one source, not for a batch.")
-        if settings.plan or settings.resume or settings.jobs or settings.scheduler:
+        if settings.plan or settings.is_long_job:
             raise SettingsError(
                 "plan, resume, jobs and scheduler in a config are for `clean`. A batch has its own flags."
             )

@@ -66,7 +66,7 @@ class FrameFilter:
     """Cleans the frames of one stream, one at a time."""
 
     def __init__(self, settings: Settings) -> None:
-        if settings.plan or settings.resume or settings.jobs or settings.scheduler:
+        if settings.plan or settings.is_long_job:
             raise SettingsError("plan, resume, jobs and scheduler are for cleaning one file, with `clean`.")
         self.settings = settings  # may be replaced between frames, for the same backend
         self.backend, self.timing = backend_for(settings, _grey_cleaner)

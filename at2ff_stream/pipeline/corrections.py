@@ -24,6 +24,8 @@ def correct(
     target: Picture,
 ) -> None:
     """`sides` are the NEARBY originals before it and those after, the nearest first."""
+    if not corrections:
+        return
     alike = [list(itertools.takewhile(original.is_like, side)) for side in sides]
     if unvetoed is None and any(one.action == "accept" for one in corrections):
         unvetoed = [plane.copy() for plane in target.planes]

@@ -61,10 +61,8 @@ def clean(
 ) -> Report:
     """Cleans `source` into `output`. `progress` is given the report so far, several times a second."""
     settings = resolve(settings, options)
-    is_long = settings.resume or settings.jobs or settings.scheduler
-    return run_to_the_end(
-        _long_job(source, output, settings) if is_long else assemble(source, [output], settings), settings, progress
-    )
+    work = _long_job(source, output, settings) if settings.is_long_job else assemble(source, [output], settings)
+    return run_to_the_end(work, settings, progress)
 
 
 def _long_job(name: PathLike | int, output: PathLike, settings: Settings) -> "Run":

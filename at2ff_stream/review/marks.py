@@ -28,13 +28,16 @@ def marks_of(frame: Cleaned) -> list[Mark]:
     return made + (_marks(frame, frame.unvetoed, True) if frame.unvetoed else [])
 
 
-def doubt(mark: Mark, frame: Cleaned, neighbours: Sequence[Picture]) -> float:
+def doubts_of(marks: Sequence[Mark], frame: Cleaned, neighbours: Sequence[Picture]) -> dict[Mark, float]:
     """Dirt on a still scene leaves what the frames around it show. Much removed where things move may be subject."""
-    left, top, width, height = mark.box
-    area = np.s_[max(top - _AROUND, 0) : top + height + _AROUND, max(left - _AROUND, 0) : left + width + _AROUND]
-    own = (frame.unvetoed if mark.is_refused and frame.unvetoed else frame.picture.planes)[0][area]
-    motion = [_apart(own, one.planes[0][area]).mean() for one in neighbours if one.is_like(frame.original)]
-    return math.sqrt(mark.removed) * (float(min(motion, default=0)) / _range(frame) + _FAINT / 4)
+    whole, others, doubts = _range(frame), [one.planes[0] for one in neighbours if one.is_like(frame.original)], {}
+    for mark in marks:
+        left, top, width, height = mark.box
+        area = np.s_[max(top - _AROUND, 0) : top + height + _AROUND, max(left - _AROUND, 0) : left + width + _AROUND]
+        own = (frame.unvetoed if mark.is_refused and frame.unvetoed else frame.picture.planes)[0][area]
+        motion = min((_apart(own, other[area]).mean() for other in others), default=0)
+        doubts[mark] = math.sqrt(mark.removed) * (float(motion) / whole + _FAINT / 4)
+    return doubts
 
 
 def _apart(one: Array, other: Array) -> Array:

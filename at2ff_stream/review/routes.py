@@ -72,7 +72,6 @@ class Routes:
 
     def _state(self, _: Asked) -> dict[str, Any]:
         session, plan = self._session, self._editor.plan
-        self._worker.is_resting = session.export.state["running"]
         surveyed = plan.shots[-1].end or 0 if plan.shots else 0
         return {
             "source": plan.source,

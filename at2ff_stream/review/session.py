@@ -9,6 +9,7 @@ from pathlib import Path
 
 from at2ff_stream.errors import At2ffError, SettingsError
 from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.survey import Shot
 from at2ff_stream.notices import Notices
 from at2ff_stream.outputs import check_output
 from at2ff_stream.pipeline.course import RUN_UP
@@ -52,12 +53,15 @@ class Session:
         ending = Path(name).suffix if source.is_one_file or source.total == 1 else ".mkv"
         self.output = f"{stem}-cleaned{'.png' if ending.lower() in ('.jpg', '.jpeg') else ending}"  # as a suggestion
         self._reels: Reels = {}
-        self.worker = Worker(name, settings, float(source.rate), self._reels, self.notices)
+        self.export = Export(name, path, settings)
+        self.worker = Worker(
+            name, settings, float(source.rate), self._reels, self.notices, lambda: self.export.state["running"]
+        )
         shots = plan.shots or [Finding()] * (not self.is_surveyed)
         plan = dataclasses.replace(
             plan, source=source.name, identity=identity, settings=stored_settings(settings), shots=shots
         )
-        self.editor, self.export = Editor(path, plan, self._renamed), Export(name, path, settings)
+        self.editor = Editor(path, plan, self._renamed)
         self.editor.is_whole = not self.is_surveyed
         self.worker.follow(plan)
         self._stop = threading.Event()
@@ -73,7 +77,7 @@ class Session:
 
     def _survey(self) -> None:
         assert self.source.again is not None
-        editor, saved, frame_time = self.editor, time.monotonic(), float(1 / self.source.rate)
+        editor, saved = self.editor, time.monotonic()
         backend = self._cleaner.backend
         try:
             with contextlib.closing(self.source.again()) as source:
@@ -82,12 +86,7 @@ class Session:
                         return
                     self._reels[reel_at(source, reel[0].times[0])[0]] = reel
                     for shot in reel:
-                        known = [editor.knows(position, frame_time) for position in shot.times]
-                        for is_known, run in itertools.groupby(range(len(known)), known.__getitem__):
-                            if not is_known and (frames := list(run)):
-                                editor.found(
-                                    finding(shot, range(frames[0], frames[-1] + 1), 0, frame_time, self.settings)
-                                )
+                        self._add(shot)
                     if time.monotonic() - saved > _SAVE_EVERY:
                         saved = time.monotonic()
                         with contextlib.suppress(At2ffError):  # the next correction tells of it
@@ -96,6 +95,15 @@ class Session:
             editor.save()
         except At2ffError as error:
             self.notices.warn(str(error))
+
+    def _add(self, shot: Shot) -> None:
+        """Those of its frames that the plan lacks."""
+        frame_time = float(1 / self.source.rate)
+        known = [self.editor.knows(position, frame_time) for position in shot.times]
+        for is_known, run in itertools.groupby(range(len(known)), known.__getitem__):
+            if not is_known:
+                frames = list(run)
+                self.editor.found(finding(shot, range(frames[0], frames[-1] + 1), 0, frame_time, self.settings))
 
     def close(self) -> None:
         self._stop.set()

@@ -12,7 +12,7 @@ from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Cleaned
 from at2ff_stream.pipeline.plan_file import SAME_TIME
 from at2ff_stream.preview.screen import displayed
-from at2ff_stream.review.marks import Mark, doubt
+from at2ff_stream.review.marks import Mark, doubts_of
 
 _MOST, _MOST_OF_A_FRAME, _CANDIDATES = 300, 3, 30
 _SIDE, _GAP = 72, 2  # pixels
@@ -40,7 +40,7 @@ class Sheet:
         """Those of a frame's marks that are doubtful enough to be added."""
         before, after = (side[0] if side and side[0].is_like(frame.original) else frame.original for side in sides)
         largest = sorted(marks, key=lambda one: -one.removed)[:_CANDIDATES]
-        doubts = {mark: doubt(mark, frame, (before, after)) for mark in largest}
+        doubts = doubts_of(largest, frame, (before, after))
         least = entries[-1].doubt if len(entries := self.entries) >= _MOST else 0
         chosen = sorted((one for one in doubts if doubts[one] > least), key=lambda one: -doubts[one])[:_MOST_OF_A_FRAME]
         if not chosen:

@@ -4,7 +4,7 @@ import collections
 import contextlib
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from at2ff_stream.errors import At2ffError
@@ -26,11 +26,14 @@ from at2ff_stream.settings.fields import Settings
 class Worker:
     """Any thread may use it. `frames` is read under `changed`."""
 
-    def __init__(self, name: str, settings: Settings, rate: float, reels: Reels, notices: Notices) -> None:
+    def __init__(
+        self, name: str, settings: Settings, rate: float, reels: Reels, notices: Notices, is_resting: Callable[[], bool]
+    ) -> None:
+        """While `is_resting`, it cleans only what is looked at, and leaves the cores to other work."""
         self._name, self._settings, self._rate, self._reels, self._notices = name, settings, rate, reels, notices
         self.frames, self.sheet, self.changed = Frames(), Sheet(), threading.Condition()
         self.error: str | None = None
-        self.is_resting = False  # whether it leaves the cores to other work, where it can
+        self._is_resting = is_resting
         self._plan, self._reached, self._is_stale, self._is_over = PlanFile(), 0.0, False, False
         self._pipeline: Pipeline | None = None
 
@@ -89,7 +92,7 @@ class Worker:
                 since = self.frames.wanted()
                 if since is not None and since <= self.frames.cursor:
                     since = max(since - self.frames.capacity / 4 / self._rate * (since < self.frames.cursor), 0)
-                if since is None and not self.is_resting:
+                if since is None and not self._is_resting():
                     since = self.frames.first_unknown()
                 if since is not None:
                     self._reached, self._is_stale = since, False
@@ -157,5 +160,5 @@ class Worker:
             self.changed.notify_all()
             if is_early or (wanted := frames.wanted()) is not None:
                 return is_early or self._is_on_its_way(wanted)
-            is_unseen = frames.note_at(note.after) is None and not self.is_resting
+            is_unseen = frames.note_at(note.after) is None and not self._is_resting()
             return is_unseen or (frames.is_near(note.after) and not frames.held_at(note.after))

@@ -178,6 +178,10 @@ class Settings:
         """Whether the restorer may change samples around the damage too."""
         return self.dering and self.preset != "fast"
 
+    @property
+    def is_long_job(self) -> bool:
+        return bool(self.resume or self.jobs or self.scheduler)
+
     @classmethod
     def decides_the_picture(cls, name: str) -> bool:
         field = cls.__dataclass_fields__.get(name)

@@ -20,17 +20,14 @@ from at2ff_stream.media.sources.excerpt import excerpt
 def join(source: Source, pieces: Sequence[tuple[Path, str]], sink: FileSink, duration: float | None) -> None:
     """Each piece is a file of packets, with its encoder's signature. Of the source, one picture is decoded."""
     packets = (packet for path, _ in pieces for packet in _packets(path))
-    waiting, end = next(packets, None), math.inf
+    waiting = next(packets, None)
     with contextlib.closing(excerpt(source, threading.Event())) as items:
-        early: list[Item] = []
         for item in items:
             if isinstance(item, Picture):
                 break
-            early.append(item)
+            sink.carry(item)
         else:
             raise At2ffError(f"{source.name} has no pictures any more.")
-        for one in early:
-            sink.carry(one)  # type: ignore[arg-type]
         end, own = item.time + (duration or math.inf), signature(sink.ready_for(item).encoder)
         if other := next((made for _, made in pieces if made != own), None):
             raise At2ffError(

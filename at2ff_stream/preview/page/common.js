@@ -11,8 +11,18 @@ export function address(path, query = {}) {
 export const clock = (seconds) => `${Math.floor(seconds / 60)}:${(seconds % 60).toFixed(2).padStart(5, "0")}`;
 export const pause = (milliseconds) => new Promise((resume) => setTimeout(resume, milliseconds));
 
-// Binds the zoom's buttons, and each control to the keys in its data-keys, which the help lists.
+const VIEWING = `
+  <span class="zoom">
+    <button id="out" data-keys="-" aria-label="Zoom out">−</button><output id="zoom"></output>
+    <button id="in" data-keys="+ =" aria-label="Zoom in">+</button><button id="actual" data-keys="1">1:1</button>
+    <button id="fit" data-keys="0">Fit</button>
+  </span>
+  <button id="flip" data-keys="b" aria-label="All before, or all after">Flip</button>
+  <button id="help" data-keys="h ?" aria-label="The keys">Keys</button>`;
+
+// Adds the zoom's buttons, and binds each control to the keys in its data-keys, which the help lists.
 export function bind(stage) {
+  element("viewing").outerHTML = VIEWING;
   const clicks = {
     in: () => stage.zoomTo(stage.nextZoom(1)),
     out: () => stage.zoomTo(stage.nextZoom(-1)),
