@@ -7,12 +7,16 @@ import cv2
 import numpy as np
 
 from at2ff_stream.backends.layers import HALO
-from at2ff_stream.backends.list_steps import FILLED, MARGIN
+from at2ff_stream.backends.list_steps import BLOCK, FILLED, MARGIN
 from at2ff_stream.backends.numpy.network import fold, observations
-from at2ff_stream.backends.numpy.proxy import squares
+from at2ff_stream.backends.numpy.proxy import split, squares
 from at2ff_stream.backends.numpy.restore import surroundings
-from at2ff_stream.filter.networks.network import CLASSIFIER, CLASSIFIER_SIDE, KINDS, RESTORER
+from at2ff_stream.backends.numpy.scout import scout_features
+from at2ff_stream.filter.networks.network import CLASSIFIER, CLASSIFIER_SIDE, KINDS, RESTORER, SCOUT
+from at2ff_stream.filter.networks.proxy import Format
+from at2ff_stream.filter.networks.restorer import Restorer
 from at2ff_stream.filter.networks.view import View, as_list, mark_squares
+from at2ff_stream.settings.fields import Settings
 from training.chance import Array, Chance
 from training.examples import Example, Recipe, Shown, example, views
 from training.scenes import Library
@@ -69,6 +73,14 @@ FOR_RESTORER = Recipe(
     hurry=0.06,
 )
 FOR_FILLER = replace(FOR_RESTORER, kinds={"hot": 2, "stuck": 1}, frames=5, stills=0.03)
+FOR_SCOUT = replace(
+    FOR_RESTORER,
+    side=192,
+    frames=5,
+    kinds={"none": 2.5, "radiation": 2, "sparkles": 1.2, "dust": 2.4, "film": 2.4, "rescaled": 0.6, "salt": 1},
+    stills=0,
+    hurry=0.3,
+)
 PATCH, PATCHES_OF_A_CLIP = 18, 12  # the side that is scored, in positions
 _VIEWS, _SITES_OF_A_VIEW = 3, 16
 _DEFECTS_OF_A_VIEW = 40
@@ -169,9 +181,36 @@ def defects(chance: Chance, one: Example) -> Iterator[Batch]:
         }
 
 
+def blocks(chance: Chance, one: Example) -> Iterator[Batch]:
+    """Every block, with the squared error that the package's restorer takes out of its damage."""
+    kinds = one.kinds or [chance.one_of(["radiation", "sparkles", "dust", "film"])]
+    for shown in (shown for shown in views(chance, one, _VIEWS) if shown.view.references):
+        view = shown.view.deflickered() if "film" in kinds else shown.view
+        (height, width), wanted = view.shape, view.no_blocks()
+        wanted[MARGIN // BLOCK :, MARGIN // BLOCK :][: height // BLOCK, : width // BLOCK] = True
+        grid, corners = view.prepared(view.grid(wanted, "all")), view.listed(wanted)
+        restored, form = view.proxy.copy(), Format("yuv", [plane.shape for plane in one.seen[0]], 255)
+        planes = [
+            (before[MARGIN >> half :, MARGIN >> half :], after[MARGIN >> half :, MARGIN >> half :])
+            for before, after, half in zip(split(view.proxy), split(restored), (0, 1, 1), strict=True)
+        ]
+        restorer = Restorer(view.lane, Settings(), form, _no_defects(shown))
+        step = restorer.step(has_soft_edges=True, smooths=False, only_passing=True)
+        restorer.correct(view, grid, kinds, step, restorer.no_defects, planes)
+        clean, *pictures = (fold(x, corners, BLOCK // 2).astype("f4") for x in (shown.clean, view.proxy, restored))
+        before, after = (np.square(picture - clean).sum(axis=3) for picture in pictures)
+        is_near = squares(_grown((shown.injury > _UNHURT).view(np.uint8), _NEAR)[::2, ::2], corners // 2, BLOCK // 2)
+        yield {
+            "observed": scout_features(corners, view.proxy, *view.estimates[:2], *view.unaligned),
+            "conditions": np.tile(SCOUT.values(dict.fromkeys({*kinds, view.which}, 1)), (len(corners), 1)),
+            "gain": ((before - after) * is_near).sum(axis=(1, 2)).clip(0),
+        }
+
+
 _MOST_OF_A_CLIP: dict[object, int] = {
     sites: _VIEWS * _SITES_OF_A_VIEW,
     patches: PATCHES_OF_A_CLIP,
+    blocks: _VIEWS * (FOR_SCOUT.side // BLOCK) ** 2,
     defects: FOR_FILLER.frames * _DEFECTS_OF_A_VIEW,
 }
 

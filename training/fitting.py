@@ -114,6 +114,28 @@ class FillerLoss:
         return Quantised(trained, torch.tensor(1 / 25), tensors), self
 
 
+class ScoutLoss:
+    """A block counts for the root of what restoring it gains, against one that gains nothing."""
+
+    def __init__(self, data: Batch, size: int) -> None:
+        self._data, self._size, self._chance = data, size, Chance(0)
+
+    def _draw(self, size: int) -> Tensors:
+        return _rows(self._data, self._chance.integers(0, len(self._data["gain"]), size))
+
+    def __call__(self, model: Model | Quantised) -> Tensor:
+        batch = self._draw(self._size)
+        given = centred(batch["observed"]) if isinstance(model, Model) else batch["observed"]
+        odds, gain = model(batch["conditions"], features=given)[..., 0].amax((1, 2)), batch["gain"]
+        return (gain.sqrt() / 10 * functional.softplus(-odds) + (gain < 1) * functional.softplus(odds)).mean()
+
+    def quantised(self, trained: Model) -> tuple[Quantised, "ScoutLoss"]:
+        batch = self._draw(5_000)
+        with torch.no_grad():
+            tensors = trained.tensors(batch["conditions"], features=centred(batch["observed"]))
+        return Quantised(trained, torch.tensor(1 / 25), tensors), self
+
+
 class ClassifierLoss:
     """Most sites are easy. Those that were hard are drawn more often, and weigh less in proportion."""
 

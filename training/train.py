@@ -11,7 +11,7 @@ from pathlib import Path
 import cv2
 import torch
 
-from at2ff_stream.filter.networks.network import CLASSIFIER, FILLER, RESTORER, WEIGHTS, Architecture
+from at2ff_stream.filter.networks.network import CLASSIFIER, FILLER, RESTORER, SCOUT, WEIGHTS, Architecture
 from training import datasets, fitting
 from training.chance import Chance
 from training.examples import Example, Recipe
@@ -24,7 +24,7 @@ class Course:
     architecture: Architecture
     recipe: Recipe
     cut: Callable[[Chance, Example], Iterator[datasets.Batch]]
-    loss: type[fitting.ClassifierLoss | fitting.RestorerLoss | fitting.FillerLoss]
+    loss: type[fitting.ClassifierLoss | fitting.RestorerLoss | fitting.FillerLoss | fitting.ScoutLoss]
     clips: int
     steps: int
     batch: int
@@ -70,6 +70,18 @@ COURSES = {
         decay=0,
         whole_steps=5_000,
     ),
+    "scout": Course(
+        SCOUT,
+        datasets.FOR_SCOUT,
+        datasets.blocks,
+        fitting.ScoutLoss,
+        clips=4_000,
+        steps=20_000,
+        batch=384,
+        rate=0.006,
+        decay=0,
+        whole_steps=2_000,
+    ),
 }
 
 
@@ -105,11 +117,10 @@ def main() -> None:
         parser.error(f"the networks are {', '.join(COURSES)}")
     arguments.out.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        runs = [
-            pool.submit(train, name, folder, arguments.out, arguments.share) for name in arguments.networks or COURSES
-        ]
-        for run in runs:
-            run.result()
+        names = set(arguments.networks or COURSES)
+        for turn in names - {"scout"}, names & {"scout"}:  # it learns from the restorer
+            for run in [pool.submit(train, name, folder, arguments.out, arguments.share) for name in sorted(turn)]:
+                run.result()
 
 
 if __name__ == "__main__":

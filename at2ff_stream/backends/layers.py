@@ -8,7 +8,7 @@ import numpy as np
 
 from at2ff_stream.backends.samples import Array
 
-CHANNELS, SURROUNDINGS = 32, 336  # the features of a position, and of a known defect
+CHANNELS, SURROUNDINGS, SIGNS = 32, 336, 24  # the features of a position, a known defect, and a square that is scouted
 HALO = 4  # positions that the restorer's layers use up on each side
 ONE, TOP = 1 << 16, 127  # what a layer's sums count in; the largest activation
 LAST_STEP = 1 / 4  # what one comes to in a last layer
@@ -43,6 +43,11 @@ FILLER_LAYERS = (
     Layer(name="embed", source="features", channels=128),
     Layer(name="head", source="embed", channels=64),
     Layer(name="out", source="head", channels=300, rectify=False),  # for each sample, a flag and an estimate
+)
+SCOUT_LAYERS = (
+    Layer(name="embed", source="features", channels=24),
+    Layer(name="head", source="embed", channels=12),
+    Layer(name="out", source="head", channels=4, rectify=False),  # the first is the log odds
 )
 
 

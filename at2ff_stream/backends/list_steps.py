@@ -106,10 +106,19 @@ class Residual(ListStep):
 
 
 @step_class
+class Scout(ListStep):
+    """(blocks, weights, proxy, two aligned references, those as they were) to the blocks that are worth restoring."""
+
+    team = 32
+    least: float  # log odds
+
+
+@step_class
 class Grow(ListStep):
-    """A grid to that of its blocks and their neighbours."""
+    """(grid, another) to the grid of the first's blocks and their neighbours."""
 
     columns: float
+    leaves_out: float  # 1 for all but those of the other grid
 
 
 @step_class

@@ -210,6 +210,11 @@ class Refine(Improvement):
 
 
 @step_class
+class GuidedRefine(Refine):
+    """(plane, flags of 0 or 255, guide) to a plane: a sweep that also takes the guide's detail. For sparse flags."""
+
+
+@step_class
 class Regress4(Improvement):
     """(plane, flags) to a plane: flagged pixels as a predictor from four pairs, fitted locally, has them."""
 

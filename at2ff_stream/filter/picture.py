@@ -81,6 +81,10 @@ class PictureFilter:
         elif specks:
             smoothed = specks.repair(plan, references, is_light, may_be_light=is_light or allowance < math.inf)
             self._certain = specks.fill(plan, references, is_hurried=is_over)
+            if plan.has_stray_colour and self._model == "yuv" and self._settings.smooths and not (is_over or is_fast):
+                for plane in self.planes[1:]:
+                    plane.smooth_colour()
+                    smoothed = True
         noise = gravest("clean", *(noise.kind for noise in noises if noise))
         if noise == "clean" and (specks or plan.optics):
             is_everywhere = plan.optics.has_many_defects if plan.optics else plan.region != "sites"

@@ -16,12 +16,13 @@ from at2ff_stream.filter.evidence.votes import DIRT, FIXED, SINGLE_SAMPLES, amon
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.networks.network import KINDS
 from at2ff_stream.filter.proof import Flaws, flaws
-from at2ff_stream.filter.tuning import DECISION, OPTICS, SPIKES
+from at2ff_stream.filter.tuning import DECISION, OPTICS, SCOUTING, SPIKES
 from at2ff_stream.settings.fields import Settings
 
 NoiseKind = Literal["exact", "outliers", "compressed"]
 # Where the restorer works: at the sites alone, also where a picture differs from its neighbours, or everywhere.
-Region = Literal["sites", "changes", "all"]
+# Widespread damage is sought in the changes too, but everywhere in a picture that has no neighbours.
+Region = Literal["sites", "changes", "widespread", "all"]
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class Plan:
     needs_defects: bool = False  # whether fixed ones are too many for the classifier to have seen them all
     has_soft_edges: bool = True  # false for single samples that are to be replaced, and nothing beside them
     is_dense: bool = False  # its passing damage
+    prior: float = 0  # added to the scout's log odds
+    has_stray_colour: bool = False  # all over, from damage that is too faint to find
     is_mosaic: bool = False
     has_pulldown: bool = False  # by fields, which are then cleaned apart
     doubts: frozenset[str] = frozenset()  # damage that there are signs of and no proof, by its name for `detect`
@@ -150,8 +153,27 @@ def _for_specks(evidence: Evidence, kinds: Mapping[str, float], named: str, cont
     sites, region = _region(evidence, kinds, named, context)
     needs_defects = not evidence.is_still and _are_many(kinds, FIXED, named)
     density = float(evidence.amounts @ ~among(*FIXED)) / evidence.pictures[0].cells
-    is_soft, is_dense = _has_soft_edges(evidence, kinds, density), density >= DECISION.crowded
-    return Plan({}, None, kinds, sites, region, needs_defects, is_soft, is_dense, has_pulldown=evidence.has_pulldown)
+    coloured = max(density, len(sites) / evidence.pictures[0].cells) * _share(kinds, "hot", "radiation")
+    return Plan(
+        kinds=kinds,
+        sites=sites,
+        region=region,
+        needs_defects=needs_defects,
+        has_soft_edges=_has_soft_edges(evidence, kinds, density),
+        is_dense=density >= DECISION.crowded,
+        prior=_prior(max(density, SCOUTING.named * (named != "auto")), _share(kinds, "film")),
+        has_stray_colour=region != "all" and coloured >= DECISION.coloured,
+        has_pulldown=evidence.has_pulldown,
+    )
+
+
+def _share(kinds: Mapping[str, float], *some: str) -> float:
+    return sum(kinds.get(kind, 0) for kind in some) / (sum(kinds.values()) or 1)
+
+
+def _prior(density: float, of_film: float) -> float:
+    density = min(max(density, SCOUTING.sparsest), 1 - SCOUTING.sparsest)
+    return SCOUTING.base + SCOUTING.slope * math.log(density / (1 - density)) + SCOUTING.film * of_film
 
 
 def _has_soft_edges(evidence: Evidence, kinds: Mapping[str, float], density: float) -> bool:
@@ -217,13 +239,14 @@ def _region(evidence: Evidence, kinds: Mapping[str, float], named: str, context:
     least = max(SPIKES.fewest if evidence.is_still else 2, DECISION.widespread * evidence.pictures[0].cells)
     if evidence.is_still:
         return evidence.voted_sites(), "all" if _are_many(kinds, KINDS, named, least) else "sites"
-    sites, is_everywhere = NO_SITES, _are_many(kinds, set(KINDS) - {*FIXED, *DIRT}, named, least)
+    sites, is_widespread = NO_SITES, _are_many(kinds, set(KINDS) - {*FIXED, *DIRT}, named, least)
     if _are_many(kinds, FIXED, named):
         sites = recurring([NO_SITES if evidence.defects is None else evidence.defects, evidence.voted_sites()], 1)
-        is_everywhere |= evidence.defects is None
+        if evidence.defects is None:
+            return sites, "all"
     elif kinds.keys() & FIXED:
         sites = recurring([evidence.voted_sites(), context.sites[: None if len(evidence.samples) < 3 else 0]], 1)
-    return sites, "all" if is_everywhere else "changes" if kinds.keys() - FIXED else "sites"
+    return sites, "widespread" if is_widespread else "changes" if kinds.keys() - FIXED else "sites"
 
 
 def _is_noisy(spikes: Spikes) -> bool:

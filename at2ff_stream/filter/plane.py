@@ -18,7 +18,7 @@ from at2ff_stream.filter.repairs.exact import ExactRepair
 from at2ff_stream.filter.repairs.lines import LineRepair, mark
 from at2ff_stream.filter.repairs.outliers import OutlierRepair
 from at2ff_stream.filter.repairs.paper import PaperRepair
-from at2ff_stream.filter.repairs.ringing import ChromaBleedRepair, RingingRepair, SofteningRepair
+from at2ff_stream.filter.repairs.ringing import ChromaBleedRepair, RingingRepair, SofteningRepair, StrayColourRepair
 from at2ff_stream.filter.repairs.sensor import KnownDefectRepair, SensorRepair
 from at2ff_stream.filter.role import Role
 from at2ff_stream.filter.scale import Scale, picture_scale, sensor_scale
@@ -42,11 +42,13 @@ class PlaneFilter:
         self._repair: Repair = Copy(lane, settings, role)  # the last one used, which keeps its own memory
         self._previous: Plane | None = None
         self._earlier: Plane | None = None
+        self._stray: StrayColourRepair | None = None
         self.scale = picture_scale(role.top)
 
     def forget(self) -> None:
         """What it remembers of earlier results, each of which bears on the next without end."""
         self._repair, self._previous, self._earlier = Copy(self.lane, self._settings, self.role), None, None
+        self._stray = None
 
     def gauge(self, source: Plane) -> Callable[[], Scale]:
         """For `start`."""
@@ -163,6 +165,11 @@ class PlaneFilter:
             self._previous = self._kept("previous", self.out)
             self._earlier = None if isinstance(repair, ExactRepair) else self._kept("earlier", self.source)
         return energy
+
+    def smooth_colour(self) -> None:
+        """After every other repair."""
+        self._stray = self._stray or StrayColourRepair(self.lane, self._settings, self.role)
+        self._stray(Task(self.out, _NONE, self.scale), self.out)
 
     def _kept(self, name: str, plane: Plane) -> Plane:
         self.lane.copy(plane, copy := self.lane.scratch(name, plane.dtype))

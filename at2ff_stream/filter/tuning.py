@@ -27,6 +27,7 @@ class DecisionFigures(NamedTuple):
     widespread: float = 0.006  # votes for each cell, from which the classifier has seen only a part of the damage
     smoothed: float = 0.3  # the density from which one picture's impulses have their surroundings smoothed
     crowded: float = 0.1  # the share of the cells with passing damage, from which the veto looks for no crowds
+    coloured: float = 0.04  # and with a colour sensor's damage, from which chroma is smoothed
     confirmed: float = 0.5  # the share of the spikes that must be voted damage
     confirmed_dense: float = 0.2
     sparkling: float = 4  # votes in each picture, from which a dropout or a blotch is made of sparkles
@@ -185,6 +186,16 @@ class RestorerFigures(NamedTuple):
     single_eagerness: float = 2  # such samples hold nothing of the picture: doublings of the estimates' memberships
 
 
+class ScoutFigures(NamedTuple):
+    """What is added to the scout's log odds. Chosen on the training's held-out blocks, and on the benchmark's clips."""
+
+    base: float = 0.8
+    slope: float = 0.5  # times the log odds of passing damage in a cell
+    sparsest: float = 0.02  # the least share of the cells that this goes by
+    named: float = 0.3  # and the least where the user names the damage
+    film: float = 3  # if all the votes are for film's dirt. Most of that is faint, and the scout learned from errors
+
+
 class GateFigures(NamedTuple):
     """Which cells of a noisy plane the rules work on."""
 
@@ -204,10 +215,11 @@ class Costs(NamedTuple):
     impulse: float = 60e-9
     block: float = 10e-6  # that the restorer searches
     changed_share: float = 0.3  # of the blocks, where only what differs from the other pictures is
+    widespread_share: float = 0.7
     fast_allowance: float = 0.045  # what preset `fast` lets the restorer take: enough for standard definition
 
 
-RESTORING, GATE, COST = RestorerFigures(), GateFigures(), Costs()
+RESTORING, SCOUTING, GATE, COST = RestorerFigures(), ScoutFigures(), GateFigures(), Costs()
 
 GOOD_MATCH = 0.5  # the mean difference from a neighbouring frame, at which the search for motion ends
 
@@ -298,6 +310,8 @@ CHROMA_DERING = Smoothing(
 # Black and white impulses only bleach chroma a little, and starve it of bits. Fitted on the training clips, photographs
 # and screens, counting harm five times. `sigma` does not follow the roughness.
 CHROMA_BLEACHING = CHROMA_DERING._replace(sigma=1, base=2500, soften=0.12, side=2.5, past=25, unlike=0.0096, drift=0.22)
+# Under a colour sensor's damage, with no other frame. Fitted on five of the training's clips.
+STRAY_COLOUR = CHROMA_BLEACHING._replace(sigma=2.2, soften=0.25, side=1.5, corner=1, far=1, past=0)
 CHROMA_DETAIL = 0.6  # its mean distance from its four neighbours' mean, from which that smoothing takes more than noise
 CHROMA_BLEED_RATE, CHROMA_BLEED_MOST = 0.009, 1.3
 

@@ -11,13 +11,14 @@
 #include "restorer.h"
 #include "saliency.h"
 #include "scan.h"
+#include "scout.h"
 
 // clang-format off
 #define AT2FF_LIST_STEPS(X)                       \
     X(Proxy) X(Thumbnail) X(Relight) X(Correct)   \
     X(FieldThumbnails)                            \
     X(Saliency) X(Stark) X(Grow)                  \
-    X(Residual) X(Median)                         \
+    X(Residual) X(Scout) X(Median)                \
     X(BlockMatch) X(Compensate) X(Trajectory)     \
     X(Features) X(Convolve)                       \
     X(Restore) X(FillDefects)                     \

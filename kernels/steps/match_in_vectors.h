@@ -13,17 +13,7 @@ class MatchInVectors : Matching {
     long long stride;
     int sums[25];
 
-    // Two rows lie `apart`.
-    static AT2FF_INLINE Bytes load(const u8* from, [[maybe_unused]] long long apart) {
-#if defined(AT2FF_AVX2)
-        const auto row = [](const u8* one)
-                             AT2FF_LAMBDA { return _mm_loadu_si128(reinterpret_cast<const __m128i*>(one)); };
-        return Bytes(_mm256_inserti128_si256(_mm256_castsi128_si256(row(from)), row(from + apart), 1));
-#else
-        Bytes row;
-        return __builtin_memcpy(&row, from, 16), row;
-#endif
-    }
+    static AT2FF_INLINE Bytes load(const u8* from, long long apart) { return Bytes(rows_of(from, apart)); }
 
     // `apart` sums the distances into words or longer ones, whose low halves hold it all.
 #if defined(AT2FF_AVX2)

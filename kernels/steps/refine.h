@@ -25,7 +25,47 @@ template <class W> AT2FF_INLINE float bend(W w, int x, int y, int dx, int dy) {
     return w(x + dx, y + dy) + w(x - dx, y - dy) - 2.f * w(x, y);
 }
 
-// One sweep towards least curvature, most along the directions in which the picture bends least.
+template <class W> AT2FF_INLINE float detail(W w, int x, int y) {
+    return w(x - 1, y) + w(x + 1, y) + w(x, y - 1) + w(x, y + 1) - 4.f * w(x, y);
+}
+
+// The share of a plane's detail around the pixel that a guide has too. `unshared` gives the rest, place by place.
+template <class F, class W, class U> AT2FF_INLINE float trust_in(float per_level, F flags, W w, U unshared) {
+    float own = 0.02f / squared(per_level), rest = 0;
+    repeat<9>(9, [&](int place) AT2FF_LAMBDA {
+        const int x = place % 3 - 1, y = place / 3 - 1;
+        const float weight = 1.2f - flags(x, y) * (1.f / 255);
+        own += weight * squared(detail(w, x, y)), rest += weight * squared(unshared(x, y));
+    });
+    return greater(1.f - rest / own, 0.f);
+}
+
+// The four lines through a pixel. Those along which the picture bends least count most.
+struct Directions {
+    float weights[4], total = 0;
+
+    template <class W> AT2FF_INLINE Directions(W w, float per_level) {
+        repeat<4>(4, [&](int i) AT2FF_LAMBDA {
+            const int dx = neighbour_dx(i), dy = neighbour_dy(i);
+            float energy = 0;
+            repeat<9>(9, [&](int j) AT2FF_LAMBDA { energy += squared(bend(w, j % 3 - 1, j / 3 - 1, dx, dy)); });
+            total += weights[i] = (dx && dy ? 0.5f : 1.f) / squared(1.f + energy * (squared(per_level) / 135));
+        });
+    }
+
+    // The pixel, moved towards least curvature.
+    template <class Params, class W> AT2FF_INLINE float refined(const Params& p, W w) const {
+        float pull = 0;
+        repeat<4>(4, [&](int i) AT2FF_LAMBDA {
+            const int dx = neighbour_dx(i), dy = neighbour_dy(i);
+            pull += weights[i] *
+                    ((2.f + p.tension) * bend(w, 0, 0, dx, dy) - bend(w, dx, dy, dx, dy) - bend(w, -dx, -dy, dx, dy));
+        });
+        return w(0, 0) + pull * (p.stride / (6.f + 2.f * p.tension) / greater(total, 1e-30f));
+    }
+};
+
+// One sweep.
 template <class T> struct Refine : OnMarked {
     static constexpr bool in_floats = true;
     using In = Inputs<Input<T, float, 2>, Input<u8, u8, 0>>;
@@ -35,17 +75,35 @@ template <class T> struct Refine : OnMarked {
     };
 
     template <class W, class F> static AT2FF_INLINE float at(const Params& p, W w, F) {
-        float weights = 0, pull = 0;
-        repeat<4>(4, [&](int i) AT2FF_LAMBDA {
+        return bounded(Directions(w, p.per_level).refined(p, w), p.low, p.high);
+    }
+};
+
+// One sweep, of the plane and of its change from a guide. Where that change has less detail than the plane has, it is
+// the easier to rebuild. Lost neighbours take the good ones' mean change, so they must be few.
+template <class T> struct GuidedRefine : OnMarked {
+    static constexpr bool in_floats = true;
+    using In = Inputs<Input<T, float, 2>, Input<u8, float, 2>, Input<T, float, 2>>;
+    using Out = T;
+    using Params = typename Refine<T>::Params;
+
+    template <class W, class F> static AT2FF_INLINE float at(const Params& p, W w, F flags, W guide) {
+        float total = 0, sum = 0, changes[25];
+        repeat<8>(8, [&](int i) AT2FF_LAMBDA {
             const int dx = neighbour_dx(i), dy = neighbour_dy(i);
-            float energy = 0;
-            repeat<9>(9, [&](int j) AT2FF_LAMBDA { energy += squared(bend(w, j % 3 - 1, j / 3 - 1, dx, dy)); });
-            const float weight = (dx && dy ? 0.5f : 1.f) / squared(1.f + energy * (squared(p.per_level) / 135));
-            weights += weight;
-            pull += weight *
-                    ((2.f + p.tension) * bend(w, 0, 0, dx, dy) - bend(w, dx, dy, dx, dy) - bend(w, -dx, -dy, dx, dy));
+            const float weight = (255.f - flags(dx, dy)) * (dx && dy ? 0.25f : 1.f);
+            total += weight, sum += weight * (w(dx, dy) - guide(dx, dy));
         });
-        return bounded(w(0, 0) + p.stride / (6.f + 2.f * p.tension) * pull / greater(weights, 1e-30f), p.low, p.high);
+        const float usual = sum / greater(total, 1e-20f);
+        repeat<25>(25, [&](int i) AT2FF_LAMBDA {
+            const float own = w(i % 5 - 2, i / 5 - 2) - guide(i % 5 - 2, i / 5 - 2);
+            changes[i] = flags(i % 5 - 2, i / 5 - 2) > 0 ? usual : own;
+        });
+        const auto change = [&](int dx, int dy) AT2FF_LAMBDA { return changes[12 + 5 * dy + dx]; };
+        const float trust = trust_in(p.per_level, flags, w, [&](int x, int y) AT2FF_LAMBDA { return detail(change, x, y); });
+        const Directions lines(w, p.per_level);
+        const float own = lines.refined(p, w), borrowed = guide(0, 0) + lines.refined(p, change);
+        return bounded(own + trust * (borrowed - own), p.low, p.high);
     }
 };
 
@@ -125,20 +183,10 @@ template <class T> struct GuidedFill : OnMarked {
         float per_level, low, high;
     };
 
-    template <class W> static AT2FF_INLINE float detail(W w, int x, int y) {
-        return w(x - 1, y) + w(x + 1, y) + w(x, y - 1) + w(x, y + 1) - 4.f * w(x, y);
-    }
-
     template <class One, class F, class W>
     static AT2FF_INLINE float at(const Params& p, One so_far, F flags, W rebuilt, W echo, One guide) {
-        float own = 0.02f / squared(p.per_level), unshared = 0;
-        repeat<9>(9, [&](int place) AT2FF_LAMBDA {
-            const int x = place % 3 - 1, y = place / 3 - 1;
-            const float weight = 1.2f - flags(x, y) * (1.f / 255), here = detail(rebuilt, x, y);
-            own += weight * squared(here);
-            unshared += weight * squared(here - detail(echo, x, y));
-        });
-        const float trust = greater(1.f - unshared / own, 0.f);
+        const auto unshared = [&](int x, int y) AT2FF_LAMBDA { return detail(rebuilt, x, y) - detail(echo, x, y); };
+        const float trust = trust_in(p.per_level, flags, rebuilt, unshared);
         const float borrowed = rebuilt(0, 0) + guide(0, 0) - echo(0, 0);
         return bounded(so_far(0, 0) + trust * (borrowed - so_far(0, 0)), p.low, p.high);
     }

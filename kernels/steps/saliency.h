@@ -100,9 +100,9 @@ struct Stark : ForEachEntry {
 
 // A grid's blocks and their neighbours. The outermost are in neither.
 struct Grow : ForEachEntry {
-    static constexpr int inputs = 1;
+    static constexpr int inputs = 2;  // the grid, and one whose blocks may be left out
     struct Params {
-        float columns;
+        float columns, leaves_out;
     };
 
     static AT2FF_INLINE void run(const Params& p, const ListJob& job, int row, int) {
@@ -112,7 +112,7 @@ struct Grow : ForEachEntry {
             is_near |=
                 point_of(job.inputs[0], bounded(row + (i / 3 - 1) * columns + i % 3 - 1, 0, job.out.height - 1)).x >= 0;
         });
-        set_in_grid(job.out, row, columns, is_near);
+        set_in_grid(job.out, row, columns, is_near && !(p.leaves_out && point_of(job.inputs[1], row).x >= 0));
     }
 };
 

@@ -13,7 +13,8 @@
 #define AT2FF_ANY_STEPS(X)                                                           \
     X(Extremes) X(Paper3) X(Paper5)                                                  \
     X(SpikeCount) X(Spikes) X(Levels) X(Impulses)                                    \
-    X(Seed) X(Fill3) X(Fill5) X(Refine) X(Regress4) X(Regress6) X(GuidedFill)        \
+    X(Seed) X(Fill3) X(Fill5) X(Refine) X(Regress4) X(Regress6)                      \
+    X(GuidedFill) X(GuidedRefine)                                                    \
     X(Known) X(HotPixels) X(Spots) X(Tracks) X(Halos) X(HoleFill)
 
 // Floats are always measurements, and never pictures for the eye.

@@ -35,6 +35,16 @@ AT2FF_INLINE Words words_at(const void* from) {
     return __builtin_memcpy(&v, from, sizeof v), v;
 }
 
+// Sixteen bytes; and where a vector holds more, the sixteen that lie `apart` from those.
+AT2FF_INLINE Words rows_of(const u8* from, [[maybe_unused]] long long apart) {
+#if defined(AT2FF_AVX2)
+    const auto row = [](const u8* one) AT2FF_LAMBDA { return _mm_loadu_si128(reinterpret_cast<const __m128i*>(one)); };
+    return Words(_mm256_inserti128_si256(_mm256_castsi128_si256(row(from)), row(from + apart), 1));
+#else
+    return words_at(from);
+#endif
+}
+
 // Samples of 8 or 16 bits, one for each word.
 template <class T> AT2FF_INLINE Words widened(const void* from) {
 #if defined(AT2FF_AVX2)
@@ -81,6 +91,9 @@ template <class F> AT2FF_INLINE Words bytewise(Words a, Words b, F f) {
 }
 AT2FF_INLINE void store_words(int* to, Words v) { *to = v; }
 AT2FF_INLINE Words words_at(const void* from) { return *static_cast<const int*>(from); }
+AT2FF_INLINE Words rows_of(const u8* from, long long) {
+    return int(from[0] | from[1] << 8 | from[2] << 16 | unsigned(from[3]) << 24);
+}
 template <class T> AT2FF_INLINE Words widened(const void* from) { return *static_cast<const T*>(from); }
 template <int N, class T> AT2FF_INLINE void store_narrow(T* to, Words v) { *to = T(v); }
 #endif

@@ -23,6 +23,7 @@ from at2ff_stream.backends.numpy import (
     restore,
     saliency,
     scan,
+    scout,
     sensor,
     survey,
 )
@@ -46,6 +47,7 @@ _FUNCTIONS: dict[type[steps.Step], Callable[..., Any]] = {
     steps.Widen: refine.widen,
     steps.Narrow: refine.narrow,
     steps.Refine: refine.refine,
+    steps.GuidedRefine: refine.guided_refine,
     steps.Regress4: refine.regress,
     steps.Regress6: refine.regress,
     steps.GuidedFill: refine.guided_fill,
@@ -70,6 +72,7 @@ _FUNCTIONS: dict[type[steps.Step], Callable[..., Any]] = {
     list_steps.Saliency: saliency.saliency,
     list_steps.Stark: saliency.stark,
     list_steps.Residual: saliency.residual,
+    list_steps.Scout: scout.scout,
     list_steps.Grow: saliency.grow,
     list_steps.Median: saliency.median,
     list_steps.BlockMatch: motion.block_match,

@@ -26,25 +26,30 @@ def impulses(step: Impulses, plane: Array, limit: Array) -> Array:
     return np.where(flagged & (company < per_pixel(limit, plane.shape)), 255, 0)
 
 
+def _times(figure: float, values: Array | int) -> Array:
+    """Evidence counts in 16ths of a sample."""
+    return np.asarray(np.floor(16 * np.float32(figure) + np.float32(0.5)) * np.asarray(values, np.float64))
+
+
 def outliers(step: Outliers, neighbours: Array, plane: Array, previous: Array, gate: Array) -> Array:
     """The span of all neighbours is the footprint's upper membership, and the middle four's its lower."""
     w, own = around(neighbours, 1), plane.astype(np.float32)
     ranked = ranked_neighbours(w)
     off_line = np.min([abs(own - midway(w(dx, dy), w(-dx, -dy), plane)) for dx, dy in NEIGHBOURS[:4]], axis=0)
     evidence = (
-        step.upper * outside(own, ranked[0], ranked[7])
-        + step.lower * outside(own, ranked[2], ranked[5])
-        + step.line * off_line
+        _times(step.upper, outside(own, ranked[0], ranked[7]))
+        + _times(step.lower, outside(own, ranked[2], ranked[5]))
+        + _times(step.line, off_line)
     )
-    evidence = np.minimum(evidence, step.line_limit * off_line)  # a thin line is picture
+    evidence = np.minimum(evidence, _times(step.line_limit, off_line))  # a thin line is picture
     # So is a detail that was there before, in surroundings that have not moved.
     before, change = around(previous, 1), abs(own - previous)
     for x, y in (1, 0), (0, 1):
         change = np.maximum(change, np.minimum(abs(w(x, y) - before(x, y)), abs(w(-x, -y) - before(-x, -y))))
-    evidence = np.minimum(evidence, step.change * change + step.doubt * evidence)
+    evidence = np.minimum(evidence, _times(step.change, change) + _times(step.doubt, evidence // 16))
 
     bright = own > ranked[4]
     headroom = np.maximum(np.where(bright, sample(step.salt, plane) - own, own - sample(step.pepper, plane)), 0)
-    bar = step.floor + step.spread * (ranked[5] - ranked[2]) + step.headroom * headroom
+    bar = _times(step.floor, 1) + _times(step.spread, ranked[5] - ranked[2]) + _times(step.headroom, headroom)
     flag = np.clip((evidence / bar - 1) * step.ramp, 0, 1)
     return np.asarray(flag * np.where(bright, step.bright, step.dark) * per_pixel(gate, plane.shape))

@@ -49,9 +49,10 @@ def stark(step: Stark, found: Array) -> Array:
     return _grid(np.pad((found[:, 3::4] >= step.least).repeat(across, axis=0).repeat(across, axis=1), MARGIN // BLOCK))
 
 
-def grow(step: Grow, grid: Array) -> Array:
+def grow(step: Grow, grid: Array, other: Array) -> Array:
     marked = np.pad(grid[:, 0].reshape(-1, int(step.columns)) >= 0, 1)
-    return _grid(np.asarray(sliding_window_view(marked, (3, 3)).any(axis=(2, 3))))
+    is_near = np.asarray(sliding_window_view(marked, (3, 3)).any(axis=(2, 3)))
+    return _grid(is_near & ((other[:, 0] < 0) | (not step.leaves_out)).reshape(is_near.shape))
 
 
 def residual(step: Residual, blocks: Array, *proxies: Array) -> Array:

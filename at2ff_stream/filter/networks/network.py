@@ -1,4 +1,4 @@
-"""The shapes of the three networks, and their weights. `training/` builds its models from the same tables."""
+"""The shapes of the networks, and their weights. `training/` builds its models from the same tables."""
 
 import functools
 from collections.abc import Mapping
@@ -48,6 +48,7 @@ CLASSIFIER = Architecture(
 )
 RESTORER = Architecture("restorer", {"features": CHANNELS}, REFERENCES + KINDS, layers.RESTORER_LAYERS)
 FILLER = Architecture("filler", {"features": layers.SURROUNDINGS}, (), layers.FILLER_LAYERS)
+SCOUT = Architecture("scout", {"features": layers.SIGNS}, REFERENCES + KINDS, layers.SCOUT_LAYERS)
 
 
 @functools.cache

@@ -8,7 +8,7 @@ import numpy as np
 from at2ff_stream.backends.list_steps import BLOCK, FILLED, FINE, SAMPLES, FillDefects, Restore
 from at2ff_stream.backends.protocol import Lane, Plane
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.filter.networks.network import FILLER, RESTORER, Architecture, whole_weights
+from at2ff_stream.filter.networks.network import FILLER, RESTORER, SCOUT, Architecture, whole_weights
 from at2ff_stream.filter.networks.proxy import Format, Planes
 from at2ff_stream.filter.networks.view import View
 from at2ff_stream.filter.tuning import PER_DOUBLING, RESTORING
@@ -40,6 +40,11 @@ class Restorer:
             dark=dark,
         )
 
+    def scout(self, view: View, grid: Plane, kinds: Sequence[str], prior: float) -> Plane:
+        """The grid's blocks that are worth restoring, when `prior` is added to the log odds of that."""
+        least = -prior - PER_DOUBLING * math.log2(self._settings.sensitivity)
+        return view.scouted(grid, self._weights(SCOUT, [view.which, *kinds]), least)
+
     def _corrections(self, view: View, grid: Plane, kinds: Sequence[str], step: Restore, defects: Plane) -> Plane:
         out = self._lane.buffer("corrections", (grid.shape[0], _SIDE**2 * SAMPLES), np.int16)
         weights = self._weights(RESTORER, [view.which, *kinds])
@@ -63,8 +68,7 @@ class Restorer:
 
     def trial(self, view: View, blocks: Array, kinds: Sequence[str]) -> tuple[int, Array]:
         """How far it would change each position, in the rows of blocks that have any marked; and the first's row."""
-        rows, grid = np.flatnonzero(blocks.any(axis=1)), view.grid(blocks, "trial")
-        view.prepare(view.grown(grid))
+        rows, grid = np.flatnonzero(blocks.any(axis=1)), view.prepared(view.grid(blocks, "trial"))
         out = self._corrections(view, grid, kinds, self.step(has_soft_edges=True, smooths=False), self.no_defects)
         band, across = np.s_[rows[0] : rows[-1] + 1], blocks.shape[1]
         each = abs(self._lane.peek(out[band.start * across : band.stop * across]))

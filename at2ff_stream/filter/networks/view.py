@@ -124,19 +124,27 @@ class View:
         """A grid of the cells in which a pixel stands so far off its surroundings or the neighbouring frames."""
         return self._chosen("stark", list_steps.Stark(least=least), self._salient)
 
-    def grown(self, grid: Plane) -> Plane:
-        return self._chosen("grown", list_steps.Grow(columns=self.proxy.shape[1] // BLOCK), grid)
+    def grown(self, grid: Plane, but: Plane | None = None) -> Plane:
+        step = list_steps.Grow(columns=self.proxy.shape[1] // BLOCK, leaves_out=but is not None)
+        return self._chosen("grown", step, grid, grid if but is None else but)
 
-    def unexplained(self, grid: Plane) -> Plane:
-        """Those of its blocks that hold something which the references lack, as they are and once aligned.
-
-        The estimates are made for them and their neighbours.
-        """
+    def changed(self, grid: Plane) -> Plane:
+        """Those of its blocks that hold something which the references lack as they are."""
         step = list_steps.Residual(floor=RESTORING.residual_floor, least=RESTORING.least_residual)
-        grid = self._chosen("changed", step, grid, self.proxy, *self.unaligned)
-        self.align(self.grown(grid))
-        grid = self._chosen("unexplained", step, grid, self.proxy, *self.estimates[:2])
-        self._filter(self.grown(grid))
+        return self._chosen("changed", step, grid, self.proxy, *self.unaligned)
+
+    def scouted(self, grid: Plane, weights: Plane, least: float) -> Plane:
+        """Those of its blocks that are worth restoring. The estimates are made for them and their neighbours."""
+        self.align(grid)
+        planes = self.proxy, *self.estimates[:2], *self.unaligned
+        worth = self._chosen("scouted", list_steps.Scout(least=least), grid, weights, *planes)
+        self.align(self.grown(worth, but=grid))
+        self._filter(self.grown(worth))
+        return worth
+
+    def prepared(self, grid: Plane) -> Plane:
+        """The same grid, once the estimates are made for its blocks and their neighbours."""
+        self.prepare(self.grown(grid))
         return grid
 
     def prepare(self, blocks: Plane) -> list[Plane]:

@@ -1,6 +1,7 @@
 """Repairing exact impulses: samples that are known to be lost, among samples known to be good."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 
@@ -45,11 +46,11 @@ class ExactRepair(Repair):
 
 
 class _Rebuilt:
-    """One plane: flagged and rebuilt on creation, then stored by `write`."""
+    """One plane: flagged on creation, then rebuilt and stored by `write`."""
 
     def __init__(self, lane: Lane, settings: Settings, task: Task) -> None:
         source, candidates, scale, (low, high) = task.source, task.candidates, task.scale, task.candidates.noise.levels
-        self._lane, self._type = lane, source.dtype
+        self._lane, self._source, self._type = lane, source, source.dtype
         local, (pepper, salt) = densities(candidates)
         density = min(pepper + salt, 0.999)
         limits = company_limits(EXACT_CHANCE / settings.sensitivity**4)[np.ceil(local * 1000).astype(int)]
@@ -76,13 +77,20 @@ class _Rebuilt:
         }
         tension = max(0.0, 1.5 * density - 0.55)  # curvature alone overshoots across wide gaps
         self._sweeps = [steps.Refine(**terms, stride=stride, tension=tension) for stride in strides]
-        self._rebuilt = self._result = self._rebuild(source, "rebuilt")
+        self._polish: list[steps.Step] = []
         if settings.preset == "best" and not task.is_light:
             _, pairs, fours, sixes = next(row for row in POLISH if density <= row[0])
-            polish: list[steps.Step] = [steps.Refine(**terms, stride=s, tension=tension) for s in SWEEP_PAIR * pairs]
+            self._polish += [steps.Refine(**terms, stride=s, tension=tension) for s in SWEEP_PAIR * pairs]
             fit = terms | {"stride": 0.7, "doubt": 0.8, "ridge": 0.02 + 0.15 * density}
-            polish += [steps.Regress4(**fit)] * fours + [steps.Regress6(**fit)] * sixes
-            self._result = self._sweep(self._rebuilt, polish, "polished")
+            self._polish += [steps.Regress4(**fit)] * fours + [steps.Regress6(**fit)] * sixes
+
+    @functools.cached_property
+    def _rebuilt(self) -> Plane:
+        return self._rebuild(self._source, "rebuilt")
+
+    @functools.cached_property
+    def _result(self) -> Plane:
+        return self._sweep(self._rebuilt, self._polish, "polished")
 
     def _borrow(self, guide: Plane, result: Plane) -> None:
         """Takes detail from a guide, where that is like this plane."""
@@ -93,6 +101,11 @@ class _Rebuilt:
 
     def write(self, out: Plane, guides: Sequence[Plane] = ()) -> None:
         """`guides` are another colour of this frame, or the previous frame; the last has the last word."""
+        if len(guides) == len(self._sweeps) == 1 and not self._polish:  # the impulses are few
+            self._lane.run(self._fill, self._source, self._flags, out=(filled := self._lane.scratch("filled", self._type)))
+            step = steps.GuidedRefine(**vars(self._sweeps[0]))
+            self._lane.run(step, filled, self._flags, guides[0], out=out)
+            return
         for to_go, guide in enumerate(guides, 1 - len(guides)):
             direct = not (to_go or self._wide)
             self._borrow(

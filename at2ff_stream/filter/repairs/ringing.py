@@ -1,5 +1,6 @@
 """Repairing impulses together with what compression has spread around them."""
 
+import functools
 import math
 
 import numpy as np
@@ -102,10 +103,36 @@ class SofteningRepair(_Smoothing):
         )
 
 
-class ChromaBleedRepair(_Smoothing):
-    """An impulse in any of R, G and B bleeds into chroma, too faintly to find. Luma's energy says where."""
-
+class _ChromaSmoothing(_Smoothing):
     _rows: list[Later] | None = None  # of the last frame, which a GPU need not be waited for
+
+    def _detail(self, plane: Plane) -> float:
+        """The mean distance of a sample from the mean of its four neighbours, along some rows."""
+        if min(plane.shape) < 3:
+            return math.inf
+        height, apart = plane.shape[0], 2 * (plane.shape[0] // (2 * _DETAIL_ROWS)) + 1  # odd, unlike a codec's blocks
+        last, self._rows = self._rows, [self._lane.fetch(plane[y : height - 2 + y : apart]) for y in range(3)]
+        above, own, below = (rows().astype(np.float32) for rows in last or self._rows)
+        around = (above[:, 1:-1] + below[:, 1:-1] + own[:, :-2] + own[:, 2:]) / 4
+        return float(abs(own[:, 1:-1] - around).mean())
+
+
+class StrayColourRepair(_ChromaSmoothing):
+    """For a plane that is otherwise repaired. A colour sensor's faintest damage, and its ringing, are all over it."""
+
+    def __call__(self, task: Task, out: Plane) -> None:
+        lane, level = self._lane, task.scale.level
+        if self._detail(task.source) <= tuning.CHROMA_DETAIL * level:
+            lane.copy(task.source, repaired := lane.scratch("filled", out.dtype))
+            _dering(lane, tuning.STRAY_COLOUR, task, repaired, self._no_energy, out)
+
+    @functools.cached_property
+    def _no_energy(self) -> Plane:
+        return self._lane.upload("no energy", np.zeros(self._lane.scratch("flags", np.uint8).shape, np.uint8))
+
+
+class ChromaBleedRepair(_ChromaSmoothing):
+    """An impulse in any of R, G and B bleeds into chroma, too faintly to find. Luma's energy says where."""
 
     def __call__(self, task: Task, out: Plane) -> None:
         assert task.luma is not None
@@ -128,13 +155,3 @@ class ChromaBleedRepair(_Smoothing):
             past=step.past * dense,
         )
         _dering(lane, step, task, filled, energy, out)
-
-    def _detail(self, plane: Plane) -> float:
-        """The mean distance of a sample from the mean of its four neighbours, along some rows."""
-        if min(plane.shape) < 3:
-            return math.inf
-        height, apart = plane.shape[0], 2 * (plane.shape[0] // (2 * _DETAIL_ROWS)) + 1  # odd, unlike a codec's blocks
-        last, self._rows = self._rows, [self._lane.fetch(plane[y : height - 2 + y : apart]) for y in range(3)]
-        above, own, below = (rows().astype(np.float32) for rows in last or self._rows)
-        around = (above[:, 1:-1] + below[:, 1:-1] + own[:, :-2] + own[:, 2:]) / 4
-        return float(abs(own[:, 1:-1] - around).mean())
