@@ -61,7 +61,12 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_G
 endif()
 
 function(add_instruction_set name)
-  add_library(${name} OBJECT kernels/cpu/kernels.cpp kernels/cpu/list_kernels.cpp)
+  add_library(${name} OBJECT kernels/cpu/list_kernels.cpp)
+  if(name MATCHES "vnni")
+    target_compile_definitions(${name} PRIVATE AT2FF_ONLY_BYTES)
+  else()
+    target_sources(${name} PRIVATE kernels/cpu/kernels.cpp)
+  endif()
   set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
   target_compile_definitions(${name} PRIVATE AT2FF_FIND=find_${name} AT2FF_FIND_LIST=find_${name}_list)
   target_compile_options(${name} PRIVATE ${vector_flags} ${ARGN})
@@ -74,10 +79,21 @@ else()
   add_instruction_set(portable -msse4.1)  # for products of bytes
   set(avx2 -mavx2 -mfma -mbmi -mbmi2 -mpopcnt)
   add_instruction_set(avx2 ${avx2} -mtune=skylake)
-  add_instruction_set(avx512 ${avx2} -mavx512f -mavx512bw -mavx512vl -mavx512dq
-                      -mtune=skylake-avx512 -mprefer-vector-width=512)
+  set(avx512 ${avx2} -mavx512f -mavx512bw -mavx512vl -mavx512dq -mtune=skylake-avx512 -mprefer-vector-width=512)
+  add_instruction_set(avx512 ${avx512})
   target_compile_definitions(avx512 PRIVATE AT2FF_WIDEST)
   target_compile_definitions(_native PRIVATE AT2FF_X86)
+  include(CheckCXXSourceCompiles)
+  set(CMAKE_REQUIRED_FLAGS -mavxvnni)  # the assembler must know it too
+  check_cxx_source_compiles([[
+    #include <immintrin.h>
+    int main(int n, char**) { __m256i v = _mm256_set1_epi32(n); return _mm256_dpbusd_avx_epi32(v, v, v)[0]; }
+  ]] HAS_VNNI)
+  if(HAS_VNNI)
+    add_instruction_set(avxvnni ${avx2} -mavxvnni -mtune=skylake)
+    add_instruction_set(avx512vnni ${avx512} -mavx512vnni)
+    target_compile_definitions(_native PRIVATE AT2FF_VNNI)
+  endif()
 endif()
 
 install(TARGETS _native LIBRARY DESTINATION at2ff_stream)

@@ -44,7 +44,7 @@ def test_a_few_steps_give_the_same_weights_every_time(material):
     for out in "first", "second":
         command = [sys.executable, "-m", "training.train", material, "--share", "0.0005"]
         subprocess.run([*command, "--out", Path(out).resolve()], check=True, cwd=Path(__file__).parents[1])
-    for name in "classifier", "restorer", "filler":
+    for name in "classifier", "restorer", "filler", "scout":
         first, second, shipped = (
             np.load(Path(folder, f"{name}.npz")) for folder in ("first", "second", network.WEIGHTS)
         )
@@ -54,7 +54,7 @@ def test_a_few_steps_give_the_same_weights_every_time(material):
 
 
 @pytest.mark.parametrize(
-    ("architecture", "side"), [(network.RESTORER, 12), (network.FILLER, 1)], ids=["restorer", "filler"]
+    ("architecture", "side"), [(network.RESTORER, 12), (network.FILLER, 1), (network.SCOUT, 4)], ids=["restorer", "filler", "scout"]
 )
 def test_pytorch_and_the_product_compute_the_same_in_whole_numbers(monkeypatch, architecture, side):
     from training import model, quantised

@@ -10,7 +10,7 @@ from at2ff_stream.backends.layers import HALO
 from at2ff_stream.backends.list_steps import BLOCK, FILLED, MARGIN
 from at2ff_stream.backends.numpy.network import fold, observations
 from at2ff_stream.backends.numpy.proxy import split, squares
-from at2ff_stream.backends.numpy.restore import surroundings
+from at2ff_stream.backends.numpy.restore import mirrored, surroundings
 from at2ff_stream.backends.numpy.scout import scout_features
 from at2ff_stream.filter.networks.network import CLASSIFIER, CLASSIFIER_SIDE, KINDS, RESTORER, SCOUT
 from at2ff_stream.filter.networks.proxy import Format
@@ -72,7 +72,7 @@ FOR_RESTORER = Recipe(
     stills=0.12,
     hurry=0.06,
 )
-FOR_FILLER = replace(FOR_RESTORER, kinds={"hot": 2, "stuck": 1}, frames=5, stills=0.03)
+FOR_FILLER = replace(FOR_RESTORER, kinds={"hot": 3, "stuck": 2}, frames=5, stills=0.03)
 FOR_SCOUT = replace(
     FOR_RESTORER,
     side=192,
@@ -170,14 +170,15 @@ def defects(chance: Chance, one: Example) -> Iterator[Batch]:
         is_peak = (injury >= _UNHURT) & (injury == _grown(injury, 2))
         points = np.argwhere(is_peak[MARGIN:, MARGIN:][:height, :width])[:, ::-1] + MARGIN
         points = chance.permutation(points)[: _DEFECTS_OF_A_VIEW - 3]
-        points += chance.integers(-1, 2, points.shape) * (chance.random((len(points), 1)) < 0.3)
+        points += chance.integers(-1, 2, points.shape) * (chance.random((len(points), 1)) < 0.15)
         found = shown.view.saliency
         lookalikes = found.sites.reshape(-1, 2)[chance.permutation(np.argsort(-found.score.ravel())[:12])[:3]]
-        corners = np.r_[points, lookalikes] // 2 * 2 - (FILLED - 1)
+        points = np.r_[points, lookalikes]
+        corners, pixels = points // 2 * 2 - (FILLED - 1), points % 2 @ (1, 2)
         yield {
-            "observed": surroundings(corners, shown.view.proxy),
-            "own": fold(shown.view.proxy, corners, FILLED),
-            "clean": fold(shown.clean, corners, FILLED),
+            "observed": surroundings(corners, pixels, shown.view.proxy),
+            "own": mirrored(fold(shown.view.proxy, corners, FILLED), pixels),
+            "clean": mirrored(fold(shown.clean, corners, FILLED), pixels),
         }
 
 

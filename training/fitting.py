@@ -81,7 +81,7 @@ class RestorerLoss:
 
 
 class FillerLoss:
-    """Each call draws a batch, turned and mirrored at random."""
+    """Each call draws a batch, transposed at random."""
 
     def __init__(self, data: Batch, size: int) -> None:
         self._data, self._size, self._chance = data, size, Chance(0)
@@ -94,8 +94,6 @@ class FillerLoss:
         if self._chance.maybe(0.5):
             planes = [plane.transpose(2, 3) for plane in planes]
             patches = [patch.transpose(1, 2)[..., [0, 2, 1, 3, 4, 5]] for patch in patches]
-        for axis in (axis for axis in (1, 2) if self._chance.maybe(0.5)):
-            planes, patches = [plane.flip(axis + 1) for plane in planes], [_flipped(one, axis) for one in patches]
         seen = torch.cat([functional.pad(plane, (0, plane.shape[3] // 7)).flatten(1) for plane in planes], 1)
         bytes_, ground = map(torch.from_numpy, filler_features(seen.numpy()))
         return {"features": bytes_, "ground": ground, "own": patches[0].float(), "clean": patches[1].float()}

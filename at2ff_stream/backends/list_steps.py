@@ -7,6 +7,9 @@ both are -1. A grid is such a list with a row for every block of the proxy, so i
 
 from typing import ClassVar
 
+import numpy as np
+
+from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import CELL, Step, cells, step_class
 
 MARGIN, BLOCK = 32, 16  # kMargin and kMotionBlock in kernels/steps/list_step.h
@@ -21,6 +24,11 @@ def proxy_shape(shape: tuple[int, ...]) -> tuple[int, int]:
     """A proxy is a frame as 8-bit 4:2:0 in one array: luma, and under it U and V side by side."""
     rows, columns = (CELL * count + 2 * MARGIN for count in cells(shape))
     return rows * 3 // 2, columns
+
+
+def grid_of(marked: Array) -> Array:
+    """From a mask over the proxy's blocks."""
+    return np.where(marked[..., None], BLOCK * np.indices(marked.shape[::-1]).T, -1).reshape(-1, 2)
 
 
 @step_class
@@ -188,7 +196,10 @@ class Restore(ListStep):
 
 @step_class
 class FillDefects(ListStep):
-    """(patches with a bit for each of their positions that is theirs to correct, weights, proxy) to the corrections."""
+    """(patches, weights, proxy) to the corrections.
+
+    A patch also has a bit for each position that is its to correct, and its defect's pixel in the middle one: 0 to 3.
+    """
 
     team = 128
     least: float
@@ -235,11 +246,10 @@ class Infill(ListStep):
     """(blocks, proxy, two aligned references, a hole's mask) to the corrections that fill it, as `Correct` takes them.
 
     The mask is 0 outside the hole. Within it, it goes from 1 for the first reference alone to 255 for the second.
+    A block's row also has what is added to each reference's luma.
     """
 
     top: float  # of the mask, which is as wide as the proxy
-    first_offset: float  # of the references' luma
-    second_offset: float
     reach: float  # how far to look up and down for a good row; 0 to go by the references alone
     has_references: float
 

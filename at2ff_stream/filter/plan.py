@@ -133,10 +133,7 @@ def _for_picture(evidence: Evidence, settings: Settings, context: Plan) -> Plan:
 
 
 def _for_specks(evidence: Evidence, kinds: Mapping[str, float], named: str, context: Plan) -> Plan:
-    is_salt = not evidence.is_still and kinds.get("salt", 0) > DECISION.mostly * sum(kinds.values())
-    noise = {plane: found for plane, spikes in evidence.spikes.items() if (found := _noise(spikes, named, is_salt))}
-    if noise and not _is_for_the_rules(evidence, noise, named, context):
-        noise = {}
+    noise = _for_the_rules(evidence, named, context)
     optics = _optics(evidence.peaks) if evidence.peaks else None
     if optics and any(one.kind == "exact" for one in noise.values()):
         optics = Optics(has_many_defects=True)  # its peaks are the noise's
@@ -268,10 +265,10 @@ def _has_ringing(spikes: Spikes) -> bool:
     return _is_noisy(spikes) and (has_halos or is_drowned or _is_at_ends(spikes))
 
 
-def _noise(spikes: Spikes, named: str, is_salt: bool) -> Noise | None:
+def _noise(spikes: Spikes, named: str, is_still: bool) -> Noise | None:
     """What a plane's spikes are, if they are noise. A print in black and white has no good sample to fill from."""
-    is_noisy = _is_noisy(spikes) or (is_salt and spikes.lone >= SPIKES.fewest and _is_at_ends(spikes))
-    if named not in ("exact", "outliers") and not (is_noisy and spikes.between):
+    is_salt = not is_still and spikes.lone >= SPIKES.fewest and _is_at_ends(spikes)  # however sparse
+    if named not in ("exact", "outliers") and not ((is_salt or _is_noisy(spikes)) and spikes.between):
         return None
     # A ground that is clipped to black lies at a level too, but not among samples that are unlike it.
     is_exact = (
@@ -281,25 +278,30 @@ def _noise(spikes: Spikes, named: str, is_salt: bool) -> Noise | None:
     if named == "exact" or (named != "outliers" and is_exact):
         has_strays = named != "exact" and spikes.strays >= max(SPIKES.fewest, 2 * SPIKES.lone_rate * spikes.size)
         return Noise("exact", spikes.levels, has_strays)
-    return Noise("compressed" if _has_ringing(spikes) else "outliers", at_ends=_is_at_ends(spikes))
+    return Noise("compressed" if is_salt or _has_ringing(spikes) else "outliers", at_ends=_is_at_ends(spikes))
 
 
-def _is_for_the_rules(evidence: Evidence, noise: Mapping[int, Noise], named: str, context: Plan) -> bool:
+def _for_the_rules(evidence: Evidence, named: str, context: Plan) -> dict[int, Noise]:
+    """Each plane's noise, or none if its spikes are the subject's or are better left to the restorer."""
+    noise = {n: found for n, spikes in evidence.spikes.items() if (found := _noise(spikes, named, evidence.is_still))}
+    plane = max(noise, key=lambda plane: evidence.spikes[plane].rate, default=None)
+    return noise if plane is not None and _is_confirmed(evidence, plane, noise[plane].kind, named, context) else {}
+
+
+def _is_confirmed(evidence: Evidence, plane: int, kind: NoiseKind, named: str, context: Plan) -> bool:
     """Gravel and lettering have spikes too, and so have the tips of wider damage."""
-    plane = max(noise, key=lambda plane: evidence.spikes[plane].rate)
-    kind, rate = noise[plane].kind, evidence.spikes[plane].rate
+    spikes, voted = evidence.spikes[plane], evidence.of_spikes
     if not evidence.pictures or named != "auto":
         return named in ("exact", "outliers", "salt") or (
             not evidence.pictures and (kind == "exact" or not evidence.peaks)
         )
     ease = 2 * DECISION.hysteresis if context.noise else 1
-    is_dense = rate >= ease * DECISION.dense or (kind == "exact" and rate >= SPIKES.rate)
-    # One picture does not tell stuck samples from salt, and neither do exact values.
-    theirs = KINDS if is_dense else SINGLE_SAMPLES if kind == "exact" or evidence.is_still else ["salt"]
-    is_voted = evidence.of_spikes @ among(*theirs) >= ease * (
-        DECISION.confirmed_dense if is_dense else DECISION.confirmed
-    )
-    return bool(is_voted and (is_dense or kind != "outliers" or not _is_noisy(evidence.spikes[plane])))
+    if spikes.rate >= ease * DECISION.dense or (kind == "exact" and spikes.rate >= SPIKES.rate):
+        return bool(voted.sum() >= ease * DECISION.confirmed_dense)
+    # One picture does not tell stuck samples from salt, and neither do many exact values.
+    theirs = SINGLE_SAMPLES if evidence.is_still or (kind == "exact" and _is_noisy(spikes)) else ["salt"]
+    leads = voted @ among(*theirs) >= ease * voted.sum() / 2
+    return bool(kind != "outliers" and leads and voted.sum() >= ease * DECISION.confirmed)
 
 
 def _optics(peaks: Peaks) -> Optics:

@@ -19,7 +19,7 @@ from at2ff_stream.filter.networks.restorer import Restorer
 from at2ff_stream.filter.networks.view import View
 from at2ff_stream.filter.plan import Plan
 from at2ff_stream.filter.plane import PlaneFilter
-from at2ff_stream.filter.repairs.holes import fill_blotch, fill_dropouts, fill_from_ground
+from at2ff_stream.filter.repairs.holes import fill_blotches, fill_dropouts, fill_from_ground
 from at2ff_stream.filter.repairs.light import LightRepair
 from at2ff_stream.filter.repairs.scratches import descratch
 from at2ff_stream.filter.repairs.sites import Sites
@@ -158,9 +158,8 @@ class Specks:
             return None
         view, planes = self.view(references), [(plane.source, plane.out) for plane in self._planes]
         form, certain = self._format, np.zeros(self._format.shape, bool)
-        if "blotches" in plan.flaws.holes and not is_hurried:
-            for blotch in blotches.find(view, only_plain=False).found:
-                fill_blotch(view, form, blotch, planes, certain)
+        if "blotches" in plan.flaws.holes and not is_hurried and (found := blotches.find(view, False).found):
+            fill_blotches(view, form, found, planes, certain)
         if "dust" in plan.flaws.holes and not (view.references or is_hurried):
             fill_from_ground(view, form, *dirt.find(view, self._settings.sensitivity), planes)
         if "dropouts" in plan.flaws.holes and (lost := dropouts.find(view, self._settings.detect == "dropouts").found):

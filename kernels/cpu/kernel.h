@@ -30,7 +30,7 @@ struct ListKernel {
 };
 
 using FindListKernel = ListKernel(const char* name);
-FindListKernel find_portable_list, find_avx2_list, find_avx512_list;
+FindListKernel find_portable_list, find_avx2_list, find_avx512_list, find_avxvnni_list, find_avx512vnni_list;
 
 // Spreads the job's pieces likewise.
 void run_list(const ListKernel& kernel, const ListJob& job, int threads);

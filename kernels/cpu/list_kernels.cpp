@@ -1,4 +1,5 @@
-// Compiled once for each instruction set, with AT2FF_FIND_LIST naming the entry point.
+// Compiled once for each instruction set, with AT2FF_FIND_LIST naming the entry point. For VNNI, only the
+// networks in bytes are.
 #include <string.h>
 
 #include "../steps/list_steps.h"
@@ -38,6 +39,10 @@ template <class Step> Workload measure(const ListJob& job) {
 ListKernel AT2FF_FIND_LIST(const char* name) {
 #define AT2FF_MATCH(Step) \
     if (strcmp(name, #Step) == 0) return {run_pieces<Step>, measure<Step>, Step::inputs, kParamsOf<Step>};
+#if defined(AT2FF_ONLY_BYTES)
+    AT2FF_BYTE_STEPS(AT2FF_MATCH)
+#else
     AT2FF_LIST_STEPS(AT2FF_MATCH)
+#endif
     return {};
 }

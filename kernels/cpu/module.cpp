@@ -4,6 +4,10 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
+#ifdef AT2FF_VNNI
+#include <cpuid.h>
+#endif
+
 #include <algorithm>
 #include <stdexcept>
 
@@ -20,7 +24,19 @@ struct Path {
     const char* name;
     FindKernel* find;
     FindListKernel* find_list;
+    FindListKernel* find_faster = nullptr;  // for some of the list steps
 };
+
+// The steps that use the processor's dot products of bytes, if it has any in that encoding.
+[[maybe_unused]] FindListKernel* with_vnni([[maybe_unused]] bool is_avx512) {
+#ifdef AT2FF_VNNI
+    unsigned a = 0, b = 0, c = 0, d = 0;
+    if (is_avx512) return __builtin_cpu_supports("avx512vnni") ? find_avx512vnni_list : nullptr;
+    __get_cpuid_count(7, 0, &a, &b, &c, &d);
+    if (a >= 1 && __get_cpuid_count(7, 1, &a, &b, &c, &d) && a & bit_AVXVNNI) return find_avxvnni_list;
+#endif
+    return nullptr;
+}
 
 // The code paths that this processor can run, the fastest first.
 std::vector<Path> usable_paths() {
@@ -30,8 +46,8 @@ std::vector<Path> usable_paths() {
                       __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
     if (avx2 && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl") &&
         __builtin_cpu_supports("avx512dq"))
-        paths.push_back({"avx512", find_avx512, find_avx512_list});
-    if (avx2) paths.push_back({"avx2", find_avx2, find_avx2_list});
+        paths.push_back({"avx512", find_avx512, find_avx512_list, with_vnni(true)});
+    if (avx2) paths.push_back({"avx2", find_avx2, find_avx2_list, with_vnni(false)});
     if (!__builtin_cpu_supports("sse4.1")) return paths;
 #endif
     paths.push_back({"portable", find_portable, find_portable_list});
@@ -90,7 +106,9 @@ template <class Any> Array array_of(const Any& array) {
 }
 
 ListKernel list_kernel(const std::string& simd, const char* step, const std::vector<float>& params, size_t inputs) {
-    const ListKernel kernel = path_for(simd).find_list(step);
+    const Path& path = path_for(simd);
+    const ListKernel faster = path.find_faster ? path.find_faster(step) : ListKernel{};
+    const ListKernel kernel = faster.run ? faster : path.find_list(step);
     require(kernel.run != nullptr, "there is no such step");
     require(int(params.size()) == kernel.params, "wrong number of parameters for this step");
     require(inputs == size_t(kernel.inputs), "wrong number of inputs for this step");

@@ -12,7 +12,7 @@ constexpr int kSamples = 6;                  // of a position, which is 2x2 pixe
 constexpr int kVectors = kWide > 1 ? 2 : 1;  // that share each weight that is loaded
 constexpr float kLastStep = 1.f / (4 << 16);
 
-// Sums of products of bytes. x86 keeps the first two and the last two of each word apart, in 16 bits. So a sum takes
+// Sums of products of bytes. Without VNNI, x86 keeps the first two and the last two of each word apart, in 16 bits. So a sum takes
 // only kChunk words, in which training keeps the weights of either sign and pair under 259 in all.
 struct Dots {
     static constexpr int kChunk = 8;
@@ -27,6 +27,14 @@ struct Dots {
         high = vmlal_high_s8(high, int8x16_t(x), int8x16_t(w));
     }
     AT2FF_INLINE Words total() const { return Words(vpaddq_s32(vpaddlq_s16(low), vpaddlq_s16(high))); }
+#elif defined(AT2FF_AVX2) && (defined(__AVXVNNI__) || defined(__AVX512VNNI__))
+    __m256i sum = {};
+#if defined(__AVX512VNNI__)
+    AT2FF_INLINE void add(Words x, Words w) { sum = _mm256_dpbusd_epi32(sum, __m256i(x), __m256i(w)); }
+#else
+    AT2FF_INLINE void add(Words x, Words w) { sum = _mm256_dpbusd_avx_epi32(sum, __m256i(x), __m256i(w)); }
+#endif
+    AT2FF_INLINE Words total() const { return Words(sum); }
 #elif defined(AT2FF_AVX2)  // left to itself, GCC makes every product before it adds any, and copies the sums about
     __m256i sum = {};
     AT2FF_INLINE void add(Words x, Words w) {

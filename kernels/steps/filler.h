@@ -4,9 +4,9 @@
 
 namespace {
 
-// A vector's words are of different defects.
+// A vector's words are of different defects. Each is mirrored so that it lies at the upper left of its position.
 struct FillDefects : Gathers {
-    static constexpr int inputs = 3;  // patches with their bits, weights, proxy
+    static constexpr int inputs = 3;  // patches with their bits and their defects' pixels, weights, proxy
     static constexpr int kSide = 5, kSites = AT2FF_ON_GPU_OR(32, kVectors* kWide), kBunches = kSites / kVectors / kWide;
     static constexpr int kLuma = 14 * 4, kChroma = 7 * 2, kSeen = kLuma + 2 * kChroma;  // words
     struct Params {
@@ -26,19 +26,26 @@ struct FillDefects : Gathers {
     static AT2FF_INLINE int parts(const Params&, const ListJob&) { return 1; }
     static AT2FF_INLINE int cycles(const Params&, const ListJob&) { return 2500 * kSites; }
 
+    static AT2FF_INLINE int reversed(unsigned v) { return int(v << 24 | (v & 0xff00) << 8 | (v >> 8 & 0xff00) | v >> 24); }
+
     // Rows are padded with zeros to whole words. The ground is the mean of a ring at these three coordinates.
-    template <int Side> static AT2FF_INLINE int gather(const Array& proxy, Point corner, int low, int high, int* to) {
+    template <int Side>
+    static AT2FF_INLINE int gather(const Array& proxy, Point corner, int pixel, int low, int high, int* to) {
         constexpr int across = (Side + 3) / 4;
+        const int right = 1 - pixel % 2 * 2;
+        const long long down = pixel & 2 ? -proxy.stride : proxy.stride;
+        const u8* first = at<u8>(proxy, corner.x + pixel % 2 * (Side - 1), corner.y + pixel / 2 * (Side - 1));
         for (int y = 0; y < Side; ++y)
             repeat<across>(0, [&](int n) AT2FF_LAMBDA {
                 int word = 0;
-                copy<4>(reinterpret_cast<u8*>(&word), at<u8>(proxy, corner.x + 4 * n, corner.y + y));
+                copy<4>(reinterpret_cast<u8*>(&word), first + y * down + 4 * n * right - pixel % 2 * 3);
+                word ^= (word ^ reversed(word)) & -(pixel % 2);
                 to[(y * across + n) * kSites] = n + 1 < across ? word : word & ((1 << Side % 4 * 8) - 1);
             });
         const int places[] = {low, (low + high) / 2, high};
         int sum = 4;
         repeat<8>(8, [&](int i) AT2FF_LAMBDA {
-            sum += *at<u8>(proxy, corner.x + places[neighbour_dx(i) + 1], corner.y + places[neighbour_dy(i) + 1]);
+            sum += first[places[neighbour_dx(i) + 1] * right + places[neighbour_dy(i) + 1] * down];
         });
         return sum / 8;
     }
@@ -49,10 +56,11 @@ struct FillDefects : Gathers {
         together(3 * kSites, [&](int i) AT2FF_LAMBDA {
             const int site = i % kSites, plane = i / kSites;
             const Array proxy = job.inputs[2];
-            const Point patch = point_of(job.inputs[0], first + lesser(site, count - 1));
-            s.grounds[plane][site] = plane ? gather<7>(proxy, chroma_of(proxy, plane - 1, patch.x - 2, patch.y - 2), 0,
-                                                       6, &s.seen[kLuma + (plane - 1) * kChroma][site])
-                                           : gather<14>(proxy, {patch.x - 2, patch.y - 2}, 2, 11, &s.seen[0][site]);
+            const int row = first + lesser(site, count - 1), pixel = *at<int>(job.inputs[0], 3, row);
+            const Point patch = point_of(job.inputs[0], row), corner = {patch.x - 2, patch.y - 2};
+            s.grounds[plane][site] = plane ? gather<7>(proxy, chroma_of(proxy, plane - 1, corner.x, corner.y), pixel, 0, 6,
+                                                       &s.seen[kLuma + (plane - 1) * kChroma][site])
+                                           : gather<14>(proxy, corner, pixel, 2, 11, &s.seen[0][site]);
         });
         together(kSeen * kSites / kWide, [&](int i) AT2FF_LAMBDA {
             const int word = i * kWide / kSites, site = i * kWide % kSites;
@@ -88,10 +96,13 @@ struct FillDefects : Gathers {
                 const Corrections c(p, changes);
                 const Words words[] = {c.pair(0), c.pair(1), c.of[4], c.of[5]};
                 for (int k = 0; k < lesser(kWide, count - site); ++k) {
-                    const int row = first + site + k, mask = -(*at<int>(job.inputs[0], 2, row) >> position & 1);
+                    const int row = first + site + k, pixel = *at<int>(job.inputs[0], 3, row);
+                    const int u = x + pixel % 2 * (kSide - 1 - 2 * x), v = y + pixel / 2 * (kSide - 1 - 2 * y);
+                    const int mask = -(*at<int>(job.inputs[0], 2, row) >> (v * kSide + u) & 1), turn = pixel % 2 * 16;
                     repeat<2>(2, [&](int j) AT2FF_LAMBDA {
-                        *at<int>(job.out, (2 * y + j) * kSide + x, row) = lane_of(words[j], k) & mask;
-                        *at<short>(job.out, (4 + j) * kSide * kSide + position, row) =
+                        const unsigned pair = lane_of(words[j], k) & mask;
+                        *at<int>(job.out, (2 * v + (j ^ pixel / 2)) * kSide + u, row) = pair << turn | pair >> turn;
+                        *at<short>(job.out, ((4 + j) * kSide + v) * kSide + u, row) =
                             short(lane_of(words[2 + j], k) & mask);
                     });
                 }

@@ -38,9 +38,9 @@ struct Streaks : Gathers {
 
 // The corrections that fill a hole in the listed blocks, from two aligned references and from the rows around it.
 struct Infill : Gathers {
-    static constexpr int inputs = 5, kSide = kMotionBlock / 2;  // blocks, proxy, two references, the hole's mask
+    static constexpr int inputs = 5, kSide = kMotionBlock / 2;  // blocks with offsets, proxy, two references, the hole's mask
     struct Params {
-        float top, first_offset, second_offset, reach, has_references;
+        float top, reach, has_references;
     };
 
     static AT2FF_INLINE int parts(const Params&, const ListJob&) { return kSide * kSide; }
@@ -68,7 +68,8 @@ struct Infill : Gathers {
             if (lost(0) && !p.reach) {
                 const float share = float(lost(0) - 1) * (1.f / 254);
                 estimate = value(2, 0) + share * (value(3, 0) - value(2, 0));
-                if (is_luma) estimate += p.first_offset + share * (p.second_offset - p.first_offset);
+                const int* offsets = at<int>(job.inputs[0], 2, row);
+                if (is_luma) estimate += offsets[0] + share * (offsets[1] - offsets[0]);
             } else if (lost(0)) {
                 int up = -1, down = 1;
                 while (-up < p.reach && lost(up)) --up;

@@ -14,14 +14,16 @@
 #include "scout.h"
 
 // clang-format off
+#define AT2FF_BYTE_STEPS(X) X(Scout) X(Restore) X(FillDefects)
+
 #define AT2FF_LIST_STEPS(X)                       \
     X(Proxy) X(Thumbnail) X(Relight) X(Correct)   \
     X(FieldThumbnails)                            \
     X(Saliency) X(Stark) X(Grow)                  \
-    X(Residual) X(Scout) X(Median)                \
+    X(Residual) X(Median)                         \
     X(BlockMatch) X(Compensate) X(Trajectory)     \
     X(Features) X(Convolve)                       \
-    X(Restore) X(FillDefects)                     \
+    AT2FF_BYTE_STEPS(X)                           \
     X(Profiles) X(Bridge) X(Descratch)            \
     X(Streaks) X(Infill)                          \
     X(Reduce) X(Tone) X(Enlarge)

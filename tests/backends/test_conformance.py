@@ -286,7 +286,7 @@ def test_whole_streams_agree_but_for_rare_samples(options, dtype):
         assert difference.mean() < 0.1, settings
 
 
-@pytest.mark.parametrize("architecture", [network.RESTORER, network.FILLER], ids=["restorer", "filler"])
+@pytest.mark.parametrize("architecture", [network.RESTORER, network.FILLER, network.SCOUT], ids=lambda one: one.name)
 def test_no_input_can_overflow_the_shipped_weights_sums(architecture):
     for weight, bias, scale, carry in layers.unpacked(
         network.whole_weights(architecture, frozenset(architecture.conditions)),

@@ -197,7 +197,7 @@ def test_mapped_defects_are_not_repaired_twice():
 def test_the_patches_of_defects_that_lie_close_share_their_positions_out():
     points = np.array([(40, 40), (44, 42), (45, 43), (70, 40)])
     owners = np.zeros((40, 60), int)
-    for x, y, bits in Sites(NumpyBackend().lane((64, 64), np.uint8), (64, 64), points).patches:
+    for x, y, bits, _ in Sites(NumpyBackend().lane((64, 64), np.uint8), (64, 64), points).patches:
         owners[y // 2 : y // 2 + 5, x // 2 : x // 2 + 5] += (bits >> np.arange(25) & 1).reshape(5, 5)
     assert (owners.max(), owners.sum()) == (1, 3 * 25 - 3 * 4)
 

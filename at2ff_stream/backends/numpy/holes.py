@@ -31,20 +31,21 @@ def infill(step: Infill, blocks: Array, proxy: Array, one: Array, other: Array, 
         lost = np.zeros(planes[0].shape, int)
         own = np.maximum(mask[::size, ::size], mask[size - 1 :: size, size - 1 :: size])
         lost[int(step.top) // size :][: len(own)] = own
-        changes = _changes(step, planes, lost, blocks[n, 1] // size + v, blocks[n, 0] // size + u, not index)
+        y, x = blocks[n, 1] // size + v, blocks[n, 0] // size + u
+        changes = _changes(step, planes, lost, y, x, blocks[n, 2:] * (not index))
         halves = changes.reshape(len(blocks), BLOCK // 2, 2 // size, BLOCK // 2, 2 // size)
         corrections.append(halves.swapaxes(2, 3).reshape(len(blocks), BLOCK // 2, BLOCK // 2, -1))
     return stored(np.concatenate(corrections, axis=3))
 
 
-def _changes(step: Infill, planes: tuple[Array, ...], lost: Array, y: Array, x: Array, is_luma: bool) -> Array:
+def _changes(step: Infill, planes: tuple[Array, ...], lost: Array, y: Array, x: Array, offsets: Array) -> Array:
     def at(rows: Array) -> tuple[Array, Array, Array]:
         own, one, other = (plane[rows, x].astype(np.float64) for plane in planes)
         return own, (one + other) / 2, abs(one - other)
 
     (own, both, apart), is_lost, share = at(y), lost > 0, (lost[y, x] - 1) / 254
-    estimate = (1 - share) * (planes[1][y, x] + float(step.first_offset * is_luma))
-    estimate += share * (planes[2][y, x] + float(step.second_offset * is_luma))
+    estimate = (1 - share) * (planes[1][y, x] + offsets[..., 0])
+    estimate += share * (planes[2][y, x] + offsets[..., 1])
     if step.reach:
         up, down = y - 1, y + 1
         for _ in range(int(step.reach) - 1):

@@ -36,11 +36,22 @@ def restorer_features(observed: Array) -> Array:
     return np.concatenate([differences, plain.clip(0, TOP).astype(np.uint8)], axis=3)
 
 
-def surroundings(patches: Array, proxy: Array) -> Array:
+def mirrored(patches: Array, pixels: Array) -> Array:
+    """Such that these pixels, from 0 to 3, come first in a position. The patches are of samples, or of positions."""
+    for axis in 1, 2:
+        flipped = np.flip(patches, axis)
+        if patches.ndim == 4:
+            flipped = flipped[..., [*np.arange(4) ^ (3 - axis), 4, 5]]
+        patches = np.where((pixels & (3 - axis)).reshape(-1, *[1] * (patches.ndim - 1)), flipped, patches)
+    return patches
+
+
+def surroundings(patches: Array, pixels: Array, proxy: Array) -> Array:
     """The bytes that the filler sees: a position more than it fills on each side. Rows are padded with zeros."""
     luma, *chroma = split(proxy)
     planes = squares(luma, patches - 2, 14), *(squares(one, patches // 2 - 1, 7) for one in chroma)
-    return np.hstack([np.pad(one, ((0, 0), (0, 0), (0, one.shape[2] // 7))).reshape(len(one), -1) for one in planes])
+    padded = (np.pad(mirrored(one, pixels), ((0, 0), (0, 0), (0, one.shape[2] // 7))) for one in planes)
+    return np.hstack([one.reshape(len(one), -1) for one in padded])
 
 
 def filler_features(observed: Array) -> tuple[Array, Array]:
@@ -106,9 +117,10 @@ def restore(step: Restore, blocks: Array, weights: Array, *proxies: Array, out: 
 
 
 def fill_defects(step: FillDefects, sites: Array, weights: Array, proxy: Array) -> Array:
-    features, ground = filler_features(surroundings(sites[:, :2], proxy))
+    features, ground = filler_features(surroundings(sites[:, :2], sites[:, 3], proxy))
     said = through(layers.FILLER_LAYERS, weights, features).reshape(len(sites), FILLED, FILLED, SAMPLES, 2)
     flags = 1 - 1 / (1 + _membership(said[..., 0] / 2))
-    change = flags * (ground + 4 * said[..., 1] - fold(proxy, sites[:, :2], FILLED))
-    is_own = sites[:, 2:] >> np.arange(FILLED**2) & 1
+    estimates = mirrored(ground + 4 * said[..., 1], sites[:, 3])
+    change = mirrored(flags, sites[:, 3]) * (estimates - fold(proxy, sites[:, :2], FILLED))
+    is_own = sites[:, 2:3] >> np.arange(FILLED**2) & 1
     return stored(_allowed(step, change) * is_own.reshape(-1, FILLED, FILLED, 1))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from at2ff_stream.backends.list_steps import BLOCK, MARGIN, Grow, Median, Residual, Saliency, Stark
+from at2ff_stream.backends.list_steps import BLOCK, MARGIN, Grow, Median, Residual, Saliency, Stark, grid_of
 from at2ff_stream.backends.numpy.proxy import put_squares, split, squares
 from at2ff_stream.backends.numpy.windows import NEIGHBOURS, outside, span_of
 from at2ff_stream.backends.samples import Array
@@ -40,19 +40,15 @@ def saliency(step: Saliency, proxy: Array, before: Array, after: Array) -> Array
     return np.dstack([scores.max(axis=2), left + x, top + y, by_cell(contrast).max(axis=2)]).reshape(rows, -1)
 
 
-def _grid(marked: Array) -> Array:
-    return np.where(marked[..., None], BLOCK * np.indices(marked.shape[::-1]).T, -1).reshape(-1, 2)
-
-
 def stark(step: Stark, found: Array) -> Array:
     across = CELL // BLOCK
-    return _grid(np.pad((found[:, 3::4] >= step.least).repeat(across, axis=0).repeat(across, axis=1), MARGIN // BLOCK))
+    return grid_of(np.pad((found[:, 3::4] >= step.least).repeat(across, axis=0).repeat(across, axis=1), MARGIN // BLOCK))
 
 
 def grow(step: Grow, grid: Array, other: Array) -> Array:
     marked = np.pad(grid[:, 0].reshape(-1, int(step.columns)) >= 0, 1)
     is_near = np.asarray(sliding_window_view(marked, (3, 3)).any(axis=(2, 3)))
-    return _grid(is_near & ((other[:, 0] < 0) | (not step.leaves_out)).reshape(is_near.shape))
+    return grid_of(is_near & ((other[:, 0] < 0) | (not step.leaves_out)).reshape(is_near.shape))
 
 
 def residual(step: Residual, blocks: Array, *proxies: Array) -> Array:

@@ -14,6 +14,7 @@ NO_SITES = np.zeros((0, 3), np.int32)
 _PLACES = np.array([1, 1 << 16, 1 << 32])  # makes one number of a site
 _NEARBY = np.array([(x, y, 0) for y, x in itertools.product((-1, 0, 1), repeat=2)]) @ _PLACES  # in rising order
 _PASSES, _STRIP = 3, 256  # over the picture; blocks
+_SUSPECT = 20  # levels of change, from which the next trial is told of a site: busy ground hides it at times
 
 
 def recurring(sightings: Sequence[Array], times: int) -> Array:
@@ -37,7 +38,8 @@ class DefectSearch:
 
     def __init__(self, restorer: Restorer) -> None:
         self._restorer, self._row, self._passes = restorer, 0, 0
-        self._usual = np.zeros(0, np.float32)  # for each of the proxy's positions: how often it changed, and how far
+        self._usual = np.zeros(0, np.float32)  # for each of the proxy's positions: how often it changed, and the trial's figures
+        self._suspects = np.zeros(0, np.uint8)
         self.sites: Array | None = None  # in the proxy, once it has been over the whole picture
 
     @property
@@ -50,17 +52,21 @@ class DefectSearch:
         top, self._row = self._row, end if is_whole else min(self._row + max(1, _STRIP // blocks.shape[1]), end)
         blocks[edge + top : edge + self._row, edge:-edge] = True
         if not self._usual.size:
-            self._usual = np.zeros((2, *np.multiply(blocks.shape, BLOCK // 2)), np.float32)
-        first, changes = self._restorer.trial(view, blocks, ("hot", "stuck"))
-        usual = self._usual[:, first : first + len(changes)]
-        usual += (np.stack([changes > 0, changes]) - usual) / min(self._passes + 1, _PASSES)
+            self._usual = np.zeros((4, *np.multiply(blocks.shape, BLOCK // 2)), np.float32)
+            self._suspects = np.zeros(self._usual.shape[1:], np.uint8)
+        first, changes = self._restorer.trial(view, blocks, ("hot", "stuck"), self._suspects)
+        rows, share = np.s_[first : first + changes.shape[1]], 1 / min(self._passes + 1, _PASSES)
+        for usual, now in zip(self._usual[:, rows], (changes[0] > 0, *changes), strict=True):
+            usual += share * (now - usual)
+        self._suspects[rows] = self._usual[1, rows] > _SUSPECT
         if self._row == end:
             self._row, self._passes, self.sites = 0, self._passes + 1, _peaks(view.shape, *self._usual)
 
 
-def _peaks(shape: tuple[int, ...], shares: Array, changes: Array) -> Array:
+def _peaks(shape: tuple[int, ...], shares: Array, changes: Array, right: Array, down: Array) -> Array:
     y, x = np.divmod(np.flatnonzero(shares > 0.5), shares.shape[1])
     near = np.arange(-1, 2)
     is_peak = changes[(y[:, None] + near)[..., None], (x[:, None] + near)[:, None]].max(axis=(1, 2)) == changes[y, x]
-    is_peak &= (2 * y < MARGIN + shape[0]) & (2 * x < MARGIN + shape[1])
-    return np.asarray(np.column_stack([2 * x, 2 * y, 0 * x])[is_peak], np.int32)
+    y, x = 2 * y + (down[y, x] > 0), 2 * x + (right[y, x] > 0)
+    is_peak &= (y < MARGIN + shape[0]) & (x < MARGIN + shape[1])
+    return np.asarray(np.column_stack([x, y, 0 * x])[is_peak], np.int32)

@@ -13,7 +13,7 @@ from at2ff_stream.filter.tuning import STILL_DIRT
 def count(view: View) -> int:
     """Of the plainest, from the thumbnail. A drawing has none."""
     start = THUMBNAIL_BORDER + MARGIN // GRID
-    small = view.lane.peek(view.current.thumbnail)[start:, start:][: view.shape[0] // GRID, : view.shape[1] // GRID]
+    small = view.current.host_thumbnail[start:, start:][: view.shape[0] // GRID, : view.shape[1] // GRID]
     small = small.astype(np.int16)
     low, high = span_of(around(small, 2), [(2 * x, 2 * y) for x, y in NEIGHBOURS])
     lowest, highest = span_of(around(small, 6), [(n * x, n * y) for x, y in NEIGHBOURS for n in (4, 6)])

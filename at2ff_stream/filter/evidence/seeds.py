@@ -28,7 +28,7 @@ class Thumbnails:
     def __init__(self, view: View) -> None:
         self._view, inner = view, np.s_[THUMBNAIL_BORDER:-THUMBNAIL_BORDER]
         proxies = view.current, *view.references
-        self.all = np.array([view.lane.peek(one.thumbnail)[inner, inner].astype(np.int16) for one in proxies])
+        self.all = np.array([one.host_thumbnail[inner, inner].astype(np.int16) for one in proxies])
         for other in self.all[1:]:
             other += round(np.median(self.all[0, ::7, ::7] - other[::7, ::7]))
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from at2ff_stream.backends import list_steps
-from at2ff_stream.backends.protocol import Lane, Plane
+from at2ff_stream.backends.protocol import Lane, Later, Plane
 from at2ff_stream.backends.samples import Array
 
 Planes = Sequence[tuple[Plane, Plane]]  # each source, and a copy of it to correct
@@ -80,10 +80,19 @@ class Proxy:
         return out
 
     @functools.cached_property
+    def host_thumbnail(self) -> Array:
+        return self._lane.peek(self.thumbnail)
+
+    @functools.cached_property
+    def host_luma(self) -> Later:
+        """With its margin."""
+        return functools.cache(self._lane.fetch(self.array[: self.array.shape[0] // 3 * 2]))
+
+    @functools.cached_property
     def around_corners(self) -> Array:
         """On the host: sixteen samples of the thumbnail around each corner of the proxy's cells."""
         start = list_steps.THUMBNAIL_BORDER - 3
-        sparse = self._lane.peek(self.thumbnail)[start:-4:2, start:-4:2].astype(np.int16)
+        sparse = self.host_thumbnail[start:-4:2, start:-4:2].astype(np.int16)
         return sparse.reshape(len(sparse) // 4, 4, -1, 4).swapaxes(1, 2).reshape(len(sparse) // 4, -1, 16)
 
     def lit_like(self, other: "Proxy", name: str) -> "Proxy":

@@ -66,17 +66,20 @@ class Restorer:
         self._lane.run(step, patches, self._weights(FILLER), proxy, out=out)
         self._format.correct(self._lane, FILLED, patches, out, proxy, planes)
 
-    def trial(self, view: View, blocks: Array, kinds: Sequence[str]) -> tuple[int, Array]:
-        """How far it would change each position, in the rows of blocks that have any marked; and the first's row."""
+    def trial(self, view: View, blocks: Array, kinds: Sequence[str], suspects: Array) -> tuple[int, Array]:
+        """What it would change, in the rows of blocks that have any marked; and the first position's row.
+
+        For each position: how far at most, and how much more on its right than its left, and below than above.
+        """
         rows, grid = np.flatnonzero(blocks.any(axis=1)), view.prepared(view.grid(blocks, "trial"))
-        out = self._corrections(view, grid, kinds, self.step(has_soft_edges=True, smooths=False), self.no_defects)
-        band, across = np.s_[rows[0] : rows[-1] + 1], blocks.shape[1]
+        step, defects = self.step(has_soft_edges=True, smooths=False), self._lane.upload("suspects", suspects)
+        out, across = self._corrections(view, grid, kinds, step, defects), blocks.shape[1]
+        band = np.s_[rows[0] : rows[-1] + 1]
         each = abs(self._lane.peek(out[band.start * across : band.stop * across]))
-        luma, chroma = (
-            each[:, : BLOCK**2].reshape(-1, _SIDE, 2, BLOCK),
-            each[:, BLOCK**2 :].reshape(-1, 2, _SIDE, _SIDE),
-        )
-        luma = np.maximum(luma[:, :, 0], luma[:, :, 1])
-        most = np.maximum(np.maximum(luma[..., ::2], luma[..., 1::2]), np.maximum(chroma[:, 0], chroma[:, 1]))
-        most = most.reshape(-1, across, _SIDE, _SIDE) * blocks[band, :, None, None] / np.float32(FINE)
-        return _SIDE * int(rows[0]), most.swapaxes(1, 2).reshape(-1, across * _SIDE)
+        luma = each[:, : BLOCK**2].reshape(-1, _SIDE, 2, _SIDE, 2).transpose(2, 4, 0, 1, 3)
+        (a, b), (c, d) = np.ascontiguousarray(luma)
+        left, right, upper, lower = np.maximum(a, c), np.maximum(b, d), np.maximum(a, b), np.maximum(c, d)
+        chroma = each[:, BLOCK**2 :].reshape(-1, 2, _SIDE, _SIDE).max(axis=1)
+        found = np.stack([np.maximum(np.maximum(left, right), chroma), right - left, lower - upper])
+        found = found.reshape(3, -1, across, _SIDE, _SIDE) * blocks[band, :, None, None]
+        return _SIDE * int(rows[0]), found.swapaxes(2, 3).reshape(3, -1, across * _SIDE) / np.float32(FINE)

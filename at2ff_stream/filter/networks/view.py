@@ -54,8 +54,8 @@ class View:
     @functools.cached_property
     def lumas(self) -> list[Array]:
         """Of the picture and of its references, with their margins, on the host."""
-        planes = (one.array[: self.proxy.shape[0] // 3 * 2] for one in (self.current, *self.references))
-        return [self.lane.peek(plane) for plane in planes]
+        asked = [one.host_luma for one in (self.current, *self.references)]
+        return [luma() for luma in asked]
 
     def _like_proxy(self, name: str) -> Plane:
         return self.lane.buffer(name, self.proxy.shape, np.uint8)
@@ -100,7 +100,7 @@ class View:
         if len(self.references) < 2:
             return np.zeros((rows, columns))
         inside = np.s_[start : start + rows * side, start : start + columns * side]
-        one, other = (self.lane.peek(one.thumbnail)[inside].astype(np.int16) for one in self.references)
+        one, other = (one.host_thumbnail[inside].astype(np.int16) for one in self.references)
         most = abs(one - other).reshape(rows, side, -1).max(axis=1).reshape(rows, columns, side).max(axis=2)
         return pooled(np.pad(most, 1, "edge"))[1:-1, 1:-1]
 
@@ -108,13 +108,12 @@ class View:
         """A mask over the proxy's luma, with nothing marked."""
         return np.zeros((self.proxy.shape[0] // 3 * 2 // BLOCK, self.proxy.shape[1] // BLOCK), bool)
 
-    def listed(self, blocks: Array, name: str = "blocks") -> Plane:
+    def listed(self, blocks: Array) -> Plane:
         rows, columns = np.divmod(np.flatnonzero(blocks), blocks.shape[1])
-        return self.lane.upload(name, as_list(BLOCK * np.column_stack([columns, rows])))
+        return self.lane.upload("blocks", as_list(BLOCK * np.column_stack([columns, rows])))
 
     def grid(self, blocks: Array, name: str) -> Plane:
-        corners = BLOCK * np.indices(blocks.shape[::-1]).T
-        return self.lane.upload(name, as_list(np.where(blocks[..., None], corners, -1).reshape(-1, 2)))
+        return self.lane.upload(name, as_list(list_steps.grid_of(blocks)))
 
     def _chosen(self, name: str, step: list_steps.ListStep, *inputs: Plane) -> Plane:
         self.lane.run(step, *inputs, out=(out := self.lane.buffer(name, (self.no_blocks().size, 2), np.int32)))

@@ -22,8 +22,13 @@ def _blocks_of(mask: Array) -> Array:
     )
 
 
-def _listed(view: View, mask: Array, top: int = 0) -> Plane:
-    return view.listed(np.pad(_blocks_of(mask), ((top // BLOCK, 0), (0, 0))), "holed blocks")
+def _corners(mask: Array) -> Array:
+    """Of the blocks that it touches, with no offsets."""
+    return np.pad(BLOCK * np.argwhere(_blocks_of(mask))[:, ::-1], ((0, 0), (0, 2)))
+
+
+def _listed(view: View, blocks: Array) -> Plane:
+    return view.lane.upload("holed blocks", as_list(blocks))
 
 
 def _fill(
@@ -35,22 +40,23 @@ def _fill(
     form.correct(lane, side, blocks, corrections, view.proxy, planes)
 
 
-def fill_blotch(view: View, form: Format, blotch: Blotch, planes: Planes, certain: Array) -> None:
-    """From the neighbouring pictures, moved as the ring around it has. If it is sure, marks where in `certain`."""
-    lane, (rows, columns) = view.lane, blotch.box
-    mask = np.zeros((len(blotch.mask), view.proxy.shape[1]), np.uint8)
-    mask[:, columns] = blotch.mask
-    blocks = _listed(view, mask, rows.start)
-    moved = [lane.buffer(f"moved {n}", view.proxy.shape, np.uint8) for n in (0, 1)]
-    for reference, vector, out in zip(view.unaligned, blotch.vectors, moved, strict=True):
-        vectors = lane.upload("ring's vectors", as_list(np.tile(vector, (blocks.shape[0], 4))))
-        lane.run(Compensate(), blocks, vectors, reference, out=out)
-    first, second = blotch.offsets.tolist()
-    step = Infill(top=rows.start, first_offset=first, second_offset=second, reach=0, has_references=1)
-    _fill(view, form, step, blocks, moved, mask, planes)
-    if blotch.is_sure:
-        inside = certain[rows.start - MARGIN : rows.stop - MARGIN, columns.start - MARGIN : columns.stop - MARGIN]
-        inside |= blotch.mask[: len(inside), : inside.shape[1]] > 0
+def fill_blotches(view: View, form: Format, blotches: Sequence[Blotch], planes: Planes, certain: Array) -> None:
+    """From the neighbouring pictures, moved as the ring around each has. Marks the sure ones in `certain`."""
+    top, bottom = min(one.box[0].start for one in blotches), max(one.box[0].stop for one in blotches)
+    lane, mask, entries = view.lane, np.zeros((bottom - top, view.proxy.shape[1]), np.uint8), {}
+    for blotch in reversed(blotches):  # where two meet, the starker has its way
+        rows, columns = blotch.box
+        np.copyto(mask[rows.start - top : rows.stop - top, columns], blotch.mask, where=blotch.mask > 0)
+        for x, y in (_corners(blotch.mask)[:, :2] + (columns.start, rows.start)).tolist():
+            entries[x, y] = x, y, *blotch.offsets, *blotch.vectors.ravel()
+        if blotch.is_sure:
+            inside = certain[rows.start - MARGIN : rows.stop - MARGIN, columns.start - MARGIN : columns.stop - MARGIN]
+            inside |= blotch.mask[: len(inside), : inside.shape[1]] > 0
+    corners, *vectors = np.hsplit(np.array(list(entries.values())), [4, 6])
+    blocks, moved = _listed(view, corners), [lane.buffer(f"moved {n}", view.proxy.shape, np.uint8) for n in (0, 1)]
+    for reference, own, out in zip(view.unaligned, vectors, moved, strict=True):
+        lane.run(Compensate(), blocks, lane.upload("ring's vectors", as_list(np.tile(own, 4))), reference, out=out)
+    _fill(view, form, Infill(top=top, reach=0, has_references=1), blocks, moved, mask, planes)
 
 
 def fill_dropouts(view: View, form: Format, dropouts: Sequence[Dropout], planes: Planes, certain: Array) -> None:
@@ -58,17 +64,16 @@ def fill_dropouts(view: View, form: Format, dropouts: Sequence[Dropout], planes:
     mask = np.zeros((view.proxy.shape[0] // 3 * 2, view.proxy.shape[1]), np.uint8)
     for row, start, stop in dropouts:
         mask[MARGIN + row, MARGIN + start : MARGIN + stop] = certain[row, start:stop] = True
-    blocks, has_references = _blocks_of(mask), len(view.references) == 2
-    if has_references:
-        view.align(view.listed(pooled(blocks, np.logical_or)))
-    step = Infill(top=0, first_offset=0, second_offset=0, reach=_REACH, has_references=has_references)
+    if has_references := len(view.references) == 2:
+        view.align(view.listed(pooled(_blocks_of(mask), np.logical_or)))
+    step = Infill(top=0, reach=_REACH, has_references=has_references)
     references = view.estimates[:2] if has_references else [view.proxy] * 2
-    _fill(view, form, step, view.listed(blocks, "holed blocks"), references, mask, planes)
+    _fill(view, form, step, _listed(view, _corners(mask)), references, mask, planes)
 
 
 def fill_from_ground(view: View, form: Format, mask: Array, ground: Array, planes: Planes) -> None:
     """`ground` is a proxy on the host."""
     if mask.any():
-        step = Infill(top=0, first_offset=0, second_offset=0, reach=0, has_references=0)
+        step = Infill(top=0, reach=0, has_references=0)
         references = [view.lane.upload("ground", ground)] * 2
-        _fill(view, form, step, _listed(view, mask), references, mask.astype(np.uint8), planes)
+        _fill(view, form, step, _listed(view, _corners(mask)), references, mask.astype(np.uint8), planes)

@@ -28,11 +28,11 @@ class Sites:
     @functools.cached_property
     def patches(self) -> Plane:
         """For the filler, in reading order. Where they overlap, a position is the nearest site's."""
-        places = np.unique(self.points[:, 1] // 2 * self._shape[1] + self.points[:, 0] // 2)
+        places, firsts = np.unique(self.points[:, :2] // 2 @ (1, self._shape[1]), return_index=True)
         is_taken, bits = np.zeros(self._shape[0] * self._shape[1], bool), np.zeros(len(places), np.int32)
         for n in np.argsort(np.square(_STEPS).sum(axis=0), kind="stable"):
             positions = places + _STEPS[0, n] * self._shape[1] + _STEPS[1, n]
             bits |= ~is_taken[positions] << np.int32(n)
             is_taken[positions] = True
         y, x = 2 * (np.array(np.divmod(places, self._shape[1])) - FILLED // 2)
-        return self._lane.upload("site patches", as_list(np.column_stack([x, y, bits])))
+        return self._lane.upload("site patches", as_list(np.column_stack([x, y, bits, self.points[firsts] % 2 @ (1, 2)])))

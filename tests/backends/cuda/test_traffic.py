@@ -6,10 +6,12 @@ import pytest
 from at2ff_stream import Settings
 from at2ff_stream.backends import list_steps
 from at2ff_stream.backends.cuda import program
+from at2ff_stream.filter.evidence.scratches import Track
 from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.lookahead import Job, Lookahead
 from at2ff_stream.filter.plan import Noise, Optics, Plan
+from at2ff_stream.filter.proof import Flaws
 from tests.support.backends import needs_compiler
 from tests.support.media import salted, textured
 
@@ -22,18 +24,36 @@ PLANS = {
     "outliers": (0.05, Plan({n: Noise("outliers") for n in range(3)})),
     "compressed": (0.02, Plan({n: Noise("compressed", at_ends=True) for n in range(3)})),
     "hot": (0.001, Plan(kinds={"hot": 9}, sites=SITES)),
-    "radiation": (0.001, Plan(kinds={"radiation": 9}, region="all")),
+    "radiation": (0.001, Plan(kinds={"radiation": 9}, region="widespread", has_stray_colour=True)),
     "film, with hot pixels": (0.001, Plan(kinds={"film": 9, "hot": 3}, sites=SITES, region="changes")),
+    "blotches": (0.001, Plan(kinds={"film": 9}, region="changes", flaws=Flaws(holes=frozenset(["blotches"])))),
+    "dropouts": (0, Plan(flaws=Flaws(holes=frozenset(["dropouts"])))),
+    "scratches": (0.001, Plan(kinds={"film": 9}, region="changes", flaws=Flaws(scratches=[Track(1, 30, 60)]))),
     "a sensor's": (0.001, Plan(optics=Optics(tracks=True, spots=True))),
 }
+
+
+def flawed(luma, time, flaws):
+    """With three of each, in other places each time, or in the frame that is counted."""
+    luma = luma // 4 + 90
+    for n in range(3):
+        y, x = 8 + 28 * ((time + n) % 3), 8 + 40 * n
+        if "blotches" in flaws.holes and time == 3:
+            luma[y : y + 16, x : x + 24] = 10
+        if "dropouts" in flaws.holes:
+            luma[y + 3 * n + time, 20:100] = 240
+    luma[:, 44 + time : 46 + time] += np.uint8(60 * bool(flaws.scratches))
+    return luma
 
 
 def counted(emulated, name):
     """The calls for the last of a few frames of a file, and that frame's bytes."""
     (density, plan), cleaner = PLANS[name], FrameFilter(Settings(backend="cuda"))
-    lookahead, shapes = Lookahead(cleaner), [(48, 64), (24, 32), (24, 32)]
+    lookahead, shapes = Lookahead(cleaner), [(96, 128), (48, 64), (48, 64)]
     for time in range(5):
         planes = [salted(textured(*shape, time), density, time) for shape in shapes]
+        if plan.flaws.need_a_view:
+            planes[0] = flawed(planes[0], time, plan.flaws)
         planes = [planes[0].astype(np.uint16) * 257] if plan.optics else planes
         layout = Layout("grey", ((0, 65535),)) if plan.optics else Layout("yuv", ((0, 255),) * 3)
         emulated.calls.clear()
@@ -47,7 +67,10 @@ def test_a_frame_takes_few_launches_and_waits_and_crosses_the_bus_once_each_way(
     calls, size = counted(emulated, name)
     assert (0 < calls["launch"] <= 40, 0 < calls["wait"] <= 3) == (True, True), calls
     # The rest is tallies and thumbnails, which are large beside so small a frame.
-    assert (size <= calls["bytes up"] < 1.1 * size, size <= calls["bytes down"] < 2 * size) == (True, True), calls
+    # Larger flaws are sought on the host, in three pictures' luma with its margin, and their mask goes back.
+    up, down = (3, 7) if PLANS[name][1].flaws.need_a_view else (1.1, 2)
+    assert (size <= calls["bytes up"] < up * size, size <= calls["bytes down"] < down * size) == (True, True), calls
+    assert calls["bytes up"] > 1.1 * size or up < 2, "no flaw was found"
 
 
 @pytest.mark.parametrize(
