@@ -3,11 +3,13 @@
 import logging
 
 log = logging.getLogger("at2ff_stream.notices")
-_MOST_KEPT = 100  # a camera can complain for days
 
 
 class Notices:
     """Says each thing once, through logging, and keeps it for the report."""
+
+    _is_aloud = True
+    _most_kept = 100  # a camera can complain for days
 
     def __init__(self) -> None:
         self.notes: list[str] = []
@@ -21,11 +23,10 @@ class Notices:
         """Something is missing from the result. With `repeat`, it is news each time."""
         self._say(self.warnings, logging.WARNING, message, repeat)
 
-    @staticmethod
-    def _say(kept: list[str], level: int, message: str, repeat: bool = False) -> None:
-        if repeat or message not in kept:
+    def _say(self, kept: list[str], level: int, message: str, repeat: bool = False) -> None:
+        if self._is_aloud and (repeat or message not in kept):
             log.log(level, "%s", message)
-        if message not in kept and len(kept) < _MOST_KEPT:
+        if message not in kept and len(kept) < self._most_kept:
             kept.append(message)
 
 
@@ -39,15 +40,10 @@ class SilentNotices(Notices):
 class KeptNotices(Notices):
     """For a part of a job. Whoever gathers the parts says them."""
 
-    @staticmethod
-    def _say(kept: list[str], level: int, message: str, repeat: bool = False) -> None:
-        if message not in kept and len(kept) < _MOST_KEPT:
-            kept.append(message)
+    _is_aloud = False
 
 
-class Unheard(Notices):
+class Unheard(KeptNotices):
     """For a second reading of a source, of which the first tells all."""
 
-    @staticmethod
-    def _say(kept: list[str], level: int, message: str, repeat: bool = False) -> None:
-        pass
+    _most_kept = 0

@@ -54,7 +54,9 @@ def test_a_few_steps_give_the_same_weights_every_time(material):
 
 
 @pytest.mark.parametrize(
-    ("architecture", "side"), [(network.RESTORER, 12), (network.FILLER, 1), (network.SCOUT, 4)], ids=["restorer", "filler", "scout"]
+    ("architecture", "side"),
+    [(network.RESTORER, 12), (network.FILLER, 1), (network.SCOUT, 4)],
+    ids=["restorer", "filler", "scout"],
 )
 def test_pytorch_and_the_product_compute_the_same_in_whole_numbers(monkeypatch, architecture, side):
     from training import model, quantised

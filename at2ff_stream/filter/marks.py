@@ -30,7 +30,9 @@ class Marks:
 
     def __init__(self, before: Array, after: Array, level: float, pitch: int) -> None:
         """`pitch` is 2 for a field, whose rows lie that far apart. The planes are contiguous."""
-        y, x = np.divmod(np.flatnonzero(distance(before, after) >= int(VETO.least_change * level)), before.shape[1])
+        changed = np.flatnonzero(before != after)
+        is_seen = distance(before.take(changed), after.take(changed)) >= int(VETO.least_change * level)
+        y, x = np.divmod(changed[is_seen], before.shape[1])
         change = (before[y, x].astype(np.float32) - after[y, x]) / np.float32(level)
         peaks = np.zeros([-(-side // GRID) for side in before.shape], np.float32)
         squares = y // GRID * peaks.shape[1] + x // GRID  # changes in touching ones are one mark

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.filter.evidence.defects import NO_SITES, recurring
+from at2ff_stream.filter.evidence.defects import NO_SITES, joined, recurring
 from at2ff_stream.filter.evidence.peaks import Peaks
 from at2ff_stream.filter.evidence.shot import Evidence
 from at2ff_stream.filter.evidence.spikes import Levels, Spikes
@@ -238,9 +238,9 @@ def _region(evidence: Evidence, kinds: Mapping[str, float], named: str, context:
         return evidence.voted_sites(), "all" if _are_many(kinds, KINDS, named, least) else "sites"
     sites, is_widespread = NO_SITES, _are_many(kinds, set(KINDS) - {*FIXED, *DIRT}, named, least)
     if _are_many(kinds, FIXED, named):
-        sites = recurring([NO_SITES if evidence.defects is None else evidence.defects, evidence.voted_sites()], 1)
         if evidence.defects is None:
-            return sites, "all"
+            return evidence.voted_sites(), "all"
+        sites = joined(evidence.defects, evidence.voted_sites())
     elif kinds.keys() & FIXED:
         sites = recurring([evidence.voted_sites(), context.sites[: None if len(evidence.samples) < 3 else 0]], 1)
     return sites, "widespread" if is_widespread else "changes" if kinds.keys() - FIXED else "sites"
@@ -298,10 +298,12 @@ def _is_confirmed(evidence: Evidence, plane: int, kind: NoiseKind, named: str, c
     ease = 2 * DECISION.hysteresis if context.noise else 1
     if spikes.rate >= ease * DECISION.dense or (kind == "exact" and spikes.rate >= SPIKES.rate):
         return bool(voted.sum() >= ease * DECISION.confirmed_dense)
-    # One picture does not tell stuck samples from salt, and neither do many exact values.
+    # Sparse impulses of any level or colour are better restored. One picture does not tell stuck samples from salt,
+    # and neither do many exact values.
     theirs = SINGLE_SAMPLES if evidence.is_still or (kind == "exact" and _is_noisy(spikes)) else ["salt"]
     leads = voted @ among(*theirs) >= ease * voted.sum() / 2
-    return bool(kind != "outliers" and leads and voted.sum() >= ease * DECISION.confirmed)
+    is_plain = kind == "exact" or (kind == "compressed" and (_is_at_ends(spikes) or spikes.rate >= ease * SPIKES.rate))
+    return bool(is_plain and leads and voted.sum() >= ease * DECISION.confirmed)
 
 
 def _optics(peaks: Peaks) -> Optics:

@@ -295,10 +295,10 @@ LUMA_DERING = Smoothing(
 # `corner`, `far` and `past` are for a rate of CHROMA_BLEED_RATE, and follow the rate up to CHROMA_BLEED_MOST times it.
 CHROMA_DERING = Smoothing(
     sigma=5.5,
-    base=40,
-    half_energy=96,
+    base=52,
+    half_energy=150,
     soften=0.7,
-    side=0.45,
+    side=0.6,
     corner=3.2,
     far=4,
     past=30,

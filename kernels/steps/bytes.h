@@ -12,8 +12,8 @@ constexpr int kSamples = 6;                  // of a position, which is 2x2 pixe
 constexpr int kVectors = kWide > 1 ? 2 : 1;  // that share each weight that is loaded
 constexpr float kLastStep = 1.f / (4 << 16);
 
-// Sums of products of bytes. Without VNNI, x86 keeps the first two and the last two of each word apart, in 16 bits. So a sum takes
-// only kChunk words, in which training keeps the weights of either sign and pair under 259 in all.
+// Sums of products of bytes. Without VNNI, x86 keeps the first two and the last two of each word apart, in 16 bits. So
+// a sum takes only kChunk words, in which training keeps the weights of either sign and pair under 259 in all.
 struct Dots {
     static constexpr int kChunk = 8;
 #if defined(AT2FF_VECTORS) && defined(__ARM_FEATURE_DOTPROD)

@@ -61,8 +61,8 @@ template <class T> struct Outliers : Flags {
         const T to_salt = excess(T(p.salt), own), to_pepper = excess(own, T(p.pepper));
         const T headroom = bright ? to_salt : to_pepper;
         const u8 most = gate(0, 0) & (bright ? only_if<u8>(255, p.bright) : only_if<u8>(255, p.dark));
-        const Sum bar = times(lesser(p.floor, 10.f * T(-1)), 1) + times(p.spread, T(n.v[5] - n.v[2])) +
-                        times(p.headroom, headroom);
+        const Sum bar =
+            times(lesser(p.floor, 10.f * T(-1)), 1) + times(p.spread, T(n.v[5] - n.v[2])) + times(p.headroom, headroom);
         const int flag = int(excess(evidence, bar) * (255 * p.ramp) / bar + 0.5f);
         return lesser(u8(lesser(flag, 255)), most);
     }

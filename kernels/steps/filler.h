@@ -26,7 +26,9 @@ struct FillDefects : Gathers {
     static AT2FF_INLINE int parts(const Params&, const ListJob&) { return 1; }
     static AT2FF_INLINE int cycles(const Params&, const ListJob&) { return 2500 * kSites; }
 
-    static AT2FF_INLINE int reversed(unsigned v) { return int(v << 24 | (v & 0xff00) << 8 | (v >> 8 & 0xff00) | v >> 24); }
+    static AT2FF_INLINE int reversed(unsigned v) {
+        return int(v << 24 | (v & 0xff00) << 8 | (v >> 8 & 0xff00) | v >> 24);
+    }
 
     // Rows are padded with zeros to whole words. The ground is the mean of a ring at these three coordinates.
     template <int Side>
@@ -58,8 +60,8 @@ struct FillDefects : Gathers {
             const Array proxy = job.inputs[2];
             const int row = first + lesser(site, count - 1), pixel = *at<int>(job.inputs[0], 3, row);
             const Point patch = point_of(job.inputs[0], row), corner = {patch.x - 2, patch.y - 2};
-            s.grounds[plane][site] = plane ? gather<7>(proxy, chroma_of(proxy, plane - 1, corner.x, corner.y), pixel, 0, 6,
-                                                       &s.seen[kLuma + (plane - 1) * kChroma][site])
+            s.grounds[plane][site] = plane ? gather<7>(proxy, chroma_of(proxy, plane - 1, corner.x, corner.y), pixel, 0,
+                                                       6, &s.seen[kLuma + (plane - 1) * kChroma][site])
                                            : gather<14>(proxy, corner, pixel, 2, 11, &s.seen[0][site]);
         });
         together(kSeen * kSites / kWide, [&](int i) AT2FF_LAMBDA {

@@ -38,7 +38,8 @@ struct Streaks : Gathers {
 
 // The corrections that fill a hole in the listed blocks, from two aligned references and from the rows around it.
 struct Infill : Gathers {
-    static constexpr int inputs = 5, kSide = kMotionBlock / 2;  // blocks with offsets, proxy, two references, the hole's mask
+    static constexpr int inputs = 5,
+                         kSide = kMotionBlock / 2;  // blocks with offsets, proxy, two references, the hole's mask
     struct Params {
         float top, reach, has_references;
     };

@@ -100,7 +100,8 @@ template <class T> struct GuidedRefine : OnMarked {
             changes[i] = flags(i % 5 - 2, i / 5 - 2) > 0 ? usual : own;
         });
         const auto change = [&](int dx, int dy) AT2FF_LAMBDA { return changes[12 + 5 * dy + dx]; };
-        const float trust = trust_in(p.per_level, flags, w, [&](int x, int y) AT2FF_LAMBDA { return detail(change, x, y); });
+        const float trust =
+            trust_in(p.per_level, flags, w, [&](int x, int y) AT2FF_LAMBDA { return detail(change, x, y); });
         const Directions lines(w, p.per_level);
         const float own = lines.refined(p, w), borrowed = guide(0, 0) + lines.refined(p, change);
         return bounded(own + trust * (borrowed - own), p.low, p.high);

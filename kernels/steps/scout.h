@@ -75,7 +75,8 @@ struct Scout : Gathers {
             });
         });
         top = most(top), high = most(high), bottom = 255 - most(~bottom), low = 255 - most(~low);
-        const Words colour = most(higher(widened<u16>(s.colour[0] + 2 * square), widened<u16>(s.colour[1] + 2 * square)));
+        const Words colour =
+            most(higher(widened<u16>(s.colour[0] + 2 * square), widened<u16>(s.colour[1] + 2 * square)));
         const Words pooled = word(most(both), most(unrest), top - bottom, colour);
         store_words(s.given[0] + square, word(most(change), mean(changes), most(stands[0]), most(stands[1])));
         store_words(s.given[1] + square, word(most(calm[0]), most(calm[1]), most(calm[2]), most(calm[3])));

@@ -54,6 +54,16 @@ def test_picture_and_sound_stay_in_step(name, more, output):
     assert len(decoded("end.mkv")) == 10
 
 
+@pytest.mark.parametrize("ending", ["mkv", "ts"])
+def test_pictures_keep_their_numbers_though_the_sound_begins_before_them(ending):
+    counting_clip("plain.mkv", "-qp 1")
+    ffmpeg(f"-itsoffset 0.5 -i plain.mkv -i plain.mkv -map 0:v -map 1:a -c:v copy -c:a mp2 in.{ending}")
+    clean(f"in.{ending}", "whole%03d.png")
+    clean(f"in.{ending}", "part%03d.png", start=5, duration=0.3)
+    parts = sorted(Path().glob("part*.png"))
+    assert [one.read_bytes() == Path(f"whole{one.name[4:]}").read_bytes() for one in parts] == [True] * 3
+
+
 def test_subtitles_and_chapters_move_too():
     Path("s.srt").write_text("".join(f"{n}\n00:00:0{n},000 --> 00:00:0{n + 2},000\nat {n}\n\n" for n in (1, 4, 7)))
     chapter = "[CHAPTER]\nTIMEBASE=1/1\nSTART={}\nEND={}\ntitle={}\n"

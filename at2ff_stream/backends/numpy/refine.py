@@ -32,9 +32,7 @@ def _detail(w: Window, x: int, y: int) -> Array:
 
 def _trust(step: Improvement, flag: Window, w: Window, unshared: Window) -> Array:
     """The share of a plane's detail around the pixel that a guide has too."""
-    own, rest = (
-        sum((1.2 - flag(x, y) / 255) * _detail(one, x, y) ** 2 for x, y in square(1)) for one in (w, unshared)
-    )
+    own, rest = (sum((1.2 - flag(x, y) / 255) * _detail(one, x, y) ** 2 for x, y in square(1)) for one in (w, unshared))
     return np.asarray(np.maximum(1 - rest / (own + 0.02 / step.per_level**2), 0))
 
 

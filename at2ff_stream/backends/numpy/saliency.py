@@ -42,7 +42,9 @@ def saliency(step: Saliency, proxy: Array, before: Array, after: Array) -> Array
 
 def stark(step: Stark, found: Array) -> Array:
     across = CELL // BLOCK
-    return grid_of(np.pad((found[:, 3::4] >= step.least).repeat(across, axis=0).repeat(across, axis=1), MARGIN // BLOCK))
+    return grid_of(
+        np.pad((found[:, 3::4] >= step.least).repeat(across, axis=0).repeat(across, axis=1), MARGIN // BLOCK)
+    )
 
 
 def grow(step: Grow, grid: Array, other: Array) -> Array:

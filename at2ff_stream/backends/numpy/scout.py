@@ -48,7 +48,12 @@ def scout_features(blocks: Array, *proxies: Array) -> Array:
         _change(*(squares(split(one)[plane], blocks // 2, BLOCK // 2).astype(np.int16) for one in proxies[:3]))
         for plane in (1, 2)
     )
-    top, bottom, high, low = _most(own), -_most(-own), _most(np.maximum(first, second)), -_most(-np.minimum(first, second))
+    top, bottom, high, low = (
+        _most(own),
+        -_most(-own),
+        _most(np.maximum(first, second)),
+        -_most(-np.minimum(first, second)),
+    )
     pooled = [_most(np.minimum(change, _change(own, *unaligned))), _most(unrest), top - bottom, _most(np.maximum(u, v))]
     figures = [
         *(_most(change), _mean(change), *(_most(np.minimum(change, one)) for one in stands[:2] + calm)),

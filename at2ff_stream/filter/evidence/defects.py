@@ -30,6 +30,12 @@ def recurring(sightings: Sequence[Array], times: int) -> Array:
     return np.asarray(sites[first[is_kept]])
 
 
+def joined(known: Array, more: Array) -> Array:
+    """All of the first, and those of the others that are not within two pixels of one."""
+    is_near = np.isin((more // (2, 2, 1) @ _PLACES)[:, None] + _NEARBY, known // (2, 2, 1) @ _PLACES).any(axis=1)
+    return np.concatenate([known, more[~is_near]])
+
+
 class DefectSearch:
     """The restorer finds more defects than the classifier is shown. It is tried on a picture, strip by strip.
 
@@ -38,7 +44,9 @@ class DefectSearch:
 
     def __init__(self, restorer: Restorer) -> None:
         self._restorer, self._row, self._passes = restorer, 0, 0
-        self._usual = np.zeros(0, np.float32)  # for each of the proxy's positions: how often it changed, and the trial's figures
+        self._usual = np.zeros(
+            0, np.float32
+        )  # for each of the proxy's positions: how often it changed, and the trial's figures
         self._suspects = np.zeros(0, np.uint8)
         self.sites: Array | None = None  # in the proxy, once it has been over the whole picture
 
@@ -64,9 +72,11 @@ class DefectSearch:
 
 
 def _peaks(shape: tuple[int, ...], shares: Array, changes: Array, right: Array, down: Array) -> Array:
+    """A change beside a greater one is its shoulder or its ringing, unless it stands apart and is half as great."""
     y, x = np.divmod(np.flatnonzero(shares > 0.5), shares.shape[1])
-    near = np.arange(-1, 2)
-    is_peak = changes[(y[:, None] + near)[..., None], (x[:, None] + near)[:, None]].max(axis=(1, 2)) == changes[y, x]
-    y, x = 2 * y + (down[y, x] > 0), 2 * x + (right[y, x] > 0)
-    is_peak &= (y < MARGIN + shape[0]) & (x < MARGIN + shape[1])
-    return np.asarray(np.column_stack([x, y, 0 * x])[is_peak], np.int32)
+    y, x = (own + steps for own, steps in zip((y, x), np.indices((3, 3)).reshape(2, 9, 1) - 1, strict=True))
+    rows, columns, sizes = 2 * y + (down[y, x] > 0), 2 * x + (right[y, x] > 0), changes[y, x]
+    is_apart = np.maximum(abs(rows - rows[4]), abs(columns - columns[4])) > 1
+    is_peak = (sizes <= np.where(is_apart & (sizes[4] > _SUSPECT), 2, 1) * sizes[4]).all(axis=0)
+    is_peak &= (rows[4] < MARGIN + shape[0]) & (columns[4] < MARGIN + shape[1])
+    return np.asarray(np.column_stack([columns[4], rows[4], 0 * rows[4]])[is_peak], np.int32)

@@ -35,4 +35,6 @@ class Sites:
             bits |= ~is_taken[positions] << np.int32(n)
             is_taken[positions] = True
         y, x = 2 * (np.array(np.divmod(places, self._shape[1])) - FILLED // 2)
-        return self._lane.upload("site patches", as_list(np.column_stack([x, y, bits, self.points[firsts] % 2 @ (1, 2)])))
+        return self._lane.upload(
+            "site patches", as_list(np.column_stack([x, y, bits, self.points[firsts] % 2 @ (1, 2)]))
+        )

@@ -76,6 +76,11 @@ class FileSource(Source):
         )
         self._floating = floating
         self.origin = 0 if floating or self._untimed else (self.container.start_time or 0) / av.time_base
+        self._first_time = float(self.origin)  # of a picture. The sound may begin earlier
+        if not self._untimed and self.stream.start_time is not None and self.container.start_time is not None:
+            self._first_time += (
+                float(self.stream.start_time * self._time_base) - self.container.start_time / av.time_base
+            )
         self._hearing: Hearing | None = None
         self._dv_sound = DvSound(notices) if self._decoder.name == "dvvideo" else None
         self._end_of_others = Fraction(0)  # subtitles can outlast the picture
@@ -204,7 +209,7 @@ class FileSource(Source):
             if self.start and picture.time < self.origin + self.start:
                 self._faults = 0  # what is left out may refer to frames that were never read
             if self.start and self._pictures == 1:
-                self.first_number += round((picture.time - self.origin) * self.rate)
+                self.first_number += round((picture.time - self._first_time) * self.rate)
             yield picture
 
     def _retime(self, packet: "av.Packet[Any]") -> None:
