@@ -40,7 +40,7 @@ def test_a_coronagraphs_hits_go_and_its_stars_stay(data):
 
     found = marks.Marks(marks.read(path := data / "real" / "soho.mkv"))
     score, (lost, stars) = found.score(after := film.ours(path)), marks.stars(found.frames, after)
-    assert (score.dirt_gone >= 0.77 * score.dirt, lost <= 0.055 * stars) == (True, True)
+    assert (score.dirt_gone >= 0.76 * score.dirt, lost <= 0.05 * stars) == (True, True)
 
 
 def test_measurements_keep_their_light(data):

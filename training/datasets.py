@@ -12,6 +12,7 @@ from at2ff_stream.backends.numpy.network import fold, observations
 from at2ff_stream.backends.numpy.proxy import split, squares
 from at2ff_stream.backends.numpy.restore import mirrored, surroundings
 from at2ff_stream.backends.numpy.scout import scout_features
+from at2ff_stream.filter.evidence.defects import DefectSearch
 from at2ff_stream.filter.networks.network import CLASSIFIER, CLASSIFIER_SIDE, KINDS, RESTORER, SCOUT
 from at2ff_stream.filter.networks.proxy import Format
 from at2ff_stream.filter.networks.restorer import Restorer
@@ -83,7 +84,7 @@ FOR_SCOUT = replace(
 )
 PATCH, PATCHES_OF_A_CLIP = 18, 12  # the side that is scored, in positions
 _VIEWS, _SITES_OF_A_VIEW = 3, 16
-_DEFECTS_OF_A_VIEW = 40
+_DEFECTS_OF_A_VIEW, _MISTAKES_OF_A_VIEW = 56, 16
 _INJURED, _UNHURT, _NEAR = 8, 4, 4  # levels; and the pixels around an injury in which the restorer may work
 
 
@@ -93,6 +94,12 @@ def _observed(view: View, corners: Array, side: int, defects: Array) -> Array:
 
 def _no_defects(shown: Shown) -> Array:
     return np.zeros(np.array(shown.injury.shape) // 2, np.uint8)
+
+
+def _restorer(one: Example, shown: Shown) -> Restorer:
+    """With the package's weights."""
+    form = Format("yuv", [plane.shape for plane in one.seen[0]], 255)
+    return Restorer(shown.view.lane, Settings(), form, _no_defects(shown))
 
 
 def _grown(values: Array, reach: int) -> Array:
@@ -164,16 +171,24 @@ def patches(chance: Chance, one: Example) -> Iterator[Batch]:
 
 
 def defects(chance: Chance, one: Example) -> Iterator[Batch]:
-    """Around fixed defects, some of them placed a little wrongly; and around a few sites that only look like one."""
+    """Around fixed defects, some of them placed a little wrongly; and around sites that only look like one.
+
+    Those are the starkest specks, and what the product's search takes for defects, such as bits of lettering.
+    """
+    search = None
     for shown in views(chance, one, len(one.seen)):
+        search = search or DefectSearch(_restorer(one, shown))
+        search.advance(shown.view, is_whole=True)
+        mistakes = np.asarray(search.sites)[:, :2]
+        mistakes = mistakes[_grown(shown.injury, 2)[mistakes[:, 1], mistakes[:, 0]] < _UNHURT]
         (height, width), injury = shown.view.shape, cv2.GaussianBlur(shown.injury.astype(np.float32), (3, 3), 0.6)
         is_peak = (injury >= _UNHURT) & (injury == _grown(injury, 2))
         points = np.argwhere(is_peak[MARGIN:, MARGIN:][:height, :width])[:, ::-1] + MARGIN
-        points = chance.permutation(points)[: _DEFECTS_OF_A_VIEW - 3]
+        points = chance.permutation(points)[: _DEFECTS_OF_A_VIEW - 3 - _MISTAKES_OF_A_VIEW]
         points += chance.integers(-1, 2, points.shape) * (chance.random((len(points), 1)) < 0.15)
         found = shown.view.saliency
         lookalikes = found.sites.reshape(-1, 2)[chance.permutation(np.argsort(-found.score.ravel())[:12])[:3]]
-        points = np.r_[points, lookalikes]
+        points = np.r_[points, lookalikes, chance.permutation(mistakes)[:_MISTAKES_OF_A_VIEW]]
         corners, pixels = points // 2 * 2 - (FILLED - 1), points % 2 @ (1, 2)
         yield {
             "observed": surroundings(corners, pixels, shown.view.proxy),
@@ -190,12 +205,11 @@ def blocks(chance: Chance, one: Example) -> Iterator[Batch]:
         (height, width), wanted = view.shape, view.no_blocks()
         wanted[MARGIN // BLOCK :, MARGIN // BLOCK :][: height // BLOCK, : width // BLOCK] = True
         grid, corners = view.prepared(view.grid(wanted, "all")), view.listed(wanted)
-        restored, form = view.proxy.copy(), Format("yuv", [plane.shape for plane in one.seen[0]], 255)
+        restored, restorer = view.proxy.copy(), _restorer(one, shown)
         planes = [
             (before[MARGIN >> half :, MARGIN >> half :], after[MARGIN >> half :, MARGIN >> half :])
             for before, after, half in zip(split(view.proxy), split(restored), (0, 1, 1), strict=True)
         ]
-        restorer = Restorer(view.lane, Settings(), form, _no_defects(shown))
         step = restorer.step(has_soft_edges=True, smooths=False, only_passing=True)
         restorer.correct(view, grid, kinds, step, restorer.no_defects, planes)
         clean, *pictures = (fold(x, corners, BLOCK // 2).astype("f4") for x in (shown.clean, view.proxy, restored))

@@ -34,6 +34,7 @@ class Course:
 
 
 _WHOLE_RATE = 0.0004
+_LATER = {"filler", "scout"}  # their examples go through the package's restorer
 COURSES = {
     "classifier": Course(
         CLASSIFIER,
@@ -118,7 +119,7 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         names = set(arguments.networks or COURSES)
-        for turn in names - {"scout"}, names & {"scout"}:  # it learns from the restorer
+        for turn in names - _LATER, names & _LATER:
             for run in [pool.submit(train, name, folder, arguments.out, arguments.share) for name in sorted(turn)]:
                 run.result()
 

@@ -305,6 +305,7 @@ class Dering(Step):
     drift: float  # and with the summed difference
     follow: float  # 256ths of that difference, by which the previous frame is shifted
     high: float
+    least: float  # smaller changes are dropped. In 8 bits it is 0
 
 
 @step_class

@@ -298,12 +298,13 @@ def _is_confirmed(evidence: Evidence, plane: int, kind: NoiseKind, named: str, c
     ease = 2 * DECISION.hysteresis if context.noise else 1
     if spikes.rate >= ease * DECISION.dense or (kind == "exact" and spikes.rate >= SPIKES.rate):
         return bool(voted.sum() >= ease * DECISION.confirmed_dense)
-    # Sparse impulses of any level or colour are better restored. One picture does not tell stuck samples from salt,
-    # and neither do many exact values.
-    theirs = SINGLE_SAMPLES if evidence.is_still or (kind == "exact" and _is_noisy(spikes)) else ["salt"]
-    leads = voted @ among(*theirs) >= ease * voted.sum() / 2
-    is_plain = kind == "exact" or (kind == "compressed" and (_is_at_ends(spikes) or spikes.rate >= ease * SPIKES.rate))
-    return bool(is_plain and leads and voted.sum() >= ease * DECISION.confirmed)
+    if kind == "outliers" or (kind == "compressed" and not _is_at_ends(spikes) and spikes.rate < ease * SPIKES.rate):
+        return False  # sparse impulses of any level or colour are better restored
+    if not _is_noisy(spikes) and evidence.votes @ among("salt") <= DECISION.mostly * evidence.votes.sum():
+        return False  # the rules would leave the other damage
+    # One picture does not tell stuck samples from salt, and neither do exact values.
+    theirs = among(*SINGLE_SAMPLES) if evidence.is_still or kind == "exact" else among("salt")
+    return bool(voted.sum() >= ease * DECISION.confirmed and voted @ theirs >= ease * voted.sum() / 2)
 
 
 def _optics(peaks: Peaks) -> Optics:

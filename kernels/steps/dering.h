@@ -103,7 +103,7 @@ template <class T> struct Dering : StepDefaults {
     using Sum = typename Either<sizeof(T) == 1, short, int>::Type;
     static constexpr T kFarthest = T(-1) / 4 - 1;  // so that four pulls fit
     struct Params {
-        float reach, base, half_energy, soften, own, side, corner, far, past, unlike, drift, follow, high;
+        float reach, base, half_energy, soften, own, side, corner, far, past, unlike, drift, follow, high, least;
     };
 
     template <class W, class E, class Near>
@@ -143,7 +143,9 @@ template <class T> struct Dering : StepDefaults {
         const Sum room = greater(Sum(8 * reach - unlike), Sum(0));
         const Sum share = lesser(Sum(Sum(room * per_reach) >> (sizeof(T) == 1 ? 9 : 15)), Sum(int(0.92f * p.past)));
         const Sum moved = Sum(Sum(32 * in_space + share * Sum(in_time - in_space) + 256) >> 9);
-        return reach ? bounded(Sum(centre + moved), Sum(0), whole(p.high)) : Sum(own);
+        const Sum change = Sum(centre + moved - own);
+        const bool is_kept = !reach || (sizeof(T) > 1 && greater(change, Sum(-change)) < whole(p.least));
+        return !is_kept ? bounded(Sum(centre + moved), Sum(0), whole(p.high)) : Sum(own);
     }
 };
 

@@ -26,6 +26,11 @@ struct Scout : Gathers {
     static AT2FF_INLINE int parts(const Params&, const ListJob&) { return 1; }
     static AT2FF_INLINE int cycles(const Params&, const ListJob&) { return 500; }
 
+#if defined(__CUDA_ARCH__)
+    static AT2FF_INLINE Words higher(Words a, Words b) { return __vmaxu4(a, b); }
+    static AT2FF_INLINE Words lower(Words a, Words b) { return __vminu4(a, b); }
+    static AT2FF_INLINE Words over(Words a, Words b) { return __vsubus4(a, b); }
+#else
     static AT2FF_INLINE Words higher(Words a, Words b) {
         return bytewise(a, b, [](auto x, auto y) AT2FF_LAMBDA { return greater(x, y); });
     }
@@ -35,6 +40,7 @@ struct Scout : Gathers {
     static AT2FF_INLINE Words over(Words a, Words b) {
         return bytewise(a, b, [](auto x, auto y) AT2FF_LAMBDA { return decltype(x)(greater(x, y) - y); });
     }
+#endif
     static AT2FF_INLINE Words outside(Words v, Words low, Words high) { return over(v, high) | over(low, v); }
 
     static AT2FF_INLINE Words most(Words four) {
@@ -49,7 +55,8 @@ struct Scout : Gathers {
     static AT2FF_INLINE void describe(const ListJob& job, Point corner, int square, Shared& s) {
         Words change = {}, changes = {}, fresh = {}, unrest = {}, unrests = {}, both = {}, stands[2] = {}, calm[4] = {};
         Words top = {}, bottom = ~top, high = top, low = bottom;
-        repeat<0>(4, [&](int y) AT2FF_LAMBDA {
+        AT2FF_ROLLED_ON_GPU
+        for (int y = 0; y < 4; ++y) {
             const auto w = [&](int n, int dx = 0, int dy = 0) AT2FF_LAMBDA {
                 const Array& one = job.inputs[kProxy + n];
                 const u8* from = at<u8>(one, corner.x + square % 4 * 4, corner.y + square / 4 * 4 + y);
@@ -73,7 +80,7 @@ struct Scout : Gathers {
                 if (ring < 2) stands[ring % 2] = higher(stands[ring % 2], lower(now, out));
                 calm[ring] = higher(calm[ring], lower(now, over(out, over(to, from))));
             });
-        });
+        }
         top = most(top), high = most(high), bottom = 255 - most(~bottom), low = 255 - most(~low);
         const Words colour =
             most(higher(widened<u16>(s.colour[0] + 2 * square), widened<u16>(s.colour[1] + 2 * square)));
@@ -100,8 +107,10 @@ struct Scout : Gathers {
             given.put(n, 5, over(given(n, 5), all(int(high | deep))));
             repeat<6>(6, [&](int four) AT2FF_LAMBDA { given.put(n, four, companded(given(n, four), Words{})); });
         }
-        Embed::run(weights, given, embed);
-        Head::run(weights, embed, head);
+        AT2FF_ROLLED_ON_GPU
+        for (int four = 0; four < 6; ++four) embed.put(four, Embed::totals(weights, four, given));
+        AT2FF_ROLLED_ON_GPU
+        for (int four = 0; four < 3; ++four) head.put(four, Head::totals(weights, four, embed));
         const Totals said = Out::totals(weights, 0, head);
         repeat<kVectors>(0, [&](int n) AT2FF_LAMBDA { store_words(s.said + first + n * kWide, said.of[n][0]); });
     }

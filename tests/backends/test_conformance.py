@@ -89,7 +89,7 @@ def streams(dtype, shape):
     def typed(clip):
         return [(frame / 255 * top).round(0 if top > 1 else 9).astype(dtype) for frame in clip]
 
-    for density, preset in (0.05, "best"), (0.5, "best"), (0.3, "fast"), (0.9, "balanced"):
+    for density, preset in (0.05, "best"), (0.08, "balanced"), (0.5, "best"), (0.3, "fast"), (0.9, "balanced"):
         yield {"preset": preset, "detect": "exact"}, typed(salted(f, density, n) for n, f in enumerate(truth))
     yield {"detect": "outliers", "polarity": "bright"}, typed(random_valued(truth, 0.2))
     yield {}, typed(random_valued(truth, 0.001))
@@ -175,6 +175,8 @@ def run_dusty(bits, model, shrink, shape, **options):
     )  # as a file's survey would give; the others are streams
     for detect, allowance, plan in (
         ("auto", math.inf, None),
+        ("auto", math.inf, Plan(kinds={"radiation": 5}, region="widespread", has_stray_colour=True)),
+        ("auto", math.inf, Plan(kinds={"hot": 5}, region="all", has_soft_edges=False)),
         ("auto", math.inf, film),
         ("dust", 0, None),
         ("sparkles", 0, None),

@@ -215,6 +215,35 @@ def test_known_defects_cost_a_fill_and_never_the_restorer_everywhere(count):
     assert (restorer.call_count, np.mean(abs(results - truth[10:])[:, is_stuck] < 16) > 0.9) == (0, True)
 
 
+@needs_ffmpeg
+def test_stuck_pixels_that_lie_close_are_all_filled():
+    truth, is_stuck = [textured(288, 352, 2 * shift) // 2 + 20 for shift in range(12)], np.zeros((288, 352), bool)
+    is_stuck[21::40, 21::40] = is_stuck[22::40, 23::40] = True
+    clip = compressed([np.where(is_stuck, np.uint8(255), frame) for frame in truth], "libx264")
+    assert np.mean(abs(np.array(cleaned(clip), int) - truth)[6:, is_stuck] < 16) > 0.95
+
+
+def test_the_restorers_work_follows_the_damage():
+    truth, shares, real = scenes.backdrop(speed=2.3), [], Restorer.correct
+    for specks in 2, 10, 50:
+        with mock.patch.object(Restorer, "correct", autospec=True, side_effect=real) as correct:
+            denoiser, clip = Denoiser(detect="dust", backend="native"), scenes.dusty(truth, specks)
+            last = [denoiser(frame) for frame in clip][-1]
+        assert psnr(last, truth[-1]) > psnr(clip[-1], truth[-1]) + 6
+        shares.append(np.count_nonzero(correct.call_args.args[2][:, 0] >= 0) / (scenes.HEIGHT * scenes.WIDTH / 256))
+    assert shares[0] < 0.06 < shares[1] < 0.25 < shares[2] < 0.8
+
+
+@needs_ffmpeg
+@needs_opencv
+def test_stray_colour_under_hot_pixels_is_smoothed_unless_that_is_refused():
+    from benchmarks.restoration import case
+
+    one = case("hot", scenes.backdrop(), Path())
+    (luma, chroma), (plain_luma, plain_chroma) = one.ours(), one.ours(dering=False)
+    assert (luma, chroma > plain_chroma + 0.1) == (plain_luma, True)
+
+
 def test_a_dark_line_along_the_pictures_edge_is_no_sparkle():
     truth = scenes.backdrop(speed=1)
     truth[:, -1, 40:120] = 10

@@ -8,7 +8,7 @@ import pytest
 from at2ff_stream import Settings
 from at2ff_stream.filter import reasons
 from at2ff_stream.filter.evidence.shot import Evidence, Sample
-from at2ff_stream.filter.evidence.spikes import Spikes
+from at2ff_stream.filter.evidence.spikes import Ringing, Spikes
 from at2ff_stream.filter.evidence.votes import Votes, among
 from at2ff_stream.filter.plan import Noise, Plan, decide
 
@@ -52,6 +52,22 @@ def test_a_short_shot_takes_the_films_evidence_and_a_long_clean_one_does_not():
     assert (decide(short, AUTO).damage, decide(short, AUTO, film).damage) == (set(), {"dust"})
     assert "shots around it" in reasons.reason(short, decide(short, AUTO, film), AUTO)
     assert decide(shot("film", [0] * 8), AUTO, film).damage == set()
+
+
+@pytest.mark.parametrize("count", [20, 200, 2000])
+def test_salt_goes_to_the_rules_however_sparse_though_some_spikes_are_voted_otherwise(count):
+    spikes = Spikes(640 * 480, count, count / 640 / 480, count, 2, count, ringing=Ringing(count, count))
+    evidence = shot("salt", [12] * 6, spikes, of_spikes=0.4)
+    for sample in evidence.samples:
+        sample.votes[0].of_spikes[among("rescaled")] = 0.2
+    assert decide(evidence, AUTO).noise == {0: Noise("compressed", at_ends=True)}
+
+
+def test_a_little_salt_does_not_keep_dust_from_the_restorer():
+    spikes = Spikes(640 * 480, 20, 20 / 640 / 480, 20, 2, 20, ringing=Ringing(20, 20))
+    salt, dust = shot("salt", [12] * 3, spikes, of_spikes=1), shot("dust", [12] * 3, spikes, of_spikes=0.2)
+    plan = decide(Evidence([*salt.samples, *dust.samples]), AUTO)
+    assert (plan.noise, plan.damage) == ({}, {"salt", "dust"})
 
 
 def test_fixed_defects_are_repaired_where_they_recur():

@@ -149,10 +149,10 @@ def test_a_snapshot_is_told_from_a_photograph_and_from_a_web_page(site):
     Path("page.html").write_text("<html>Please log in</html>")
     assert len(list(frames(f"{site}/photo.jpg"))) == 1
     assert len(list(itertools.islice(frames(f"{site}/snap.jpg"), 3))) == 3
-    assert [clean(f"{site}/{path}", "one.png", overwrite=True).frames for path in ("snap.jpg", "snap-unsized")] == [
-        1,
-        1,
-    ]
+    for path in "snap.jpg", "snap-unsized":
+        served = next(Handler.seeds)
+        assert clean(f"{site}/{path}", "one.png", overwrite=True).frames == 1
+        assert next(Handler.seeds) - served < 10
     with pytest.raises(At2ffError, match="no video or picture"):
         clean(f"{site}/page.html", "out.mkv")
 

@@ -51,6 +51,7 @@ def start_slow_run():
     noisy_clip(frames=400, height=240, width=320)
     Path("out.mp4").write_text("older")
     arguments = ["clean", "in.mkv", "out.mp4", "--overwrite", "--backend", "numpy", "--stats", "stats.json"]
+    arguments += ["--preset", "paper"]  # which writes at once, with no survey
     process = subprocess.Popen([*AT2FF, *arguments], stderr=subprocess.PIPE, text=True)
     assert "note:" in process.stderr.readline()  # said when the encoder opens
     time.sleep(0.1)

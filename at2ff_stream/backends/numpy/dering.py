@@ -75,6 +75,5 @@ def dering(step: Dering, plane: Array, energies: Array, previous: Array) -> Arra
         room * np.floor(np.float32(fine * step.past) / (reach + 0.25)) // (8 * fine), int(0.92 * step.past)
     )
     in_space, in_time = (pull + 8) // 16, 16 * np.clip(before(0, 0) - centre, -most, most) + step.follow * drift // 16
-    return np.where(
-        reach > 0, np.clip(centre + (32 * in_space + share * (in_time - in_space) + 256) // 512, 0, step.high), own
-    )
+    moved = centre + (32 * in_space + share * (in_time - in_space) + 256) // 512
+    return np.where((reach > 0) & (abs(moved - own) >= step.least), np.clip(moved, 0, step.high), own)

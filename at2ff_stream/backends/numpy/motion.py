@@ -72,7 +72,7 @@ def _vectors(step: BlockMatch, blocks: Array, proxy: Array, reference: Array, sm
 
 
 def compensate(_: Compensate, blocks: Array, vectors: Array, reference: Array, *, out: Array) -> None:
-    blocks, vectors = blocks[blocks[:, 0] >= 0], vectors[blocks[:, 0] >= 0]
+    blocks, vectors = blocks[blocks[:, 0] >= 0, :2], vectors[blocks[:, 0] >= 0]
     for source, target, shrink in zip(split(reference), split(out), (1, 2, 2), strict=True):
         corners = (blocks[:, None] + _QUARTERS).reshape(-1, 2) // shrink
         moves = np.trunc(vectors.reshape(-1, 2) / shrink).astype(int)

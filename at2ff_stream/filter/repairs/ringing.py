@@ -50,6 +50,7 @@ def _dering(lane: Lane, figures: tuning.Smoothing, task: Task, filled: Plane, en
         drift=round(7.2 * math.sqrt(figures.drift)),
         follow=round(256 / 9 * figures.follow),
         high=task.scale.white,
+        least=3 * task.scale.level // 4,
     )
     lane.run(step, filled, energy, filled if task.previous is None else task.previous, out=out)
 

@@ -35,7 +35,9 @@ def open_remote(address: Address, settings: Settings, notices: Notices, one_pict
         feed.is_snapshot() if one_picture else not is_meant_as_camera and feed.is_still()
     ):
         feed.close()
-        return _file(open_url(address, settings), address, settings, notices)
+        source = _file(open_url(address, settings), address, settings, notices)
+        source.total = 1  # so it is not surveyed: a second reading would be of other pictures, without end
+        return source
     if isinstance(feed, DemuxedFeed) and _is_file(feed):
         return _file(feed, address, settings, notices)
     return LiveSource(address.shown, connection.live, settings, notices, feed)
