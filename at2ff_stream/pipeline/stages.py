@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import importlib
+import itertools
 import math
 import threading
 import time
@@ -262,9 +263,8 @@ class Pipeline:
     def _deliver(self, held: "collections.deque[_Held | Aside]", is_end: bool = False) -> None:
         """Hands the sinks what is done, in order."""
         while held and (not isinstance(held[0], _Held) or held[0].job.is_done):
-            following = (
-                [one.original for one in held if isinstance(one, _Held)][1:] if self._draws_on_neighbours else []
-            )
+            pictures = (one.original for one in held if isinstance(one, _Held))
+            following = list(itertools.islice(pictures, 1, 1 + NEARBY * self._draws_on_neighbours))
             if self._draws_on_neighbours and len(following) < NEARBY and not is_end:
                 return
             if not isinstance(item := held.popleft(), _Held):
@@ -272,9 +272,7 @@ class Pipeline:
                     outlet.put(item, is_frame=False)
                 continue
             if item.job.work and not item.target.is_context:
-                correct(
-                    item.corrections, item.original, (self._past, following[:NEARBY]), item.job.unvetoed, item.target
-                )
+                correct(item.corrections, item.original, (self._past, following), item.job.unvetoed, item.target)
                 self._deliver_frame(item, item.job.work)
             self._past.appendleft(item.original)
 
