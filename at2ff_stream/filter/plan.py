@@ -147,8 +147,9 @@ def _for_specks(evidence: Evidence, kinds: Mapping[str, float], named: str, cont
         return Plan(
             doubts=frozenset(map(public_name, np.array(KINDS)[signs].tolist())), has_pulldown=evidence.has_pulldown
         )
-    sites, region = _region(evidence, kinds, named, context)
-    needs_defects = not evidence.is_still and _are_many(kinds, FIXED, named)
+    are_several = bool(kinds.keys() & FIXED) and len(evidence.voted_sites()) >= DECISION.several
+    needs_defects = not evidence.is_still and (are_several or _are_many(kinds, FIXED, named))
+    sites, region = _region(evidence, kinds, named, context, needs_defects)
     density = float(evidence.amounts @ ~among(*FIXED)) / evidence.pictures[0].cells
     coloured = max(density, len(sites) / evidence.pictures[0].cells) * _share(kinds, "hot", "radiation")
     return Plan(
@@ -232,12 +233,14 @@ def _are_many(kinds: Mapping[str, float], group: Collection[str], named: str, le
     return bool(rates) and (named != "auto" or sum(rates) >= least)
 
 
-def _region(evidence: Evidence, kinds: Mapping[str, float], named: str, context: Plan) -> tuple[Array, Region]:
+def _region(
+    evidence: Evidence, kinds: Mapping[str, float], named: str, context: Plan, needs_defects: bool
+) -> tuple[Array, Region]:
     least = max(SPIKES.fewest if evidence.is_still else 2, DECISION.widespread * evidence.pictures[0].cells)
     if evidence.is_still:
         return evidence.voted_sites(), "all" if _are_many(kinds, KINDS, named, least) else "sites"
     sites, is_widespread = NO_SITES, _are_many(kinds, set(KINDS) - {*FIXED, *DIRT}, named, least)
-    if _are_many(kinds, FIXED, named):
+    if needs_defects:
         if evidence.defects is None:
             return evidence.voted_sites(), "all"
         sites = joined(evidence.defects, evidence.voted_sites())

@@ -24,6 +24,7 @@ class DecisionFigures(NamedTuple):
     hysteresis: float = 0.25  # the share of its known rate at which damage is taken to go on
     least_share: float = 0.15  # of the votes, for a kind to be named
     mostly: float = 0.75  # of the votes for salt, from which the rules take it however sparse it is
+    several: int = 3  # fixed defects that recur in the votes, from which the whole picture is searched for more
     widespread: float = 0.006  # votes for each cell, from which the classifier has seen only a part of the damage
     smoothed: float = 0.3  # the density from which one picture's impulses have their surroundings smoothed
     crowded: float = 0.1  # the share of the cells with passing damage, from which the veto looks for no crowds

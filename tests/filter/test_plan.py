@@ -63,6 +63,15 @@ def test_salt_goes_to_the_rules_however_sparse_though_some_spikes_are_voted_othe
     assert decide(evidence, AUTO).noise == {0: Noise("compressed", at_ends=True)}
 
 
+@pytest.mark.parametrize(("count", "is_searched"), [(2, False), (3, True)])
+def test_several_fixed_defects_start_a_search_though_their_votes_are_weak(count, is_searched):
+    evidence = shot("stuck", [count] * 4, same_places=True)
+    for sample in evidence.samples:
+        sample.votes[0].votes[:] *= 1.6 / count
+    plan = decide(evidence, AUTO)
+    assert (plan.damage, plan.needs_defects) == ({"hot"}, is_searched)
+
+
 def test_a_little_salt_does_not_keep_dust_from_the_restorer():
     spikes = Spikes(640 * 480, 20, 20 / 640 / 480, 20, 2, 20, ringing=Ringing(20, 20))
     salt, dust = shot("salt", [12] * 3, spikes, of_spikes=1), shot("dust", [12] * 3, spikes, of_spikes=0.2)
