@@ -14,6 +14,7 @@ from benchmarks.rivals import compressed, median
 from benchmarks.speed import Cleaner, footage
 
 _IMAGE = Path(__file__).parents[1] / "docs" / "images" / "cost.png"
+_JUDGED = 20  # frames, at least, before any is timed
 _FRAMES = 10  # which go there and back
 AMOUNTS = {
     "stuck, through x264": (20, 100, 200, 400, 600, 2000, 6000),
@@ -44,7 +45,7 @@ def _ratio(frames: Sequence[Array]) -> tuple[float, bool]:
     loop, ours, seconds = [*frames, *frames[-2:0:-1]], Denoiser(backend="native", threads=1), np.zeros(2)
     cleaners: list[Cleaner] = [median(5), ours]
     start, count = time.perf_counter(), 0
-    while count < 3 * len(loop) and (count < 8 or time.perf_counter() - start < 1):
+    while count < 3 * len(loop) and (count < _JUDGED or time.perf_counter() - start < 1):
         ours(loop[count % len(loop)])
         count += 1
     for index in range(count, 3 * count):

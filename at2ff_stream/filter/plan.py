@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.filter.evidence.defects import NO_SITES, joined, recurring
+from at2ff_stream.filter.evidence.defects import NO_SITES, are_among, recurring
 from at2ff_stream.filter.evidence.peaks import Peaks
 from at2ff_stream.filter.evidence.shot import Evidence
 from at2ff_stream.filter.evidence.spikes import Levels, Spikes
@@ -243,7 +243,8 @@ def _region(
     if needs_defects:
         if evidence.defects is None:
             return evidence.voted_sites(), "all"
-        sites = joined(evidence.defects, evidence.voted_sites())
+        voted = evidence.voted_sites()
+        sites = np.concatenate([evidence.defects, voted[~are_among(voted, evidence.defects)]])
     elif kinds.keys() & FIXED:
         sites = recurring([evidence.voted_sites(), context.sites[: None if len(evidence.samples) < 3 else 0]], 1)
     return sites, "widespread" if is_widespread else "changes" if kinds.keys() - FIXED else "sites"
@@ -306,8 +307,10 @@ def _is_confirmed(evidence: Evidence, plane: int, kind: NoiseKind, named: str, c
     if not _is_noisy(spikes) and evidence.votes @ among("salt") <= DECISION.mostly * evidence.votes.sum():
         return False  # the rules would leave the other damage
     # One picture does not tell stuck samples from salt, and neither do exact values.
-    theirs = among(*SINGLE_SAMPLES) if evidence.is_still or kind == "exact" else among("salt")
-    return bool(voted.sum() >= ease * DECISION.confirmed and voted @ theirs >= ease * voted.sum() / 2)
+    theirs = voted @ (among(*SINGLE_SAMPLES) if evidence.is_still or kind == "exact" else among("salt"))
+    # A starved encoder blurs much of salt as scaling does. But what was scaled has no votes for salt.
+    theirs += min(voted @ among("rescaled"), DECISION.blurred * voted @ among("salt"))
+    return bool(voted.sum() >= ease * DECISION.confirmed and theirs >= ease * voted.sum() / 2)
 
 
 def _optics(peaks: Peaks) -> Optics:

@@ -72,6 +72,24 @@ def test_several_fixed_defects_start_a_search_though_their_votes_are_weak(count,
     assert (plan.damage, plan.needs_defects) == ({"hot"}, is_searched)
 
 
+def test_votes_at_known_defects_prove_no_passing_damage():
+    hot, mistaken = (shot(kind, [6] * 4, same_places=True) for kind in ("hot", "rescaled"))
+    evidence = Evidence([*hot.samples, *mistaken.samples])
+    assert decide(evidence, AUTO).damage == {"hot", "rescaled"}
+    plan = decide(replace(evidence, defects=hot.voted_sites()), AUTO)
+    assert (plan.damage, plan.region) == ({"hot"}, "sites")
+
+
+@pytest.mark.parametrize(("of_salt", "damage"), [(0.15, "salt"), (0, "rescaled")])
+def test_salt_that_an_encoder_has_blurred_is_told_from_salt_that_was_scaled(of_salt, damage):
+    spikes = Spikes(640 * 480, 1200, 0.004, 1000, 30, 1200, ringing=Ringing(1200, 300, halos=900))
+    evidence = shot("rescaled", [12] * 6, spikes, of_spikes=0.6)
+    for sample in evidence.samples:
+        sample.votes[0].of_spikes[among("salt")] = of_salt
+    plan = decide(evidence, AUTO)
+    assert (plan.damage, bool(plan.noise)) == ({damage}, damage == "salt")
+
+
 def test_a_little_salt_does_not_keep_dust_from_the_restorer():
     spikes = Spikes(640 * 480, 20, 20 / 640 / 480, 20, 2, 20, ringing=Ringing(20, 20))
     salt, dust = shot("salt", [12] * 3, spikes, of_spikes=1), shot("dust", [12] * 3, spikes, of_spikes=0.2)

@@ -30,10 +30,11 @@ def recurring(sightings: Sequence[Array], times: int) -> Array:
     return np.asarray(sites[first[is_kept]])
 
 
-def joined(known: Array, more: Array) -> Array:
-    """All of the first, and those of the others that are not within two pixels of one."""
-    is_near = np.isin((more // (2, 2, 1) @ _PLACES)[:, None] + _NEARBY, known // (2, 2, 1) @ _PLACES).any(axis=1)
-    return np.concatenate([known, more[~is_near]])
+def are_among(sites: Array, known: Array) -> Array:
+    """For each site, whether one of those is within two pixels."""
+    return np.asarray(
+        np.isin((sites // (2, 2, 1) @ _PLACES)[:, None] + _NEARBY, known // (2, 2, 1) @ _PLACES).any(axis=1)
+    )
 
 
 class DefectSearch:
@@ -62,6 +63,11 @@ class DefectSearch:
         if not self._usual.size:
             self._usual = np.zeros((4, *np.multiply(blocks.shape, BLOCK // 2)), np.float32)
             self._suspects = np.zeros(self._usual.shape[1:], np.uint8)
+        if is_whole and self._passes == _PASSES - 1:  # what has not changed yet cannot win a majority now
+            tried = (
+                self._usual[0].reshape(len(blocks), BLOCK // 2, -1).any(axis=1).reshape(*blocks.shape, -1).any(axis=2)
+            )
+            blocks[edge + top + 1 :] &= tried[edge + top + 1 :]
         first, changes = self._restorer.trial(view, blocks, ("hot", "stuck"), self._suspects)
         rows, share = np.s_[first : first + changes.shape[1]], 1 / min(self._passes + 1, _PASSES)
         for usual, now in zip(self._usual[:, rows], (changes[0] > 0, *changes), strict=True):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.filter.evidence.defects import recurring
+from at2ff_stream.filter.evidence.defects import NO_SITES, are_among, recurring
 from at2ff_stream.filter.evidence.lines import Line, Part
 from at2ff_stream.filter.evidence.peaks import Peaks
 from at2ff_stream.filter.evidence.scratches import Sighting
@@ -122,9 +122,11 @@ class Evidence:
         """One picture does not tell what passes from what is fixed. So it has no vote beside those that can."""
         total, is_fixed = np.zeros(len(KINDS)), among(*FIXED)
         voters = [one for one in self.pictures if one.has_references] or self.pictures
-        for one in voters:
+        sites = np.concatenate([NO_SITES, *(one.sites for one in voters)])
+        may_pass = ~are_among(sites, NO_SITES if self.defects is None else self.defects)  # a known defect does not
+        for one, own in zip(voters, np.split(may_pass, np.cumsum([len(one.sites) for one in voters])), strict=False):
             weights = one.stands_for[:, None] if is_scaled else np.where(is_fixed, 1, one.calm[:, None])
-            total += (weights * one.votes).sum(axis=0)
+            total += (weights * one.votes * (is_fixed | own[:, None])).sum(axis=0)
         return total / max(len(voters), 1)
 
     @functools.cached_property

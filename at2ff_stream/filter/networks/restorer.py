@@ -75,11 +75,13 @@ class Restorer:
         step, defects = self.step(has_soft_edges=True, smooths=False), self._lane.upload("suspects", suspects)
         out, across = self._corrections(view, grid, kinds, step, defects), blocks.shape[1]
         band = np.s_[rows[0] : rows[-1] + 1]
-        each = abs(self._lane.peek(out[band.start * across : band.stop * across]))
+        each = self._lane.peek(out[band.start * across : band.stop * across])
+        changed = np.flatnonzero(blocks[band].ravel() & each.view(np.int64).any(axis=1))
+        each, found = abs(each[changed]), np.zeros((3, len(each) // across, _SIDE, across, _SIDE), np.float32)
         luma = each[:, : BLOCK**2].reshape(-1, _SIDE, 2, _SIDE, 2).transpose(2, 4, 0, 1, 3)
         (a, b), (c, d) = np.ascontiguousarray(luma)
         left, right, upper, lower = np.maximum(a, c), np.maximum(b, d), np.maximum(a, b), np.maximum(c, d)
         chroma = each[:, BLOCK**2 :].reshape(-1, 2, _SIDE, _SIDE).max(axis=1)
-        found = np.stack([np.maximum(np.maximum(left, right), chroma), right - left, lower - upper])
-        found = found.reshape(3, -1, across, _SIDE, _SIDE) * blocks[band, :, None, None]
-        return _SIDE * int(rows[0]), found.swapaxes(2, 3).reshape(3, -1, across * _SIDE) / np.float32(FINE)
+        figures = np.stack([np.maximum(np.maximum(left, right), chroma), right - left, lower - upper], axis=1)
+        found[:, changed // across, :, changed % across] = figures / np.float32(FINE)
+        return _SIDE * int(rows[0]), found.reshape(3, -1, across * _SIDE)
