@@ -34,7 +34,7 @@ class Monitor:
         self._thumbnails: Array | None = None
         self._range: tuple[object, list[int], list[int]] = None, [], []
         self._last: list[int] = []  # each plane's spikes
-        self._turn = 0
+        self._turn, self._was_still = 0, False
         self._age = self._due = 0  # frames since the evidence began, and at which the next sample is taken
 
     def __call__(
@@ -121,7 +121,9 @@ class Monitor:
     def _decide(self, parts: Parts, settings: Settings) -> None:
         has_pulldown = self.plan.has_pulldown or changes.is_pulldown(self._cadence)
         evidence = Evidence(list(self._samples), is_stream=True, defects=parts.defects(), has_pulldown=has_pulldown)
-        self.plan = decide(evidence, settings, self.plan)
+        # One picture takes a few fixed defects for passing damage. That is no reason to go on repairing it.
+        context = dataclasses.replace(self.plan, kinds=self.plan.main_kinds) if self._was_still else self.plan
+        self.plan, self._was_still = decide(evidence, settings, context), evidence.is_still
 
     def _search(self, parts: Parts, neighbours: Neighbours, settings: Settings, is_due: bool, is_hurried: bool) -> None:
         """Once it has settled, it goes on slowly, since defects come and go as a sensor warms."""

@@ -73,6 +73,10 @@ class Plan:
         return set(self.kinds) - set(FIXED)
 
     @property
+    def main_kinds(self) -> dict[str, float]:
+        return _leading(self.kinds, DECISION.least_share * sum(self.kinds.values()))
+
+    @property
     def has_fixed_defects(self) -> bool:
         return bool(self.kinds.keys() & FIXED)
 
@@ -83,7 +87,7 @@ class Plan:
             name = "salt" if any(one.kind == "exact" for one in self.noise.values()) else "defects"
             return self.flaws.names | ({name} if self.optics.has_many_defects or not self.flaws.names else set())
         dense = {"impulses" if one.kind == "outliers" else "salt" for one in self.noise.values()}
-        named = map(public_name, _leading(self.kinds, DECISION.least_share * sum(self.kinds.values())))
+        named = map(public_name, self.main_kinds)
         return frozenset([*(["salt"] if "salt" in dense else dense), *named, *self.flaws.names])
 
     def applied_to(self, layout: Layout) -> Layout:
@@ -269,9 +273,13 @@ def _has_ringing(spikes: Spikes) -> bool:
     return _is_noisy(spikes) and (has_halos or is_drowned or _is_at_ends(spikes))
 
 
-def _noise(spikes: Spikes, named: str, is_still: bool) -> Noise | None:
+def _noise(evidence: Evidence, plane: int, named: str) -> Noise | None:
     """What a plane's spikes are, if they are noise. A print in black and white has no good sample to fill from."""
-    is_salt = not is_still and spikes.lone >= SPIKES.fewest and _is_at_ends(spikes)  # however sparse
+    spikes, is_moving = evidence.spikes[plane], not evidence.is_still
+    is_salt = is_moving and spikes.lone >= SPIKES.fewest and _is_at_ends(spikes)  # however sparse
+    is_blurred = is_moving and evidence.of_spikes @ among("rescaled") > evidence.of_spikes.sum() / (
+        1 + DECISION.blurred
+    )
     if named not in ("exact", "outliers") and not ((is_salt or _is_noisy(spikes)) and spikes.between):
         return None
     # A ground that is clipped to black lies at a level too, but not among samples that are unlike it.
@@ -282,12 +290,14 @@ def _noise(spikes: Spikes, named: str, is_still: bool) -> Noise | None:
     if named == "exact" or (named != "outliers" and is_exact):
         has_strays = named != "exact" and spikes.strays >= max(SPIKES.fewest, 2 * SPIKES.lone_rate * spikes.size)
         return Noise("exact", spikes.levels, has_strays)
-    return Noise("compressed" if is_salt or _has_ringing(spikes) else "outliers", at_ends=_is_at_ends(spikes))
+    return Noise(
+        "compressed" if is_salt or is_blurred or _has_ringing(spikes) else "outliers", at_ends=_is_at_ends(spikes)
+    )
 
 
 def _for_the_rules(evidence: Evidence, named: str, context: Plan) -> dict[int, Noise]:
     """Each plane's noise, or none if its spikes are the subject's or are better left to the restorer."""
-    noise = {n: found for n, spikes in evidence.spikes.items() if (found := _noise(spikes, named, evidence.is_still))}
+    noise = {plane: found for plane in evidence.spikes if (found := _noise(evidence, plane, named))}
     plane = max(noise, key=lambda plane: evidence.spikes[plane].rate, default=None)
     return noise if plane is not None and _is_confirmed(evidence, plane, noise[plane].kind, named, context) else {}
 
@@ -310,7 +320,9 @@ def _is_confirmed(evidence: Evidence, plane: int, kind: NoiseKind, named: str, c
     theirs = voted @ (among(*SINGLE_SAMPLES) if evidence.is_still or kind == "exact" else among("salt"))
     # A starved encoder blurs much of salt as scaling does. But what was scaled has no votes for salt.
     theirs += min(voted @ among("rescaled"), DECISION.blurred * voted @ among("salt"))
-    return bool(voted.sum() >= ease * DECISION.confirmed and theirs >= ease * voted.sum() / 2)
+    rates = np.log([max(spikes.rate, SPIKES.lone_rate), SPIKES.lone_rate, DECISION.dense])
+    least = np.interp(rates[0], rates[1:], (DECISION.confirmed, DECISION.confirmed_dense))
+    return bool(voted.sum() >= ease * least and theirs >= ease * voted.sum() / 2)
 
 
 def _optics(peaks: Peaks) -> Optics:

@@ -82,7 +82,7 @@ def test_votes_at_known_defects_prove_no_passing_damage():
 
 @pytest.mark.parametrize(("of_salt", "damage"), [(0.15, "salt"), (0, "rescaled")])
 def test_salt_that_an_encoder_has_blurred_is_told_from_salt_that_was_scaled(of_salt, damage):
-    spikes = Spikes(640 * 480, 1200, 0.004, 1000, 30, 1200, ringing=Ringing(1200, 300, halos=900))
+    spikes = Spikes(640 * 480, 1200, 0.004, 1000, 30, 1200, ringing=Ringing(1200, 300))
     evidence = shot("rescaled", [12] * 6, spikes, of_spikes=0.6)
     for sample in evidence.samples:
         sample.votes[0].of_spikes[among("salt")] = of_salt
