@@ -277,9 +277,8 @@ def _noise(evidence: Evidence, plane: int, named: str) -> Noise | None:
     """What a plane's spikes are, if they are noise. A print in black and white has no good sample to fill from."""
     spikes, is_moving = evidence.spikes[plane], not evidence.is_still
     is_salt = is_moving and spikes.lone >= SPIKES.fewest and _is_at_ends(spikes)  # however sparse
-    is_blurred = is_moving and evidence.of_spikes @ among("rescaled") > evidence.of_spikes.sum() / (
-        1 + DECISION.blurred
-    )
+    voted = evidence.of_spikes
+    is_blurred = is_moving and (1 + DECISION.blurred) * voted @ among("rescaled") > voted.sum()
     if named not in ("exact", "outliers") and not ((is_salt or _is_noisy(spikes)) and spikes.between):
         return None
     # A ground that is clipped to black lies at a level too, but not among samples that are unlike it.
@@ -290,9 +289,8 @@ def _noise(evidence: Evidence, plane: int, named: str) -> Noise | None:
     if named == "exact" or (named != "outliers" and is_exact):
         has_strays = named != "exact" and spikes.strays >= max(SPIKES.fewest, 2 * SPIKES.lone_rate * spikes.size)
         return Noise("exact", spikes.levels, has_strays)
-    return Noise(
-        "compressed" if is_salt or is_blurred or _has_ringing(spikes) else "outliers", at_ends=_is_at_ends(spikes)
-    )
+    is_compressed = is_salt or is_blurred or _has_ringing(spikes)
+    return Noise("compressed" if is_compressed else "outliers", at_ends=_is_at_ends(spikes))
 
 
 def _for_the_rules(evidence: Evidence, named: str, context: Plan) -> dict[int, Noise]:

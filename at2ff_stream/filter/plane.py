@@ -42,13 +42,13 @@ class PlaneFilter:
         self._repair: Repair = Copy(lane, settings, role)  # the last one used, which keeps its own memory
         self._previous: Plane | None = None
         self._earlier: Plane | None = None
-        self._stray: StrayColourRepair | None = None
+        self._stray: list[StrayColourRepair | None] = [None, None]  # of the last frame, and of this one
         self.scale = picture_scale(role.top)
 
     def forget(self) -> None:
         """What it remembers of earlier results, each of which bears on the next without end."""
         self._repair, self._previous, self._earlier = Copy(self.lane, self._settings, self.role), None, None
-        self._stray = None
+        self._stray = [None, None]
 
     def gauge(self, source: Plane) -> Callable[[], Scale]:
         """For `start`."""
@@ -157,7 +157,7 @@ class PlaneFilter:
             spotless = self.lane.scratch("spotless", self.source.dtype)
             SensorRepair(self.lane, settings, self.role)(task, spotless)
             task, self.is_altered = dataclasses.replace(task, source=spotless), True
-        energy = repair(task, self.out)
+        energy, self._stray = repair(task, self.out), [self._stray[1], None]
 
         self._previous = self._earlier = None
         remembers = isinstance(repair, ExactRepair | OutlierRepair) or repair.smooths
@@ -168,8 +168,8 @@ class PlaneFilter:
 
     def smooth_colour(self) -> None:
         """After every other repair."""
-        self._stray = self._stray or StrayColourRepair(self.lane, self._settings, self.role)
-        self._stray(Task(self.out, _NONE, self.scale), self.out)
+        self._stray[1] = repair = self._stray[0] or StrayColourRepair(self.lane, self._settings, self.role)
+        repair(Task(self.out, _NONE, self.scale), self.out)
 
     def _kept(self, name: str, plane: Plane) -> Plane:
         self.lane.copy(plane, copy := self.lane.scratch(name, plane.dtype))

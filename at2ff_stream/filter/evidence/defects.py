@@ -32,9 +32,8 @@ def recurring(sightings: Sequence[Array], times: int) -> Array:
 
 def are_among(sites: Array, known: Array) -> Array:
     """For each site, whether one of those is within two pixels."""
-    return np.asarray(
-        np.isin((sites // (2, 2, 1) @ _PLACES)[:, None] + _NEARBY, known // (2, 2, 1) @ _PLACES).any(axis=1)
-    )
+    own, theirs = (one // (2, 2, 1) @ _PLACES for one in (sites, known))
+    return np.asarray(np.isin(own[:, None] + _NEARBY, theirs).any(axis=1))
 
 
 class DefectSearch:
@@ -45,9 +44,7 @@ class DefectSearch:
 
     def __init__(self, restorer: Restorer) -> None:
         self._restorer, self._row, self._passes = restorer, 0, 0
-        self._usual = np.zeros(
-            0, np.float32
-        )  # for each of the proxy's positions: how often it changed, and the trial's figures
+        self._usual = np.zeros(0, np.float32)  # for each position: how often it changed, and the trial's figures
         self._suspects = np.zeros(0, np.uint8)
         self.sites: Array | None = None  # in the proxy, once it has been over the whole picture
 
@@ -64,10 +61,9 @@ class DefectSearch:
             self._usual = np.zeros((4, *np.multiply(blocks.shape, BLOCK // 2)), np.float32)
             self._suspects = np.zeros(self._usual.shape[1:], np.uint8)
         if is_whole and self._passes == _PASSES - 1:  # what has not changed yet cannot win a majority now
-            tried = (
-                self._usual[0].reshape(len(blocks), BLOCK // 2, -1).any(axis=1).reshape(*blocks.shape, -1).any(axis=2)
-            )
-            blocks[edge + top + 1 :] &= tried[edge + top + 1 :]
+            tried = self._usual[0].reshape(len(blocks), BLOCK // 2, -1).any(axis=1)
+            tried = tried.reshape(*blocks.shape, -1).any(axis=2)
+            blocks[edge + top + 1 :] &= tried[edge + top + 1 :]  # a trial needs some block
         first, changes = self._restorer.trial(view, blocks, ("hot", "stuck"), self._suspects)
         rows, share = np.s_[first : first + changes.shape[1]], 1 / min(self._passes + 1, _PASSES)
         for usual, now in zip(self._usual[:, rows], (changes[0] > 0, *changes), strict=True):

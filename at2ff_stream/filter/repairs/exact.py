@@ -102,9 +102,8 @@ class _Rebuilt:
     def write(self, out: Plane, guides: Sequence[Plane] = ()) -> None:
         """`guides` are another colour of this frame, or the previous frame; the last has the last word."""
         if len(guides) == len(self._sweeps) == 1 and not self._polish:  # the impulses are few
-            self._lane.run(
-                self._fill, self._source, self._flags, out=(filled := self._lane.scratch("filled", self._type))
-            )
+            filled = self._lane.scratch("filled", self._type)
+            self._lane.run(self._fill, self._source, self._flags, out=filled)
             step = steps.GuidedRefine(**vars(self._sweeps[0]))
             self._lane.run(step, filled, self._flags, guides[0], out=out)
             return
