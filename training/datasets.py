@@ -173,13 +173,13 @@ def patches(chance: Chance, one: Example) -> Iterator[Batch]:
 def defects(chance: Chance, one: Example) -> Iterator[Batch]:
     """Around fixed defects, some of them placed a little wrongly; and around sites that only look like one.
 
-    Those are the starkest specks, and what the product's search takes for defects, such as bits of lettering.
+    Those are the starkest specks, and what the product's search settles on, such as bits of lettering.
     """
     search = None
     for shown in views(chance, one, len(one.seen)):
         search = search or DefectSearch(_restorer(one, shown))
         search.advance(shown.view, is_whole=True)
-        mistakes = np.asarray(search.sites)[:, :2]
+        mistakes = np.asarray(search.sites)[: None if search.is_settled else 0, :2]
         mistakes = mistakes[_grown(shown.injury, 2)[mistakes[:, 1], mistakes[:, 0]] < _UNHURT]
         (height, width), injury = shown.view.shape, cv2.GaussianBlur(shown.injury.astype(np.float32), (3, 3), 0.6)
         is_peak = (injury >= _UNHURT) & (injury == _grown(injury, 2))

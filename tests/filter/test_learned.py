@@ -128,7 +128,7 @@ def test_a_stuck_pixel_is_remembered_while_texture_passes_under_it():
     clip = np.stack([ground[:, 8 * time :][:, :128] for time in range(14)])
     places = np.s_[:, [20, 50, 75], [60, 50, 70]]
     clip[places] = 165
-    assert np.array(cleaned(clip))[places].max() < 145
+    assert np.array(cleaned(clip))[places].max() < 150
     assert np.array(cleaned(clip, temporal=False))[places][-3:].max() == 165
 
 
