@@ -151,8 +151,7 @@ def _for_specks(evidence: Evidence, kinds: Mapping[str, float], named: str, cont
         return Plan(
             doubts=frozenset(map(public_name, np.array(KINDS)[signs].tolist())), has_pulldown=evidence.has_pulldown
         )
-    are_several = bool(kinds.keys() & FIXED) and len(evidence.voted_sites()) >= DECISION.several
-    needs_defects = not evidence.is_still and (are_several or _are_many(kinds, FIXED, named))
+    needs_defects = _needs_defects(evidence, kinds, named)
     sites, region = _region(evidence, kinds, named, context, needs_defects)
     density = float(evidence.amounts @ ~among(*FIXED)) / evidence.pictures[0].cells
     coloured = max(density, len(sites) / evidence.pictures[0].cells) * _share(kinds, "hot", "radiation")
@@ -235,6 +234,12 @@ def _are_many(kinds: Mapping[str, float], group: Collection[str], named: str, le
     """Whether the classifier has seen only a part of the damage of these kinds."""
     rates = [rate for kind, rate in kinds.items() if kind in group]
     return bool(rates) and (named != "auto" or sum(rates) >= least)
+
+
+def _needs_defects(evidence: Evidence, kinds: Mapping[str, float], named: str) -> bool:
+    if evidence.is_still or not kinds.keys() & FIXED:
+        return False
+    return _are_many(kinds, FIXED, named) or len(evidence.voted_sites()) >= DECISION.several
 
 
 def _region(

@@ -30,8 +30,8 @@ class DecisionFigures(NamedTuple):
     crowded: float = 0.1  # the share of the cells with passing damage, from which the veto looks for no crowds
     coloured: float = 0.04  # and with a colour sensor's damage, from which chroma is smoothed
     confirmed: float = 0.5  # the share of the spikes that must be voted damage
-    blurred: float = 4  # spikes that are voted rescaled, which each that is voted salt vouches for
     confirmed_dense: float = 0.2  # which that falls to, as they grow `dense`
+    blurred: float = 4  # spikes that are voted rescaled, which each that is voted salt vouches for
     sparkling: float = 4  # votes in each picture, from which a dropout or a blotch is made of sparkles
     holes: float = 2.5  # votes that prove blotches or dropouts, and half a vote more for each lookalike
     holes_by_chance: float = 0.01  # and for each picture

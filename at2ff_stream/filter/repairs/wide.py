@@ -44,6 +44,8 @@ class WideRepair:
             least = RESTORING.least_contrast / self._settings.sensitivity
             grid = view.prepared(self._everywhere(view) if smooths else view.stark(least))
         elif is_alone:
+            if not len(sites.points):
+                return smooths
             grid = view.prepared(_around(view, sites, _SPECK if plan.passing else _DEFECT))
         else:
             self.fill(plan, view, sites, planes)
