@@ -2,8 +2,10 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
 BUILT_FROM := pyproject.toml CMakeLists.txt $(wildcard kernels/steps/* kernels/cpu/*)
+# Three workers keep two cores busy, since the tests of live sources mostly wait.
+PYTEST := $(BIN)/pytest --quiet --numprocesses 3 --dist worksteal
 
-.PHONY: install demo test lint bench sanitize train wheel
+.PHONY: install demo test test-all debian-packages lint bench sanitize train wheel
 
 install: .venv/installed
 
@@ -22,10 +24,14 @@ install: .venv/installed
 demo: install
 	$(BIN)/at2ff demo --overwrite
 
-# Three workers keep two cores busy, since the tests of live sources mostly wait.
 test: install .venv/installed-dev
+	$(PYTEST) -m "not slow"
+
+test-all: debian-packages test
+	$(PYTEST) -m slow
+
+debian-packages:
 	sh tests/debian-packages.sh
-	$(BIN)/pytest --quiet --numprocesses 3 --dist worksteal
 
 lint: install .venv/installed-dev
 	$(BIN)/ruff check
@@ -50,6 +56,5 @@ train: install
 	MALLOC_MMAP_THRESHOLD_=1000000000 MALLOC_TRIM_THRESHOLD_=4000000000 OPENBLAS_NUM_THREADS=1 \
 	    $(BIN)/python -m training.train $(DATA)
 
-bench: install .venv/installed-dev
-	sh tests/debian-packages.sh
+bench: install .venv/installed-dev debian-packages
 	for name in film archive science columns quality restoration real speed cost network command sensor live scale cuda plots; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done

@@ -11,12 +11,20 @@ pytest_plugins = ["tests.support.backends", "tests.support.fixtures"]
 DATA = Path(os.environ.get("AT2FF_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests on real footage are slow, and so are those that compile and emulate the CUDA kernels."""
+    for item in items:
+        if {"data", "emulated"} & {*item.fixturenames} or "emulated" in item.name:
+            item.add_marker(pytest.mark.slow)
+
+
 def pytest_runtest_setup(item):
-    """`@pytest.mark.needs("program", "debian-package")` skips without it, and fails in CI."""
+    """`@pytest.mark.needs("program", "debian-package")` skips without it, or fails if AT2FF_NEEDS_ALL is set."""
     for mark in item.iter_markers("needs"):
         probe, package = mark.args
         if not (probe() if callable(probe) else shutil.which(probe)):
-            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs the Debian package {package}")
+            (pytest.fail if os.environ.get("AT2FF_NEEDS_ALL") else pytest.skip)(f"needs the Debian package {package}")
 
 
 @pytest.fixture(autouse=True)

@@ -49,6 +49,7 @@ def make_inputs():
 @needs_server
 @pytest.mark.needs("Xvfb", "xvfb")
 @pytest.mark.parametrize("page", [name for name, examples in EXAMPLES.items() if examples])
+@pytest.mark.slow
 def test_the_examples_run(page, camera, display, webcam):
     make_inputs()
     login = f"user:{PASSWORD}"
@@ -90,6 +91,7 @@ def test_links_lead_somewhere():
 
 @needs_server
 @pytest.mark.needs("systemd-analyze", "systemd")
+@pytest.mark.slow
 def test_the_service_is_valid_and_its_command_records(camera, start, monkeypatch):
     unit = re.search(r"```ini\n(.*?)```", PAGES["recipes.md"], re.DOTALL)[1]
     Path("at2ff.service").write_text(unit.replace("/usr/local/bin/at2ff", sys.executable))
@@ -104,6 +106,7 @@ def test_the_service_is_valid_and_its_command_records(camera, start, monkeypatch
 
 @needs_ffmpeg
 @needs_server
+@pytest.mark.slow
 def test_the_recipes_for_a_player_and_for_frigate(camera, serve, monkeypatch):
     text, token = PAGES["recipes.md"], "open-sesame"
     line = re.search(r"\$ at2ff preview (.*)", text)[1].replace(" --web 8080", "")

@@ -57,12 +57,14 @@ def test_defaults_choices_and_profiles():
             assert settings != Settings() if name == "config" else getattr(settings, name) == choice
 
 
+@pytest.mark.slow
 def test_exit_codes():
     noisy_clip(frames=1)
     lines = "clean in.mkv out.mkv", "clean absent.mkv new.mkv", "clean in.mkv new.mkv --preset nice"
     assert [at2ff(*line.split()).returncode for line in lines] == [0, 1, 2]
 
 
+@pytest.mark.slow
 def test_routes(serve):
     noisy_clip(frames=300)
     _, port = serve("in.mkv")

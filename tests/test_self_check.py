@@ -11,6 +11,7 @@ from at2ff_stream.cli.doctor import doctor
 from tests.support.media import at2ff
 
 
+@pytest.mark.slow
 def test_every_code_path_agrees():
     run = at2ff("doctor", "--check")
     assert (run.returncode, "FAILED" in run.stdout) == (0, False)
@@ -19,6 +20,7 @@ def test_every_code_path_agrees():
         assert [row.endswith("ms  agrees") for row in rows] == [True] * 6
 
 
+@pytest.mark.slow
 def test_a_wrong_step_and_a_card_that_does_not_work_fail_it(monkeypatch, capsys):
     real = NativeBackend._run
 

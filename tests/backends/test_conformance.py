@@ -66,6 +66,7 @@ def test_paper_agrees_within_one_level(options, dtype, density):
 
 
 @pytest.mark.parametrize("preset", ["paper", "balanced", "best"])
+@pytest.mark.slow
 def test_the_thread_count_never_changes_the_result(preset):
     truth = textured(700, 802)
     clip = [
@@ -264,6 +265,7 @@ def test_each_list_step_agrees_on_the_same_input(options, form):
 
 
 @pytest.mark.parametrize("form", FORMATS[1::3], ids=str)
+@pytest.mark.slow
 def test_the_networks_give_the_same_frames(options, form):
     assert np.mean(np.abs(run_dusty(*form, **options) - run_dusty(*form, backend="numpy")) > 1) <= 0.001
 

@@ -38,6 +38,7 @@ def archive():
     return noisy_clip("in/a.mkv")
 
 
+@pytest.mark.slow
 def test_the_tree_is_mirrored_and_a_bad_file_is_named(archive):
     Path("in/bad.mp4").write_text("not a video either")
     run, statuses = batch("in", "--out", "in/out", "--jobs", 2)
@@ -51,6 +52,7 @@ def test_the_tree_is_mirrored_and_a_bad_file_is_named(archive):
     assert len(batch("in", "--out", "in/out")[1]) == 4  # its own outputs are no inputs
 
 
+@pytest.mark.slow
 def test_a_second_run_redoes_only_what_it_must(archive):
     def redone(*options):
         run, statuses = batch("in", "--out", "out", *options)
@@ -68,6 +70,7 @@ def test_a_second_run_redoes_only_what_it_must(archive):
     assert len(redone("--defects", "map.png")) == 3
 
 
+@pytest.mark.slow
 def test_an_output_that_was_edited_is_kept_until_overwrite_is_given(archive):
     batch("in", "--out", "out")
     Path("out/a.mkv").write_text("retouched")
@@ -79,6 +82,7 @@ def test_an_output_that_was_edited_is_kept_until_overwrite_is_given(archive):
     assert len(arrays("out/a.mkv")) == 10
 
 
+@pytest.mark.slow
 def test_numbered_frames_are_one_film_and_keep_their_names():
     truth, names = scenes.backdrop(), [f"f_{number:04d}.png" for number in range(98, 106)]
     Path("in").mkdir()
@@ -114,6 +118,7 @@ def test_state_of_version_1_still_opens():
     assert batch("a.mkv", "--out", "out", "--levels", "1,9")[1] == {"a.mkv": "up to date"}
 
 
+@pytest.mark.slow
 def test_two_inputs_never_claim_one_output():
     for folder in "x", "y":
         Path(folder).mkdir()
@@ -133,6 +138,7 @@ def test_two_inputs_never_claim_one_output():
     assert "was made from" in batch("y/a.mkv", "--out", "flat")[0].stderr
 
 
+@pytest.mark.slow
 def test_a_file_that_is_not_ours_is_kept():
     noisy_clip("a.mkv")
     Path("out").mkdir()
@@ -162,6 +168,7 @@ def test_a_file_that_crashes_the_process_fails_alone(poison):
     assert "poison.mkv: it crashed the process that was cleaning it (Segmentation fault" in run.stderr
 
 
+@pytest.mark.slow
 def test_files_that_waited_on_a_dead_worker_are_not_blamed(poison, monkeypatch):
     monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
     with cluster(1, nanny=True) as (address, _):
@@ -176,6 +183,7 @@ def slow_archive(files):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_an_ended_batch_goes_on_where_it_was(number):
     command = [*slow_archive(2), "--out", "out"]
     with subprocess.Popen([*AT2FF, *command], stderr=subprocess.DEVNULL) as process:
@@ -186,6 +194,7 @@ def test_an_ended_batch_goes_on_where_it_was(number):
     assert tree("out") == ["0.mkv", "1.mkv"]
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_mid_file():
     command = slow_archive(3)
     Path("in/bad.mkv").write_text("not a video")

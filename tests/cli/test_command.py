@@ -34,6 +34,7 @@ def test_quiet_says_nothing():
     assert sum(frame.key_frame for frame in decoded("out.mp4")) == 5
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar():
     noisy_clip(frames=60, height=240, width=320)
     ours, theirs = pty.openpty()
@@ -75,6 +76,7 @@ def test_doctor():
 
 
 @pytest.mark.parametrize("own_clip", [False, True])
+@pytest.mark.slow
 def test_demo(own_clip):
     clip = [write_clip("in.mkv", [smooth(49, 65, shift) for shift in range(5)])] if own_clip else []
     run = at2ff("demo", *clip)
@@ -102,6 +104,7 @@ def test_a_terminal_gets_whole_words():
     assert (len(whole.splitlines()), max(map(len, lines)) <= 60, " ".join(lines)) == (1, True, whole.strip())
 
 
+@pytest.mark.slow
 def test_a_server_without_libgl_cleans_batches_and_serves(monkeypatch, serve):
     Path("cv2.py").write_text('raise ImportError("libGL.so.1: cannot open shared object file")')
     monkeypatch.setenv("PYTHONPATH", str(Path.cwd()))

@@ -48,6 +48,7 @@ def test_a_little_dust_in_a_large_picture_changes_little_else():
     assert np.mean(result != dusty) < 0.005
 
 
+@pytest.mark.slow
 def test_hot_pixels_in_a_large_picture_are_repaired_from_memory():
     places, denoiser = np.random.default_rng(0).integers(10, (WIDTH - 10, HEIGHT - 10), (60, 2)), Denoiser()
 
@@ -74,6 +75,7 @@ def test_a_passing_defect_is_caught_among_a_sensors_steady_ones():
 
 
 @needs_ffmpeg
+@pytest.mark.slow
 def test_fast_stays_with_the_best_ffmpeg_filter_on_compressed_noise():
     truth = [textured(144, 192, shift=0.3 * n) for n in range(10)]
     for case in (compressed(noisy(truth, d), codec) for codec in ("libx264", "mjpeg") for d in (0.001, 0.01, 0.05)):

@@ -44,6 +44,7 @@ def test_a_stream_finds_it_from_the_past_alone(kind):
 @pytest.mark.parametrize(
     ("kind", "words"), [("blotches", "blotches or hairs"), ("scratches", "scratches"), ("dropouts", "tape dropouts")]
 )
+@pytest.mark.slow
 def test_inspect_and_the_report_name_it(kind, words):
     scenes.stored("in.mkv", damaged(kind)[1])
     assert words in at2ff("inspect", "in.mkv").stdout

@@ -36,6 +36,7 @@ def encoded(clip, name="in.mp4", codec="-c:v libx264 -crf 21 -pix_fmt yuv420p"):
 @needs_ffmpeg
 @needs_opencv
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_each_kind_is_named_and_beats_the_stock_filters(kind):
     from benchmarks.restoration import case
 
@@ -49,6 +50,7 @@ def test_each_kind_is_named_and_beats_the_stock_filters(kind):
 @needs_ffmpeg
 @pytest.mark.parametrize("is_encoded", [False, True], ids=["lossless", "h264"])
 @pytest.mark.parametrize("name", ["ball", "snow", "cursor", "flash", "stars", "gravel"])
+@pytest.mark.slow
 def test_what_looks_like_damage_survives(name, is_encoded):
     clip = getattr(scenes, name)()
     source = encoded(clip) if is_encoded else scenes.stored("in.mkv", clip)
@@ -157,6 +159,7 @@ def test_a_clean_scene_after_a_damaged_one_is_left_alone():
 
 
 @needs_ffmpeg
+@pytest.mark.slow
 def test_repairs_are_told_from_smoothing():
     encoded(worn(scenes.backdrop()))
     run = at2ff("clean", "in.mp4", "out.mkv", "--lossless", "--mask", "mask.mkv", "--stats", "stats.json")

@@ -22,6 +22,7 @@ def test_whole_and_partial_lines_go_and_all_else_is_bit_exact(fault, dtype):
 
 
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.slow
 def test_a_star_on_a_bad_column_keeps_its_light(fault):
     assert max(light_errors(3, fault, denoise)) < 0.02
 
@@ -56,6 +57,7 @@ def test_in_a_picture_a_line_needs_a_moving_scene_behind_it_or_a_name():
         assert abs(result - truth[0].astype(int))[:, 77].mean() < 4
 
 
+@pytest.mark.slow
 def test_inspect_lists_them_and_calibrate_maps_them():
     is_bad = np.zeros(SKY.shape, bool)
     is_bad[:, 100] = is_bad[300, 20:90] = True

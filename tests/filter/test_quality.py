@@ -19,6 +19,7 @@ STILL = CLIP[0]
 
 
 @needs_ffmpeg
+@pytest.mark.slow
 def test_compressed_noise_beats_the_best_ffmpeg_filter():
     cases = [compressed(noisy(CLIP, d), codec) for codec in ("libx264", "mjpeg") for d in (0.001, 0.01, 0.05)]
     gains = [psnr(cleaned(case), CLIP) - best_rival(case, CLIP)[0] for case in cases]
@@ -45,6 +46,7 @@ def test_other_kinds_beat_it_too(damaged):
 
 
 @needs_ffmpeg
+@pytest.mark.slow
 def test_impulses_born_in_rgb_leave_no_coloured_specks():
     images = [np.dstack([frame // 2 + smooth(144, 192, shift) // 2 for shift in (0, 9, 20)]) for frame in CLIP]
     truth, damaged, ours = born_in_rgb(images, 0.02)

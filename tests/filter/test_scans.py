@@ -26,6 +26,7 @@ def errors(clip, truth):
 @pytest.mark.parametrize(
     ("width", "coding", "dtype"), [(256, "log", np.uint16), (512, "linear", np.float32), (1050, "linear", np.uint16)]
 )
+@pytest.mark.slow
 def test_dust_goes_and_a_ball_stays(width, coding, dtype):
     ground, truth, dusty = (
         scanned(clip, width, coding, dtype) for clip in (scenes.backdrop(), scenes.ball(), scenes.dusty(scenes.ball()))
@@ -37,6 +38,7 @@ def test_dust_goes_and_a_ball_stays(width, coding, dtype):
     assert np.mean((result != dusty)[was == 0]) < 0.02
 
 
+@pytest.mark.slow
 def test_repairs_have_the_files_precision_and_its_grain():
     truth, dusty = (
         scanned(clip, 1400, "log", np.uint16) for clip in (scenes.backdrop(), scenes.dusty(scenes.backdrop()))

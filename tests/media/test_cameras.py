@@ -36,6 +36,7 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="V4L2 is Linux's")
 @on_linux
 @needs_compiler
 @pytest.mark.parametrize("name", ["77", "/dev/video77"])
+@pytest.mark.slow
 def test_a_webcam_with_size_rate_and_format(webcam, name):
     options = "--size", "128x72", "--rate", 10, "--camera-format", "yuyv422", "--lossless", "--duration", 1
     assert at2ff("clean", name, "out.mkv", *options, **webcam).returncode == 0
@@ -47,6 +48,7 @@ def test_a_webcam_with_size_rate_and_format(webcam, name):
 
 @on_linux
 @needs_compiler
+@pytest.mark.slow
 def test_a_webcam_that_is_unplugged_or_freezes(webcam, start):
     run = start("clean", 77, "out.mkv", "--timeout", 1, **webcam)
     wait_until(lambda: frames_in("out.mkv"))
@@ -137,6 +139,7 @@ def site():
 
 
 @pytest.mark.parametrize("path", ["mjpeg", "mjpeg-twice", "mjpeg-after", "snap.jpg", "snap?n=1", "snap-unsized"])
+@pytest.mark.slow
 def test_jpeg_cameras_keep_real_time_although_they_have_no_timestamps(site, path, caplog):
     got = list(frames(f"{site}/{path}", duration=1.5, preset="balanced"))
     assert np.median(np.diff([frame.time for frame in got])) == pytest.approx(0.1, abs=0.03)
@@ -174,6 +177,7 @@ def test_pictures_are_found_however_their_bytes_arrive(step):
         ("{site}/live.m3u8", "-f hls -hls_time 0.5 -hls_flags omit_endlist live.m3u8"),
     ],
 )
+@pytest.mark.slow
 def test_other_protocols_as_sources(url, sending, site):
     noisy_clip(frames=200)
     place = f"127.0.0.1:{free_port()}"
@@ -204,6 +208,7 @@ def test_an_rtmp_password_is_sent_as_typed(typed, is_right):
 
 @on_linux
 @needs_compiler
+@pytest.mark.slow
 def test_a_loopback_device_gets_cleaned_frames_even_while_the_camera_is_away(webcam, start):
     def written():
         return Path("loopback").stat().st_size // (96 * 64 * 3 // 2) if Path("loopback").exists() else 0

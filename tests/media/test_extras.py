@@ -27,6 +27,7 @@ def half_clear(frames):
 
 @pytest.mark.parametrize("output", ["png", "jpg", "webp", "tif", "avif"])
 @pytest.mark.parametrize("source", ["png", "jpg", "avif"])
+@pytest.mark.slow
 def test_a_profile_and_exif_travel(source, output):
     exif = Image.Exif()
     exif[272], exif.get_ifd(34853)[1] = "A model", "N"
@@ -132,6 +133,7 @@ def test_audio_that_is_declared_and_empty():
 
 
 @pytest.mark.parametrize("source", ["in.mpg", "in.ts", "-f vob in.vob"])
+@pytest.mark.slow
 def test_audio_that_starts_late(source):
     ffmpeg(
         f"-f lavfi -i smptebars=s=64x48:r=5:d=45 -itsoffset 40 {TONE.format(2)} -r 25 -c:v mpeg2video -c:a mp2 {source}"

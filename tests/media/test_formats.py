@@ -31,6 +31,7 @@ COLOUR = np.dstack([smooth(shift=shift) for shift in (0, 15, 30)])
     "name",
     [*PLANAR.split(), *PACKED.split()],
 )
+@pytest.mark.slow
 def test_a_clean_clip_is_stored_exactly(name):
     Image.fromarray(COLOUR).save("still.png")
     ffmpeg(f"-i still.png -pix_fmt {name} -c:v rawvideo in.nut")

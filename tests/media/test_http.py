@@ -74,6 +74,7 @@ def listening(handler, certificate):
     [({"stall": 3, "ranges": False}, {}), ({"stall": 60}, {"timeout": 1}), ({"drops": 1}, {})],
     ids=["a short stall", "a long one", "a drop"],
 )
+@pytest.mark.slow
 def test_it_goes_on_where_it_was(clip, trouble, options):
     with serving(**trouble) as url:
         report = clean(url, "out.mkv", detect="off", **options)
@@ -84,6 +85,7 @@ def test_it_goes_on_where_it_was(clip, trouble, options):
 @pytest.mark.parametrize(
     "trouble", [{"stall": 60, "ranges": False}, {"drops": 1, "ranges": False}, {"drops": 99}], ids=str
 )
+@pytest.mark.slow
 def test_or_it_fails_and_keeps_what_it_has(clip, trouble):
     with (
         serving(**trouble) as url,
@@ -103,6 +105,7 @@ def certify(name):
 
 
 @pytest.mark.needs("openssl", "openssl")
+@pytest.mark.slow
 def test_certificates(clip, monkeypatch):
     certify("own.pem")
     with serving(certificate="own.pem") as url:
@@ -126,6 +129,7 @@ def test_certificates(clip, monkeypatch):
 @needs_ffmpeg
 @pytest.mark.needs("openssl", "openssl")
 @pytest.mark.parametrize("list_is_secure", [True, False])
+@pytest.mark.slow
 def test_the_segments_of_a_playlist_are_held_to_the_same_certificates(list_is_secure):
     certify("own.pem"), certify("other.pem")
     Path("both.pem").write_text(Path("own.pem").read_text() + Path("other.pem").read_text())

@@ -100,6 +100,7 @@ FORMATS += " rgb24 rgba gbrp10le gbrap12le rgb48le rgba64le nv12 uyvy422"
 
 
 @pytest.mark.parametrize("form", FORMATS.split())
+@pytest.mark.slow
 def test_every_lossless_pairing_decodes_to_the_same_samples_or_is_refused(form):
     Image.fromarray(np.dstack([smooth(48, 64, shift) for shift in (0, 15, 30, 45)])).save("still.png")
     ffmpeg(f"-loop 1 -i still.png -frames:v 2 -pix_fmt {form} -c:v rawvideo in.nut")

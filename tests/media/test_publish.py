@@ -13,6 +13,7 @@ from tests.support.media import arrays, decoded, ffmpeg, needs_ffmpeg, noisy_cli
 
 
 @needs_server
+@pytest.mark.slow
 def test_publishing_reconnects_and_never_holds_up_the_recording(camera, start):
     receiver = Camera().start("digest")
     try:
@@ -53,6 +54,7 @@ def free_place():
 
 
 @needs_server
+@pytest.mark.slow
 def test_a_restream_holds_the_picture_while_the_camera_is_away(camera, start):
     receiver = Camera().start()
     try:
@@ -72,6 +74,7 @@ def test_a_restream_holds_the_picture_while_the_camera_is_away(camera, start):
 @pytest.mark.parametrize(
     ("url", "listening"), [("rtmp://{}/a/b", "-listen 1 -i rtmp://{}/a/b"), ("srt://{}", "-i srt://{}?mode=listener")]
 )
+@pytest.mark.slow
 def test_a_file_waits_for_the_server_and_arrives_whole_with_its_sound(url, listening, start):
     picture, sound = "nullsrc=s=64x48:r=10:d=2,geq=20+5*N:128:128", "aevalsrc='between(t,1,1.5)*sin(6000*t)':d=2"
     ffmpeg(f"-f lavfi -i {picture} -f lavfi -i {sound} -pix_fmt yuv420p in.mp4")
@@ -97,6 +100,7 @@ def test_a_file_waits_for_the_server_and_arrives_whole_with_its_sound(url, liste
         ("rtmp://{}/live/key", "-listen 1 -i rtmp://{}/live/key"),
     ],
 )
+@pytest.mark.slow
 def test_other_protocols(url, listening):
     noisy_clip(frames=45)
     place = free_place()
@@ -112,6 +116,7 @@ def test_other_protocols(url, listening):
 
 
 @needs_ffmpeg
+@pytest.mark.slow
 def test_srt_as_a_source():
     noisy_clip(frames=80)
     url = f"srt://{free_place()}"

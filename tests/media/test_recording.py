@@ -22,6 +22,7 @@ from tests.support.web import figures
 
 
 @needs_server
+@pytest.mark.slow
 def test_it_waits_for_a_camera_says_each_cause_once_and_closes_on_a_hang_up(camera, start):
     camera.port = free_port()
     url = camera.url("sound", f"user:{PASSWORD}")
@@ -78,6 +79,7 @@ def test_it_waits_for_a_webcam(webcam, start):
 @needs_server
 @needs_compiler
 @pytest.mark.parametrize(("name", "more"), [("cam.mp4", ()), ("cam.mkv", ("--segment", 1))])
+@pytest.mark.slow
 def test_a_full_disk_stops_only_the_recording_and_only_for_a_time(camera, serve, small_disk, name, more):
     def recorded():
         return sorted(Path("disk").glob("cam*"))
@@ -103,6 +105,7 @@ def test_a_full_disk_stops_only_the_recording_and_only_for_a_time(camera, serve,
 @needs_server
 @needs_compiler
 @pytest.mark.parametrize("name", ["cam.mp4", "cam.y4m"])
+@pytest.mark.slow
 def test_a_run_that_ends_on_a_full_disk_fails_and_leaves_no_empty_file(camera, serve, small_disk, name):
     Path("full").touch()
     run, _ = serve(
@@ -114,6 +117,7 @@ def test_a_run_that_ends_on_a_full_disk_fails_and_leaves_no_empty_file(camera, s
 
 
 @needs_server
+@pytest.mark.slow
 def test_dated_segments_and_keep(camera):
     today = Path(f"{datetime.date.today()}")
     today.mkdir()

@@ -176,6 +176,7 @@ def read_video(name, form):
 
 @needs_ffmpeg
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_video(seed):
     random, made = np.random.default_rng(seed), VIDEOS[seed % len(VIDEOS)]
     scene(6, 3).tofile("scene.rgb")

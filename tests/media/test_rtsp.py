@@ -29,6 +29,7 @@ def test_frames_come_cleaned(camera, transport, login):
     assert like_the_camera(got[0].planes[0]) > 36  # whole from the first
 
 
+@pytest.mark.slow
 def test_the_password_can_come_from_the_environment_and_shows_nowhere(camera, start, monkeypatch):
     camera.start("digest")
     monkeypatch.setenv("AT2FF_PASSWORD", PASSWORD)
@@ -67,6 +68,7 @@ def test_a_silent_or_absent_host_is_a_clear_error():
         clean(url, "out.mkv")
 
 
+@pytest.mark.slow
 def test_a_slow_consumer_gets_the_newest_frames(camera):
     stream = frames(camera.start().url())
     got = [(frame, time.sleep(0.5))[0] for frame in itertools.islice(stream, 4)]
@@ -75,6 +77,7 @@ def test_a_slow_consumer_gets_the_newest_frames(camera):
     assert got[-1].dropped > 20
 
 
+@pytest.mark.slow
 def test_a_recording_outlives_kills_freezes_and_a_new_size(camera, start):
     run = start("clean", camera.start().url("sound"), "out.mp4", "--timeout", 1, "--stats", "stats.json")
     wait_until(lambda: frames_in("out.mp4"))
@@ -104,6 +107,7 @@ def test_a_recording_outlives_kills_freezes_and_a_new_size(camera, start):
 
 
 @pytest.mark.parametrize("name", ["out.mp4", "out.mkv", "out.ts"])
+@pytest.mark.slow
 def test_a_recording_plays_after_a_hard_kill(camera, start, name):
     run = start("clean", camera.start().url("sound"), name)
     wait_until(lambda: frames_in(name) > 30)
@@ -111,6 +115,7 @@ def test_a_recording_plays_after_a_hard_kill(camera, start, name):
     assert frames_in(name) > 30
 
 
+@pytest.mark.slow
 def test_segments(camera):
     report = clean(camera.start().url("sound"), "out.mkv", segment=1, duration=3)
     parts = sorted(Path().glob("out-*.mkv"))
@@ -119,6 +124,7 @@ def test_segments(camera):
     assert all(decoded(part)[0].time < 0.2 and len(packets(part, "audio")) > 4 for part in parts)
 
 
+@pytest.mark.slow
 def test_segments_hold_the_last_whole_picture_through_an_outage(camera, start):
     run = start("clean", camera.start().url(), "rec/%Y-%m-%d/cam_%04d.mkv", "--segment", 1)
 
@@ -136,6 +142,7 @@ def test_segments_hold_the_last_whole_picture_through_an_outage(camera, start):
     assert min(like_the_camera(frame.to_ndarray()[:120]) for frame in held) > 33
 
 
+@pytest.mark.slow
 def test_duration_ends_a_recording_even_while_the_camera_is_down(camera, start):
     run = start("clean", camera.start().url(), "out.mkv", "--duration", 4)
     wait_until(lambda: frames_in("out.mkv"))

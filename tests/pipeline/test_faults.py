@@ -31,6 +31,7 @@ def limited(kind, amount):
 
 
 @pytest.mark.parametrize("output", ["out.mp4", "out.mkv", "out.y4m", "out.tif", "out.npy"])
+@pytest.mark.slow
 def test_a_disk_that_fills_leaves_the_older_file(output):
     noisy_clip(frames=30, height=240, width=320)
     Path(output).write_text("older")
@@ -133,6 +134,7 @@ MAKERS = {
 
 
 @pytest.mark.parametrize("name", MAKERS)
+@pytest.mark.slow
 def test_truncations_and_bit_flips_end_in_a_whole_file_or_a_clear_error(name):
     MAKERS[name](name)
     sound, outcomes = Path(name).read_bytes(), set()

@@ -66,6 +66,7 @@ def slow_machine(monkeypatch):
 
 
 @needs_server
+@pytest.mark.slow
 def test_a_camera_gets_light_effort_unless_a_preset_is_named(camera, slow_machine):
     camera.start()
     free, named = (
@@ -84,6 +85,7 @@ def test_a_file_always_gets_the_full_work(slow_machine, monkeypatch):
 
 
 @needs_server
+@pytest.mark.slow
 def test_the_page_and_the_summary_say_so(camera, serve, monkeypatch):
     hurry = "import at2ff_stream.pipeline.governor as g; g._HOPELESS = g._ROOM = 0\n"
     Path("sitecustomize.py").write_text(hurry)

@@ -73,6 +73,7 @@ def stopped_after(monkeypatch, frames, error):
     ],
     ids=["dust", "lossy", "excerpt"],
 )
+@pytest.mark.slow
 def test_it_goes_on_after_a_full_disk(monkeypatch, kind, output, options):
     source(kind)
     whole = clean("in.mkv", one := f"one{Path(output).suffix}", **options)
@@ -86,6 +87,7 @@ def test_it_goes_on_after_a_full_disk(monkeypatch, kind, output, options):
     assert_alike(one, output, is_exact=bool(options))
 
 
+@pytest.mark.slow
 def test_work_of_another_source_or_other_settings_is_not_taken(monkeypatch):
     source()
 
@@ -104,6 +106,7 @@ def test_work_of_another_source_or_other_settings_is_not_taken(monkeypatch):
     assert clean("other.mkv", "out.mkv", resume=True, overwrite=True).frames == 225
 
 
+@pytest.mark.slow
 def test_processes_share_a_file_and_one_may_die_as_may_the_job():
     source()
     clean("in.mkv", "one.mkv", lossless=True)
@@ -121,6 +124,7 @@ def test_processes_share_a_file_and_one_may_die_as_may_the_job():
     assert_alike("one.mkv", "out.mkv")
 
 
+@pytest.mark.slow
 def test_a_cluster_shares_it_and_a_worker_may_die():
     from tests.support.cluster import cluster
 
@@ -137,6 +141,7 @@ def test_a_cluster_shares_it_and_a_worker_may_die():
     assert_alike("one.mkv", "out.mkv")
 
 
+@pytest.mark.slow
 def test_numbered_pictures_are_shared_too():
     source()
     clean("in.mkv", "one_%04d.png")

@@ -59,6 +59,7 @@ def start_slow_run():
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_an_interruption_keeps_a_playable_partial_file(number):
     Path("out.partial.mp4").write_text("an earlier one")
     process = start_slow_run()
@@ -70,6 +71,7 @@ def test_an_interruption_keeps_a_playable_partial_file(number):
     assert '"complete": false' in Path("stats.json").read_text()
 
 
+@pytest.mark.slow
 def test_a_kill_leaves_the_older_file():
     process = start_slow_run()
     process.kill()
@@ -79,6 +81,7 @@ def test_a_kill_leaves_the_older_file():
 
 @needs_ffmpeg
 @pytest.mark.parametrize("made", ["in.mkv", "-movflags +faststart in.mp4", "in.avi", "in.flv", "-c:v libx264 in.ts"])
+@pytest.mark.slow
 def test_a_truncated_input_is_cleaned_as_far_as_it_goes(made):
     ffmpeg(f"-f lavfi -i testsrc2=s=160x120:r=25:d=2,noise=alls=40:allf=t {made}")
     path = Path(made.split()[-1])

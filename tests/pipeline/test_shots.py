@@ -34,6 +34,7 @@ def test_the_first_and_last_frames_are_cleaned_like_the_rest():
 
 
 @pytest.mark.parametrize(("start", "count"), [(0, 3), (0.7, 5), (19.8, 6), (29.5, 5)])
+@pytest.mark.slow
 def test_a_trial_shows_what_the_whole_run_does_there(start, count):
     cycle = scenes.dusty(scenes.ball(), specks=3)[..., 1]
     write_clip("in.mkv", [cycle[n % 8] if n < 150 or n > 190 else cycle[0] for n in range(300)])
@@ -56,6 +57,7 @@ def test_a_repeated_picture_counts_once_and_each_repeat_is_repaired_alike(repeat
 
 @needs_ffmpeg
 @pytest.mark.parametrize("order", ["prog", "tff"])
+@pytest.mark.slow
 def test_pulldown_by_fields_whether_or_not_it_is_flagged(order):
     truth = scenes.backdrop(frames=24, speed=1.5)
     for name, clip in ("truth", truth), ("in", scenes.dusty(truth)):
@@ -66,6 +68,7 @@ def test_pulldown_by_fields_whether_or_not_it_is_flagged(order):
     assert [shot["has_pulldown"] for shot in inspected("in.mkv")] == [True]
 
 
+@pytest.mark.slow
 def test_each_shot_has_its_own_plan_and_a_short_one_takes_the_films():
     long, short, later = scenes.backdrop(frames=14), other_scene(3), np.roll(scenes.backdrop(), 90, axis=2)
     truth = np.concatenate([long, short, later, later[::-1]])
@@ -107,6 +110,7 @@ def test_a_long_shot_is_told_as_one_and_so_is_a_pipe():
     assert [shot["frames"] for shot in json.loads(piped.stdout)["shots"]] == [650]
 
 
+@pytest.mark.slow
 def test_where_it_is_unsure_both_commands_name_the_flag():
     clip = scenes.dusty(scenes.backdrop(frames=3), specks=1, seed=5)  # one speck might be a bird
     assert inspected(scenes.stored("in.mkv", clip))[0]["doubts"] == {"dust": "--detect dust"}

@@ -32,6 +32,7 @@ def after(port, route, value):
 
 @needs_ffmpeg
 @pytest.mark.parametrize("name", ["in.mkv", "in.ts", "in_%02d.png"])
+@pytest.mark.slow
 def test_pause_seek_step_loop_and_the_end(serve, name):
     write_clip("plain.mkv", [np.full((48, 64), 20 + 5 * n, np.uint8) for n in range(40)])
     ffmpeg(f"-i plain.mkv {'' if 'png' in name else '-c:v libx264 -qp 1 -g 12 -pix_fmt yuv420p'} {name}")
@@ -77,6 +78,7 @@ def test_a_picture_stays_open_and_its_flags_give_what_is_shown(serve):
 
 
 @needs_server
+@pytest.mark.slow
 def test_a_paused_camera_frame_is_cleaned_again_while_the_recording_goes_on(camera, serve):
     run, port = serve(camera.start().url(), "--preset", "balanced", "--record", "out.mkv", "--stats", "stats.json")
     wait_until(lambda: figures(port)["frame"] > 10)

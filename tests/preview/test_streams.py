@@ -23,6 +23,7 @@ def loudness(path):
 
 
 @needs_server
+@pytest.mark.slow
 def test_streams_go_on_through_an_outage(camera, serve):
     camera.port = free_port()
     run, port = serve(camera.url("sound"), "--wait", "forever", "--preset", "balanced")
@@ -74,6 +75,7 @@ def test_streams_go_on_through_an_outage(camera, serve):
 
 
 @needs_server
+@pytest.mark.slow
 def test_health_fails_for_a_camera_that_is_silent_however_long_the_timeout(camera, serve):
     _, port = serve(camera.start().url(), "--timeout", 100)
     wait_until(lambda: status(port, "/health") == 200)
@@ -82,6 +84,7 @@ def test_health_fails_for_a_camera_that_is_silent_however_long_the_timeout(camer
     assert (figures(port)["connected"], figures(port)["age_seconds"] < 10) == (True, True)
 
 
+@pytest.mark.slow
 def test_a_file_is_encoded_with_its_sound_and_only_while_it_is_read(serve):
     ffmpeg("-f lavfi -i testsrc=s=161x121:r=10:d=60 -f lavfi -i sine=d=60,volume=6 -c:v ffv1 -c:a flac in.mkv")
     run, port = serve("in.mkv", "--detect", "off", "--backend", "numpy")

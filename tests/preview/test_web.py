@@ -24,6 +24,7 @@ def serve_clip(serve):
     return lambda *arguments, frames=600: noisy_clip(NAME, frames, 120, 160) and serve(NAME, *arguments)
 
 
+@pytest.mark.slow
 def test_the_pair_is_one_frame_and_other_programs_can_read_the_stream(serve_clip):
     run, port = serve_clip()
     with ask(port, "/pair.jpg") as response:
@@ -36,6 +37,7 @@ def test_the_pair_is_one_frame_and_other_programs_can_read_the_stream(serve_clip
     assert run.end(signal.SIGINT) == 130
 
 
+@pytest.mark.slow
 def test_host_origin_and_token_are_checked(serve_clip):
     _, port = serve_clip("--token", "open sesame")
     good = {"Authorization": "Bearer open sesame"}
@@ -60,6 +62,7 @@ def test_any_address_but_loopback_needs_a_token():
     assert not Access.parse("0.0.0.0:8080", "open sesame").knows_host("evil.example:8080")
 
 
+@pytest.mark.slow
 def test_clients_are_capped_and_stalled_ones_hold_nothing_up(serve_clip):
     run, port = serve_clip("--record", "out.mkv", "--stats", "stats.json", frames=40)
     with contextlib.ExitStack() as stalled:
@@ -71,6 +74,7 @@ def test_clients_are_capped_and_stalled_ones_hold_nothing_up(serve_clip):
 
 
 @needs_chromium
+@pytest.mark.slow
 def test_the_page(serve_clip):
     from selenium.webdriver import ActionChains, Keys
 
@@ -125,6 +129,7 @@ def test_the_page(serve_clip):
 
 @needs_chromium
 @needs_server
+@pytest.mark.slow
 def test_the_page_shows_an_outage_at_a_phone_s_size(camera, serve):
     _, port = serve(camera.start().url())
     with chromium() as browser:

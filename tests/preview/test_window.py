@@ -35,6 +35,7 @@ class Desk:
 
 @needs_server
 @needs_screen
+@pytest.mark.slow
 def test_views_keys_and_an_outage(display, camera, start):
     desk = Desk(display)
     xdotool, screen = desk.xdotool, desk.screen
@@ -80,6 +81,7 @@ def test_views_keys_and_an_outage(display, camera, start):
 
 
 @needs_screen
+@pytest.mark.slow
 def test_a_file_stays_at_its_end_and_can_be_stepped_sought_and_zoomed(display, start):
     clip = [np.full((1080, 1920), 40 + 10 * n, np.uint8) for n in range(10)]
     for frame in clip:

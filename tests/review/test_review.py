@@ -61,6 +61,7 @@ def inside(picture, box):
     return picture[box[1] : box[1] + box[3], box[0] : box[0] + box[2]]
 
 
+@pytest.mark.slow
 def test_clean_gives_what_was_shown_after_each_sort_of_correction(review):
     dusty_ball()
     page = review("in.mkv")
@@ -88,6 +89,7 @@ def test_clean_gives_what_was_shown_after_each_sort_of_correction(review):
     assert (again.run.end(signal.SIGINT), len(plan_file.read("in.plan.json").corrections)) == (0, 4)
 
 
+@pytest.mark.slow
 def test_a_shot_takes_another_kind_and_that_can_be_undone(review):
     dusty_ball()
     page = review("in.mkv")
@@ -112,6 +114,7 @@ def test_a_shot_takes_another_kind_and_that_can_be_undone(review):
     assert status(page.port, "/state", Host="elsewhere.invalid") == 403
 
 
+@pytest.mark.slow
 def test_frames_far_apart_are_those_of_a_whole_run_in_bounded_memory(monkeypatch):
     write_clip("in.mkv", [salted(textured(64, 96, 0.6 * n), 0.05, n) for n in range(450)], rate=25)
     clean("in.mkv", "out.mkv", lossless=True)
@@ -129,6 +132,7 @@ def test_frames_far_apart_are_those_of_a_whole_run_in_bounded_memory(monkeypatch
         session.close()
 
 
+@pytest.mark.slow
 def test_a_shot_ends_at_its_cut_though_times_are_rounded():
     scenery = [textured(shift=n) if n // 9 % 2 else 255 - smooth(96, 128, n) for n in range(45)]
     write_clip("in.mkv", [salted(frame, 0.03, n) for n, frame in enumerate(scenery)], rate=Fraction(24000, 1001))
@@ -142,6 +146,7 @@ def test_a_shot_ends_at_its_cut_though_times_are_rounded():
     assert list(map(np.array_equal, arrays("in.mkv"), arrays("out.mkv"))) == [bool(n // 9 % 2) for n in range(45)]
 
 
+@pytest.mark.slow
 def test_what_cannot_be_reviewed_is_refused():
     dusty_ball()
     write_clip("other.mkv", [textured()] * 3)
@@ -151,6 +156,7 @@ def test_what_cannot_be_reviewed_is_refused():
 
 
 @needs_chromium
+@pytest.mark.slow
 def test_the_page(review):
     from selenium.webdriver import ActionChains
     from selenium.webdriver.support.select import Select

@@ -232,6 +232,7 @@ def editable_kernels(emulated, monkeypatch):
 @pytest.mark.parametrize(
     "barrier", [None, "tiles are", "queues are", "wanted pixels", "undecided pixels", "totals are"]
 )
+@pytest.mark.slow
 def test_the_suite_notices_a_missing_barrier(editable_kernels, barrier):
     if barrier is None:
         run_the_suite()

@@ -18,6 +18,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="CuPy is install
 
 # Each type and each architecture once or more. `python -m benchmarks.cuda DATA resources` compiles every pair.
 @pytest.mark.parametrize(("architecture", "dtype"), list(zip(itertools.cycle(ARCHITECTURES), WORK_TYPES)))
+@pytest.mark.slow
 def test_every_kernel_compiles_without_spills(architecture, dtype):
     usage = compile_for(architecture, "transfer", dtype)
     expected = {"load", "store"}
@@ -35,6 +36,7 @@ def test_every_kernel_compiles_without_spills(architecture, dtype):
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES[-1:])
+@pytest.mark.slow
 def test_every_list_kernel_compiles_without_spills(architecture):
     usage = compile_for(architecture, "list_steps", "u1")
     assert set(usage) == {kind.__name__ for kind in list_steps.ListStep.__subclasses__()}
