@@ -1,7 +1,7 @@
 PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
-BUILT_FROM := pyproject.toml CMakeLists.txt $(wildcard kernels/steps/* kernels/cpu/*)
+BUILT_FROM := pyproject.toml CMakeLists.txt $(wildcard kernels/steps/*.h kernels/steps/noise/* kernels/cpu/*)
 # Three workers keep two cores busy, since the tests of live sources mostly wait.
 PYTEST := $(BIN)/pytest --quiet --numprocesses 3 --dist worksteal
 
@@ -53,8 +53,8 @@ sanitize: install .venv/installed-dev
 # The two thresholds keep PyTorch from handing its memory back to the system at every step.
 train: install
 	$(BIN)/pip install --quiet torch==2.13.0
-	MALLOC_MMAP_THRESHOLD_=1000000000 MALLOC_TRIM_THRESHOLD_=4000000000 OPENBLAS_NUM_THREADS=1 \
-	    $(BIN)/python -m training.train $(DATA)
+	export MALLOC_MMAP_THRESHOLD_=1000000000 MALLOC_TRIM_THRESHOLD_=4000000000 OPENBLAS_NUM_THREADS=1; \
+	    $(BIN)/python -m training.train $(DATA) && $(BIN)/python -m training.noise.train $(DATA)
 
 bench: install .venv/installed-dev debian-packages
-	for name in film archive science columns quality restoration real speed cost network command sensor live scale cuda plots; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
+	for name in noise film archive science columns quality restoration real speed cost network command sensor live scale cuda plots; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done

@@ -1,9 +1,11 @@
 """What a run did."""
 
+import collections
 import dataclasses
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 STATS_VERSION = 1
 # The kinds of damage, and what users call them.
@@ -28,6 +30,29 @@ def flag_to_try(kind: str) -> str:
     return "--tracks or --spot-size 3" if kind == "defects" else f"--detect {kind}"
 
 
+class NoiseLevel(NamedTuple):
+    """How much ordinary noise a picture has."""
+
+    sigma: float  # the standard deviation in its luma, in the samples' own units
+    is_visible: bool  # plainly, to someone who looks at it
+
+    def told(self, is_reduced: bool) -> str:
+        level = f"The noise level is about {self.sigma:g}"
+        if not self.is_visible:
+            return f"{level}, which is faint."
+        return f"{level}, which is plainly visible." + " --nr medium removes it." * (not is_reduced)
+
+
+def typical_level(frames: collections.Counter[NoiseLevel]) -> NoiseLevel | None:
+    """The median. It takes how many frames had each level."""
+    left = frames.total() / 2
+    for level in sorted(frames):
+        left -= frames[level]
+        if left < 0:
+            return level
+    return None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Report:
     source: str
@@ -40,7 +65,7 @@ class Report:
     dropped: int  # frames of a live source that were passed over to keep up
     reconnects: int
     samples: int
-    repaired: int  # samples whose value changed
+    repaired: int  # samples whose value a repair changed. Noise reduction's changes do not count
     noise: Mapping[str, int]  # frames by the kind of noise found in them; empty if the preset does not look
     seconds: float
     notes: tuple[str, ...]
@@ -53,6 +78,10 @@ class Report:
     connected: bool = True  # false while a live source is lost, or not up yet
     last_error: str | None = None  # why it last was
     lost_seconds: float = 0.0  # for how long, in all
+    noise_level: float | None = None  # the standard deviation of the luma's noise, in the samples' own units
+    noise_is_visible: bool = False
+    noise_reduction: str | float = "off"  # the setting
+    denoised_frames: int = 0  # those whose noise was reduced
 
     @property
     def replaced(self) -> int:

@@ -12,7 +12,7 @@ from at2ff_stream import At2ffError, Denoiser
 from at2ff_stream.backends import nvidia
 from at2ff_stream.backends.native import NativeBackend
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.demo.damage import salt_and_pepper, wear_and_tear
+from at2ff_stream.demo.damage import camera_noise, salt_and_pepper, wear_and_tear
 from at2ff_stream.demo.scene import scene
 
 _FRAMES = 4
@@ -26,6 +26,7 @@ class _Stream:
     name: str
     frames: Array
     preset: str = "balanced"
+    noise_reduction: str = "off"
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ def _streams() -> Iterator[_Stream]:
     yield _Stream("10% salt and pepper, paper", salt_and_pepper(grey, 0.1, random), "paper")
     yield _Stream("50% salt and pepper, best", salt_and_pepper(grey, 0.5, random), "best")
     yield _Stream("dust, sparkles and hot pixels", np.array([wear_and_tear(frame, random) for frame in colour]))
+    yield _Stream("a camera's noise", camera_noise(colour, random), noise_reduction="medium")
     yield _Stream("16-bit sensor", sensor)
     yield _Stream("float sensor", sensor.astype(np.float32))
 
@@ -68,7 +70,7 @@ def _backends() -> Iterator[tuple[str, dict[str, Any]]]:
 
 def _run(stream: _Stream, **options: Any) -> tuple[Array, float]:
     """The first frame is not timed, since it allocates and may compile."""
-    denoiser = Denoiser(preset=stream.preset, **options)
+    denoiser = Denoiser(preset=stream.preset, noise_reduction=stream.noise_reduction, **options)
     cleaned, start = [denoiser(stream.frames[0])], time.perf_counter()
     cleaned += map(denoiser, stream.frames[1:])
     return np.array(cleaned, np.float64), 1000 * (time.perf_counter() - start) / (len(cleaned) - 1)

@@ -54,7 +54,7 @@ def compile_for(architecture: str, module: str, dtype: DTypeLike) -> dict[str, U
 
 def resources(_: Path) -> None:
     rows = []
-    for module, types in ("steps", ("u1", "u2", "f4")), ("list_steps", ("u1",)):
+    for module, types in ("steps", ("u1", "u2", "f4")), ("list_steps", ("u1",)), ("noise_steps", ("u1",)):
         builds = [[compile_for(arch, module, dtype) for arch in ARCHITECTURES] for dtype in types]
         for name in sorted({name for by_type in builds for name in by_type[0]}):
             uses = [build[name] for by_type in builds for build in by_type if name in build]

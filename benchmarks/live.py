@@ -22,7 +22,7 @@ from benchmarks.command import AT2FF
 from benchmarks.common import main, table
 from tests.support.camera import Camera, write_units
 
-_BITRATE = {"b": "8M", "maxrate": "8M", "bufsize": "8M"}  # a good surveillance camera's
+BITRATE = {"b": "8M", "maxrate": "8M", "bufsize": "8M"}  # a good surveillance camera's
 _SECONDS, _OUTAGES = 15, 300
 
 
@@ -41,7 +41,7 @@ def write_footage(data: Path, folder: Path, kind: str, times: float = 1, height:
         cv2.resize(frame, (height * 16 // 9, height)) for frame in damage.read(data / "video" / "street_1080p.264", 16)
     ]
     frames = damage.damaged(kind, np.array(clip + clip[-2:0:-1]), times)[1]
-    write_units(folder, [cv2.cvtColor(cv2.convertScaleAbs(f), cv2.COLOR_RGB2YUV_I420) for f in frames], 30, _BITRATE)
+    write_units(folder, [cv2.cvtColor(cv2.convertScaleAbs(f), cv2.COLOR_RGB2YUV_I420) for f in frames], 30, BITRATE)
     return folder
 
 

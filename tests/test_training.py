@@ -10,9 +10,15 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from at2ff_stream import Settings
+from at2ff_stream.backends.native import NativeBackend
 from at2ff_stream.backends.numpy import restore
+from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.networks import network
+from at2ff_stream.filter.noise import picture, recipes
+from at2ff_stream.filter.noise.reducers import FileFrame, FileReducer, StreamReducer
 from tests.support import scenes
+from tests.support.media import textured
 
 torch = pytest.importorskip("torch", reason="PyTorch is installed only by `make train`")
 
@@ -78,3 +84,50 @@ def test_pytorch_and_the_product_compute_the_same_in_whole_numbers(monkeypatch, 
     # PyTorch sums in floats, so a rare activation rounds the other way.
     assert np.mean(abs(ours - rounded(conditions, given).detach().numpy()) < 0.001) > 0.9
     assert 0 < abs(ours - exact).mean() < 0.05 * exact.std()
+
+
+@pytest.mark.slow
+def test_a_few_steps_give_noise_reduction_all_its_weights(material):
+    (material / "train" / "everyday").mkdir()
+    scenes.stored("data/train/everyday/long.mkv", scenes.backdrop(frames=40))
+    command = [sys.executable, "-m", "training.noise.train", material, "--share", "0.001", "--out", Path().resolve()]
+    subprocess.run(command, check=True, cwd=Path(__file__).parents[1])
+    trained, shipped = np.load("noise.npz"), np.load(network.WEIGHTS / "noise.npz")
+    assert {key: trained[key].shape for key in trained} == {key: shipped[key].shape for key in shipped}
+    assert all(np.isfinite(trained[key]).all() for key in trained)
+
+
+@pytest.mark.parametrize("recipe", [recipes.LIVE, recipes.FAST, recipes.FILE], ids=lambda one: one.name)
+def test_pytorch_and_the_product_reduce_noise_alike(monkeypatch, recipe):
+    from training.chance import Chance
+    from training.noise import clips, model, recording
+
+    torch.manual_seed(0)
+    networks, side = model.Model([recipe]), 8 * (recording.CROP - 2)  # so an example is a whole picture
+    for parameter in networks.parameters():
+        parameter.data += 0.05 * torch.randn_like(parameter)
+    weights, random = networks.weights(), np.random.default_rng(0)
+    truth = [[np.float32(textured(side, side, time + 9 * plane)) for plane in range(3)] for time in range(5)]
+    noisy = [[np.float32(plane + random.normal(0, 6, plane.shape)) for plane in frame] for frame in truth]
+    examples = recording.examples(Chance(0), clips.Clip(truth, noisy, step=255 * 2**-20), recipe, weights)
+    example = next(one for one in examples if np.array_equal(one.noisy[8:-8, 8:-8], noisy[3][0]))
+    batch = recording.Example(*(torch.tensor(np.array([field])).float() for field in example))
+    theirs = networks(batch._replace(is_chroma=batch.is_chroma.long()), recipe)[1][0].detach().numpy()
+
+    monkeypatch.setattr(picture, "shipped_weights", lambda: weights)
+    settings, layout = (
+        Settings(noise_reduction=1, preset="fast" if recipe is recipes.FAST else "best"),
+        Layout("yuv", ((0, 255),) * 3),
+    )
+    ours, stream, file = (
+        np.empty((5, 3, side, side), np.float32),
+        StreamReducer(NativeBackend()),
+        FileReducer(NativeBackend()),
+    )
+    for sources, targets in zip(noisy, ours, strict=True):
+        if recipe is recipes.FILE:
+            file.push(FileFrame(sources, list(targets), layout, settings))
+        else:
+            stream.start(sources, list(targets), layout, settings, is_hurried=False)()
+    file.flush()
+    assert (theirs - ours[3, 0]).std() < 0.05 * (ours[3, 0] - noisy[3][0]).std()

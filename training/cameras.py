@@ -25,7 +25,7 @@ def _neighbours(plane: Array, steps: Array) -> Array:
 class _Sensor:
     def __init__(self, chance: Chance, side: int) -> None:
         y, x = (np.indices((side, side)) + chance.integers(0, 2, (2, 1, 1))) % 2
-        self._sites = np.dstack([y + x == colour for colour in range(3)]).astype(np.float32)
+        self.sites = np.dstack([y + x == colour for colour in range(3)]).astype(np.float32)
         self._gamma = chance.one_of([1, 1.8, 2.2, 2.2, 2.2])
         self._mixing = np.eye(3) + chance.one_of([0, 0, chance.uniform(-0.7, 0.4)]) * (np.eye(3) - 1 / 3)
         self._sharpening = chance.one_of([0, chance.uniform(-0.6, 1.5), chance.uniform(0.2, 1.2)])
@@ -52,14 +52,14 @@ class LinearCamera(_Sensor):
 
     def __call__(self, frame: Array, charge: Array) -> Array:
         linear = np.asarray(cv2.pow(frame / 255, self._gamma))
-        added = np.clip(charge[..., None], -linear, 1 - linear) * self._sites
+        added = np.clip(charge[..., None], -linear, 1 - linear) * self.sites
         change = np.dstack([convolved(added[..., n], kernel) for n, kernel in enumerate((_TENT, _CROSS, _TENT))])
         if self._star.any():
             change = (1 - self._star[1, 1]) * change + convolved(added.sum(axis=2), self._star)[..., None]
             change = change.astype(np.float32)
         elif self._borrowed:
             detail = convolved(added.sum(axis=2), _LAPLACIAN)
-            change += self._borrowed * detail[..., None] * (1 - self._sites)
+            change += self._borrowed * detail[..., None] * (1 - self.sites)
             green = convolved(added[..., 1], _CROSS) - added[..., 1]
             change += self._borrowed * green[..., None] * np.array([1, 0, 1], np.float32)
         change = 255 * cv2.pow((linear + cv2.transform(change, self._mixing)).clip(0, 1), 1 / self._gamma) - frame
@@ -85,25 +85,25 @@ class AdaptiveCamera(_Sensor):
         weights = ((gradients.min(axis=0) + 0.01) / (gradients + 0.01)) ** self._choosiness
         return np.asarray(weights / weights.sum(axis=0))
 
-    def _demosaiced(self, mosaic: Array) -> Array:
+    def demosaiced(self, mosaic: Array) -> Array:
         near, far = _neighbours(mosaic, _AXES), _neighbours(mosaic, 2 * _AXES)
         weights = self._weights(abs(near - near[[1, 0, 3, 2]]) + abs(mosaic - far))
-        is_green = self._sites[..., 1] > 0
+        is_green = self.sites[..., 1] > 0
         green = np.where(is_green, mosaic, (weights * (near + self._curvature / 2 * (mosaic - far))).sum(axis=0))
         base, colours = self._constancy * green, []
         slanted = _neighbours(mosaic - base, _DIAGONALS)
         across = (self._weights(abs(slanted - slanted[[1, 0, 3, 2]]) + abs(mosaic - base - slanted)) * slanted).sum(0)
         for colour in 0, 2:
-            known = np.where(self._sites[..., colour] > 0, mosaic - base, across)
+            known = np.where(self.sites[..., colour] > 0, mosaic - base, across)
             difference = np.where(is_green, (weights * _neighbours(known, _AXES)).sum(axis=0), known)
             colours.append(base + (cv2.medianBlur(difference, 3) if self._has_median else difference))
         return np.dstack([colours[0], green, colours[1]]).astype(np.float32)
 
     def developed(self, frame: Array, charge: Array | float = 0) -> Array:
-        linear = (cv2.pow((frame * self._sites).sum(axis=2).clip(0) / 255, self._gamma) + charge).clip(0, 1)
+        linear = (cv2.pow((frame * self.sites).sum(axis=2).clip(0) / 255, self._gamma) + charge).clip(0, 1)
         if self._is_linear:
-            return np.asarray(255 * cv2.pow(self._demosaiced(linear).clip(0, 1), 1 / self._gamma))
-        return np.asarray(255 * self._demosaiced(np.asarray(cv2.pow(linear, 1 / self._gamma))).clip(0, 1))
+            return np.asarray(255 * cv2.pow(self.demosaiced(linear).clip(0, 1), 1 / self._gamma))
+        return np.asarray(255 * self.demosaiced(np.asarray(cv2.pow(linear, 1 / self._gamma))).clip(0, 1))
 
     def __call__(self, frame: Array, charge: Array) -> Array:
         change = self.developed(frame, charge) - self.developed(frame)

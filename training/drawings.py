@@ -107,6 +107,16 @@ def gravel(chance: Chance, side: int) -> Array:
     return np.asarray(cover * resized(image, side).clip(0, 255) + (1 - cover) * chance.colour())
 
 
+def fine_texture(chance: Chance, side: int) -> Array:
+    """Asphalt, sand, carpet or a lawn. In any one picture it looks like noise, but it moves with the scene."""
+    specks = chance.noise(side, side, 1) + chance.one_of([0, 0.2, 0.6]) * chance.noise(side, side, 3)
+    specks = blurred(specks, chance.one_of([0, chance.uniform(0.4, 1.3)]))
+    specks *= abs(specks) ** chance.one_of([0, 0, 0.5])
+    contrast = chance.spread(3, 30) * np.exp(chance.one_of([0, 0.3]) * chance.clouds(side, 60))
+    ground = chance.uniform(50, 190) * chance.uniform(0.7, 1, 3) + chance.uniform(0, 25) * chance.clouds(side, 80)
+    return np.asarray((ground + contrast * specks / specks.std()).clip(0, 255), np.float32)
+
+
 def skyline(chance: Chance, side: int) -> Array:
     """Wires, masts, twigs and leaves against the sky, or marks on a road."""
     ground, ink = (chance.uniform(*ends) * chance.uniform(0.85, 1, 3) for ends in ((110, 255), (0, 70)))

@@ -17,9 +17,9 @@ from training.scenes import Library, scene
 
 Planes = list[Array]  # Y, U and V
 
-_TO_YUV = np.array([[0.299, 0.587, 0.114, 0], [-0.1687, -0.3313, 0.5, 128], [0.5, -0.4187, -0.0813, 128]])
-_LIMITED = (
-    np.array([[219 / 255], [224 / 255], [224 / 255]]) * _TO_YUV * [1, 1, 1, 0] + np.c_[np.zeros((3, 3)), [16, 128, 128]]
+TO_YUV = np.array([[0.299, 0.587, 0.114, 0], [-0.1687, -0.3313, 0.5, 128], [0.5, -0.4187, -0.0813, 128]])
+TO_LIMITED_YUV = (
+    np.array([[219 / 255], [224 / 255], [224 / 255]]) * TO_YUV * [1, 1, 1, 0] + np.c_[np.zeros((3, 3)), [16, 128, 128]]
 )
 _CODECS = {"libx264": 10, "mjpeg": 3, "mpeg2video": 1.3, "mpeg4": 0.7, "libx265": 1.2, "none": 3}
 _OLD = {"film": 0.92, "dust": 0.1}  # how often a kind lies on what looks like old film
@@ -51,7 +51,7 @@ def _to_planes(clip: Array, matrix: Array) -> list[Planes]:
     return [[cv2.convertScaleAbs(p) for p in (y, cv2.resize(u, **half), cv2.resize(v, **half))] for y, u, v in frames]  # type: ignore[call-overload]
 
 
-def _compressed(chance: Chance, clip: list[Planes], codec: str) -> list[Planes]:
+def compressed(chance: Chance, clip: list[Planes], codec: str) -> list[Planes]:
     if codec == "none":
         return clip
     (height, width), file, quantiser = clip[0][0].shape, io.BytesIO(), str(chance.between(2, 7))
@@ -97,7 +97,7 @@ def example(chance: Chance, library: Library, recipe: Recipe) -> Example:
             damage.impulses(chance, damaged, rate) if kind == "dense" else makers[kind](chance, damaged).clip(0, 255)
         )
 
-    matrix = (_LIMITED if chance.maybe(0.2 if frames == 1 else 0.7) else _TO_YUV).copy()
+    matrix = (TO_LIMITED_YUV if chance.maybe(0.2 if frames == 1 else 0.7) else TO_YUV).copy()
     if chance.maybe(0.15):  # grey
         matrix[1:, :3] = 0
     truth = _to_planes(clean, matrix)
@@ -106,7 +106,7 @@ def example(chance: Chance, library: Library, recipe: Recipe) -> Example:
         stack = np.stack([frame[index] for frame in planes])[..., None].astype(np.float32)
         for frame, noisy in zip(planes, damage.impulses(chance, stack, rate).clip(0, 255), strict=True):
             frame[index][...] = noisy[..., 0]
-    seen = _compressed(chance, planes, chance.weighted(_STILL_CODECS if frames == 1 else _CODECS))
+    seen = compressed(chance, planes, chance.weighted(_STILL_CODECS if frames == 1 else _CODECS))
     versions = truth, planes, seen
     if frames > 1 and chance.maybe(0.09):  # one field of interlaced video
         versions = tuple([[plane[::2] for plane in frame] for frame in version] for version in versions)  # type: ignore[assignment]

@@ -1,7 +1,6 @@
 """Short clean clips: from footage, from photographs and screenshots set in motion, and from drawings."""
 
-import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import av
@@ -35,7 +34,11 @@ FOLDERS = ("photos", "screens", "clips", "small-things", "film")
 class Library:
     """The pictures, clips and dirt of `train/`: either those to learn from, or those held out to check on."""
 
-    def __init__(self, folder: Path, held_out: bool = False) -> None:
+    def __init__(
+        self, folder: Path, held_out: bool = False, run_length: int = _RUN, footage: Sequence[str] = ("clips",)
+    ) -> None:
+        """Footage comes from the folders named in `footage`, in runs of `run_length` frames."""
+
         def chosen(items: Iterable[T]) -> list[T]:
             return [item for n, item in enumerate(items) if (n % _HELD_OUT == _HELD_OUT - 1) == held_out]
 
@@ -43,11 +46,12 @@ class Library:
             paths = sorted(path for path in (folder / name).iterdir() if path.suffix != ".csv")
             return [np.asarray(Image.open(path).convert("RGB")) for path in chosen(paths)]
 
-        def runs(name: str) -> list[list[Array]]:
-            return chosen(itertools.chain.from_iterable(map(_runs_of, sorted((folder / name).iterdir()))))
+        def runs(*names: str) -> list[list[Array]]:
+            paths = [path for name in names for path in sorted((folder / name).iterdir()) if path.suffix != ".csv"]
+            return chosen(run for path in paths for run in _runs_of(path, run_length))
 
         self.photos, self.screens = pictures("photos"), pictures("screens")
-        self.runs: dict[str, list[list[Array]]] = {"footage": runs("clips"), "small things": runs("small-things")}
+        self.runs: dict[str, list[list[Array]]] = {"footage": runs(*footage), "small things": runs("small-things")}
         self.runs["print"], layers = [], []
         for path in sorted((folder / "film").glob("*.mkv")):
             with av.open(str(path)) as container:
@@ -58,12 +62,12 @@ class Library:
         self.dirt = film.Dirt(layers, chosen(film.read_outlines(folder / "film" / "outlines.jsonl")))
 
 
-def _runs_of(path: Path) -> list[list[Array]]:
+def _runs_of(path: Path, length: int) -> list[list[Array]]:
     with av.open(str(path)) as container:
         frames = list(container.decode(video=0))
-    count = min(len(frames) // _RUN, _RUNS_OF_A_LONG_CLIP if len(frames) > 1000 else _RUNS_OF_A_CLIP)
-    starts = np.linspace(0, len(frames) - _RUN, count).astype(int)
-    return [[frame.to_ndarray(format="rgb24") for frame in frames[start : start + _RUN]] for start in starts]
+    count = min(len(frames) // length, _RUNS_OF_A_LONG_CLIP if len(frames) > 1000 else _RUNS_OF_A_CLIP)
+    starts = np.linspace(0, len(frames) - length, count).astype(int)
+    return [[frame.to_ndarray(format="rgb24") for frame in frames[start : start + length]] for start in starts]
 
 
 def _square(chance: Chance, pictures: list[Array], side: int, shrink: float) -> Array:
@@ -136,14 +140,16 @@ def _set_in_motion(chance: Chance, still: Array, side: int, frames: int, hurry: 
     )
 
 
-def _footage(chance: Chance, runs: list[list[Array]], side: int, frames: int, hurry: float) -> Array:
+def _footage(
+    chance: Chance, runs: list[list[Array]], side: int, frames: int, hurry: float, least_shrink: float = 1
+) -> Array:
     run = chance.one_of(runs)
     if chance.maybe(hurry):  # a time lapse
         return _square(chance, [run[n] for n in chance.permutation(len(run))[:frames]], side, chance.spread(0.5, 1.5))
     step = min(chance.one_of([1, 1, 1, 2]), len(run) // frames)
     start = chance.between(0, len(run) - 1 - step * (frames - 1))
     pictures = run[start::step][:frames][:: chance.one_of([1, -1])]
-    return _square(chance, pictures, side, chance.one_of([1, chance.spread(1, 3)]))
+    return _square(chance, pictures, side, chance.one_of([least_shrink, chance.spread(least_shrink, 3)]))
 
 
 def _small_things(chance: Chance, library: Library, side: int, frames: int) -> Array:
@@ -152,7 +158,7 @@ def _small_things(chance: Chance, library: Library, side: int, frames: int) -> A
     return np.asarray(max(tries, key=lambda clip: float(abs(clip[0] - clip[-1]).max())))
 
 
-def _graded(chance: Chance, clip: Array) -> Array:
+def _graded(chance: Chance, clip: Array, may_have_grain: bool) -> Array:
     """Other colours, exposure, sharpness and grain."""
     if chance.maybe(0.5):
         mix = np.eye(3)[chance.permutation(3) if chance.maybe(0.3) else [0, 1, 2]]
@@ -165,7 +171,7 @@ def _graded(chance: Chance, clip: Array) -> Array:
     if chance.maybe(0.35):
         sigma, amount = chance.uniform(0.6, 1.3), chance.uniform(-1, 1.3)
         clip = np.stack([frame + amount * (frame - blurred(frame, sigma)) for frame in clip])
-    if chance.maybe(0.3):
+    if may_have_grain and chance.maybe(0.3):
         sigma, size, channels = (
             chance.spread(0.5, chance.one_of([7, 7, 22])),
             chance.one_of([0, 0, 0.6, 0.9]),
@@ -179,15 +185,25 @@ def _graded(chance: Chance, clip: Array) -> Array:
     return clip
 
 
-def scene(chance: Chance, library: Library, side: int, frames: int, kind: str, hurry: float, is_old: bool) -> Array:
+def scene(
+    chance: Chance,
+    library: Library,
+    side: int,
+    frames: int,
+    kind: str,
+    hurry: float,
+    is_old: bool,
+    is_noiseless: bool = False,
+) -> Array:
     """Frames x rows x columns x RGB, from 0 to 255.
 
-    `hurry` is the share that move too fast for any search to follow.
+    `hurry` is the share that move too fast for any search to follow. A scene that `is_noiseless` gets no grain, and its
+    footage is reduced in size, which hides most of that footage's own noise.
     """
     if kind == "small things":
         clip = _small_things(chance, library, side, frames)
     elif kind in library.runs:
-        clip = _footage(chance, library.runs[kind], side, frames, hurry)
+        clip = _footage(chance, library.runs[kind], side, frames, hurry, 1.5 if is_noiseless else 1)
     else:
         clip = _set_in_motion(chance, _still(chance, library, side + 32, kind), side, frames, hurry)
     if kind in ("photograph", "gravel", "skyline") and chance.maybe(0.4):  # something in front, moving its own way
@@ -203,5 +219,5 @@ def scene(chance: Chance, library: Library, side: int, frames: int, kind: str, h
     if is_old:
         clip = clip if kind == "print" else film.aged(chance, clip * chance.uniform(0.6, 1.1))
     elif kind not in ("desktop", "screenshot", "dither", "halftone") or chance.maybe(0.15):
-        clip = _graded(chance, clip)
+        clip = _graded(chance, clip, may_have_grain=not is_noiseless)
     return np.asarray(clip.clip(0, 255), np.float32)

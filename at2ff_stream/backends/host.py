@@ -22,8 +22,8 @@ class HostLane:
         self._buffers: dict[tuple[str, int, DTypeLike], Array] = {}
         self._detour: tuple[Array, Array, Array] | None = None
 
-    def begin(self, source: Array, target: Array) -> tuple[Array, Array]:
-        work, out = self._plain(source, "source"), target
+    def begin(self, source: Array, target: Array, at_hand: Array | None = None) -> tuple[Array, Array]:
+        work, out = self._plain(source if at_hand is None else at_hand, "source"), target
         if not (samples.is_plain(target) and target.flags.aligned):
             out = self.scratch("target", self._type)
         self._detour = None if out is target else (target, out, source)

@@ -143,6 +143,7 @@ class BlockMatch(ListStep):
 
     team = 64
     good_enough: float  # a difference over a block, at which the search ends
+    margin: float  # the share of the difference that a move by part of a pixel must save. Longer moves must save more
 
 
 @step_class

@@ -39,7 +39,7 @@ class NativeBackend:
         self.speed = (1 + self._threads) / 2
         self.detail = f"{self._simd}, {self._threads} thread{'s' * (self._threads > 1)}"
 
-    def prepare(self, dtype: DTypeLike, is_extended: bool) -> None:
+    def prepare(self, dtype: DTypeLike, is_extended: bool, reduces_noise: bool = False) -> None:
         pass
 
     def lane(self, shape: tuple[int, int], dtype: DTypeLike) -> HostLane:

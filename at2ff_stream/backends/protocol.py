@@ -17,8 +17,12 @@ Later: TypeAlias = Callable[[], NDArray[Any]]
 class Lane(Protocol):
     """A backend's memory and queue for one plane of a stream, whose shape and type stay the same."""
 
-    def begin(self, source: Plane, target: Plane) -> tuple[Plane, Plane]:
-        """Starts a frame. Returns the plane to read and the plane to leave the result in."""
+    def begin(self, source: Plane, target: Plane, at_hand: Plane | None = None) -> tuple[Plane, Plane]:
+        """Starts a frame. Returns the plane to read and the plane to leave the result in.
+
+        `at_hand` is the source as another lane of this backend has just made it. That spares a GPU the way to the host
+        and back.
+        """
 
     def ahead(self, source: Plane) -> Plane:
         """Another frame's plane, from the host. If it is the next to `begin`, it is not sent again."""
@@ -63,10 +67,10 @@ class Backend(Protocol):
     def speed(self) -> float:
         """A guess at how many times faster than one core of the native backend it is."""
 
-    def prepare(self, dtype: DTypeLike, is_extended: bool) -> None:
+    def prepare(self, dtype: DTypeLike, is_extended: bool, reduces_noise: bool = False) -> None:
         """Makes ready whatever a stream of this type may come to need, so that it never stalls midway.
 
-        Unless it `is_extended`, it gets no more than the paper's filter and a defect map.
+        Unless it `is_extended`, its repairs are no more than the paper's filter and a defect map.
         """
 
     def lane(self, shape: tuple[int, int], dtype: DTypeLike) -> Lane: ...

@@ -69,6 +69,12 @@ def load(work: Array, source: Array) -> None:
         work ^= 0x8000
 
 
+def loaded(source: Array) -> Array:
+    """A copy that steps can use."""
+    load(work := np.empty(source.shape, work_type(source.dtype)), source)
+    return work
+
+
 def store(target: Array, work: Array, source: Array) -> None:
     """A sample that the steps left alone is taken from the source, so float64 keeps all its digits."""
     np.copyto(target, work ^ 0x8000 if bias(target.dtype) else work, casting="unsafe")

@@ -4,7 +4,7 @@ EXAMPLES = {
     "inspect": ("film.mkv", "film.mkv --start 1:30 --duration 20", "film.mkv --json > film.plan.json"),
     "review": ("film.mkv", "film.mkv --plan reel2.json --detect dust", "'scan_%06d.dpx' --web 8080 --no-open"),
     "clean": (
-        "in.mp4 out.mp4",
+        "in.mp4 out.mp4 --nr medium",
         "film.mkv out.mkv --plan film.plan.json --lossless --resume",
         "- - --raw 640x512:gray16le",
     ),

@@ -13,6 +13,7 @@ from at2ff_stream.settings.config import resolve
 from at2ff_stream.settings.fields import DETECTS, Settings
 
 Command = Callable[..., None]
+_SHORT_FLAGS = {"noise_reduction": ["--nr"]}
 
 
 def with_settings(
@@ -58,7 +59,9 @@ def _flag(field: "dataclasses.Field[Any]") -> inspect.Parameter:
         shown["help"] += f" {kind.expected.capitalize()}."
     metavar = kind.metavar if len(kind.metavar) <= 16 else "NAME"
     default = False if field.default is None else str(field.default)
-    option = typer.Option(f"--{name}", metavar=metavar, show_default=default, **shown)
+    option = typer.Option(
+        f"--{name}", *_SHORT_FLAGS.get(field.name, ()), metavar=metavar, show_default=default, **shown
+    )
     return _parameter(field.name, list[str] if kind is values.PAIRS else str, option)
 
 

@@ -8,7 +8,7 @@ import typer
 
 from at2ff_stream.cli.flags import with_settings
 from at2ff_stream.cli.terminal import count_of_frames, doubt, progress_bar
-from at2ff_stream.report import DAMAGE
+from at2ff_stream.report import DAMAGE, NoiseLevel
 from at2ff_stream.settings.fields import INPUT, SENSOR, SPEED, Settings
 
 if TYPE_CHECKING:
@@ -50,8 +50,13 @@ def _amount(count: float) -> str:
 
 def _told(shot: "Finding") -> Iterator[str]:
     found = [f"{DAMAGE[kind]} ({_amount(count)} in a frame)" for kind, count in shot.damage.items()]
-    yield f"Found {', '.join(found)}." if found else "Found nothing to repair."
+    if found:
+        yield f"Found {', '.join(found)}."
+    else:
+        yield "Found noise, and no other damage." if shot.noise_is_visible else "Found nothing to repair."
     yield shot.reason
+    if shot.noise_level is not None:
+        yield NoiseLevel(shot.noise_level, shot.noise_is_visible).told(is_reduced=False)
     if shot.has_pulldown:
         yield "It has 3:2 pulldown, so its fields are cleaned apart, and each picture counts once."
     elif shot.repeated_share >= 0.1:

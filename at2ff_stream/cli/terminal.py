@@ -11,7 +11,7 @@ from collections.abc import Callable
 import typer
 
 from at2ff_stream import Interrupted, Report
-from at2ff_stream.report import DAMAGE, flag_to_try
+from at2ff_stream.report import DAMAGE, NoiseLevel, flag_to_try
 
 show_tracebacks = False
 show_times = False  # for a live run, whose log may be read days later
@@ -101,7 +101,12 @@ def _summarise(report: Report) -> None:
         found = [f"{DAMAGE[kind]} in {count_of_frames(count)}" for kind, count in kinds]
         say(f"Found {', '.join(found) or 'no impulse noise'}.")
     around = f", of which {report.smoothed:,} were only lightly smoothed" * bool(report.smoothed)
-    say(f"Repaired {report.repaired_share:.3%} of samples ({report.repaired:,}){around}; the rest are untouched.")
+    rest = "; the rest are untouched" * (not report.denoised_frames)
+    say(f"Repaired {report.repaired_share:.3%} of samples ({report.repaired:,}){around}{rest}.")
+    if report.noise_level is not None:
+        say(NoiseLevel(report.noise_level, report.noise_is_visible).told(is_reduced=report.denoised_frames > 0))
+    if report.denoised_frames:
+        say(f"Reduced the noise in {count_of_frames(report.denoised_frames)}.")
     for kind, count in report.doubts.items():
         say(doubt(kind, f" in {count_of_frames(count)}"))
     if report.dropped or report.reconnects:

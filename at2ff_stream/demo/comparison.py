@@ -1,4 +1,4 @@
-"""Damages a clip in two ways, and writes each beside a median filter's result and ours."""
+"""Damages a clip in three ways, and writes each beside a median filter's result and ours."""
 
 import collections
 import contextlib
@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFilter, ImageFont
 
-from at2ff_stream.demo.damage import salt_and_pepper, wear_and_tear
+from at2ff_stream.demo.damage import at_night, camera_noise, salt_and_pepper, wear_and_tear
 from at2ff_stream.demo.scene import FRAMES, scene
 from at2ff_stream.filter.denoiser import Denoiser
 from at2ff_stream.media.picture import Picture
@@ -29,6 +29,7 @@ from at2ff_stream.outputs import cannot_write, check_output, write_whole
 from at2ff_stream.settings.fields import Settings
 
 _LARGEST_SIDE, _CAPTION, _ZOOM = 640, 30, 3
+_Change = Callable[[NDArray[Any]], NDArray[Any]]
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,9 @@ class Comparison:
 class _Row:
     """One kind of damage: the input, a median filter's result and ours, side by side."""
 
-    def __init__(self, label: str, damage: Callable[[NDArray[Any]], NDArray[Any]], settings: Settings) -> None:
+    def __init__(self, label: str, damage: _Change, settings: Settings, lighting: _Change = np.asarray) -> None:
+        """`lighting` changes the scene itself, before it is damaged."""
+        self._lighting = lighting
         self._label, self._damage, self._denoiser = label, damage, Denoiser(settings)
         self._errors: dict[str, list[float]] = collections.defaultdict(list)
         self._panels: dict[str, NDArray[Any]] = {}
@@ -53,6 +56,7 @@ class _Row:
         }
 
     def __call__(self, truth: NDArray[Any]) -> NDArray[Any]:
+        truth = self._lighting(truth)
         noisy = self._damage(truth)
         median = np.asarray(Image.fromarray(noisy).filter(ImageFilter.MedianFilter(3)))
         self._panels = {"noisy input": noisy, "median 3x3": median, "at2ff": self._denoiser(noisy)}
@@ -73,7 +77,11 @@ def compare(
 ) -> Comparison:
     truths, files = _read(clip, settings) if clip else (scene(), [])
     random = np.random.default_rng(0)
+    for_the_night = settings if settings.is_noise_reduction_named else settings.replace(noise_reduction="medium")
     rows = {
+        "a camera's noise at night": _Row(
+            "a camera at night", lambda truth: camera_noise(truth, random), for_the_night, at_night
+        ),
         f"{density:.1%} of samples damaged": _Row(
             f"{density * 100:g}% salt and pepper", lambda truth: salt_and_pepper(truth, density, random), settings
         ),

@@ -8,6 +8,7 @@ from PIL import Image, ImageDraw, ImageFilter
 
 # Events for each pixel.
 _SPARKLES, _DUST, _HOT = 0.0005, 0.0002, 0.0004
+_ELECTRONS, _READ_NOISE, _GAMMA = 150, 0.7, 2.2  # so many electrons make white: a street at night
 _DEMOSAICED = np.outer([0.5, 1, 0.5], [0.5, 1, 0.5]), np.array([[0, 0.4, 0], [0.4, 1, 0.4], [0, 0.4, 0]])
 
 
@@ -16,6 +17,20 @@ def salt_and_pepper(image: NDArray[Any], density: float, random: np.random.Gener
     noisy[draw < density] = np.iinfo(image.dtype).max
     noisy[draw < density / 2] = 0
     return noisy
+
+
+def at_night(image: NDArray[Any]) -> NDArray[np.uint8]:
+    """Takes 8-bit RGB. All but the brightest things get dark, and a little blue."""
+    return np.asarray((18 + 237 * (image / 255) ** 2 * (0.9, 0.92, 1)).round(), np.uint8)
+
+
+def camera_noise(image: NDArray[Any], random: np.random.Generator) -> NDArray[np.uint8]:
+    """Takes 8-bit RGB. Adds shot noise and read noise in linear light, spread a little as demosaicing does."""
+    electrons = _ELECTRONS * (image / 255) ** _GAMMA
+    noise = random.poisson(electrons) - electrons + random.normal(0, _READ_NOISE, image.shape)
+    for axis in -3, -2:
+        noise = 0.9 * noise + 0.3 * (np.roll(noise, 1, axis) + np.roll(noise, -1, axis))
+    return np.asarray((255 * ((electrons + noise) / _ELECTRONS).clip(0, 1) ** (1 / _GAMMA)).round(), np.uint8)
 
 
 def wear_and_tear(image: NDArray[Any], random: np.random.Generator, sparkles: float = _SPARKLES) -> NDArray[np.uint8]:

@@ -4,6 +4,7 @@ import math
 import sys
 import threading
 import warnings
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -61,7 +62,7 @@ class Denoiser:
         """
         if not is_on_gpu(frame):
             array = np.asarray(frame)
-            return self._clean(array, np.empty(array.shape, array.dtype))  # type: ignore[no-any-return]
+            return self._clean(array, np.empty)  # type: ignore[no-any-return]
         with self._turn:
             settings = self.settings
             if (
@@ -75,11 +76,12 @@ class Denoiser:
         library = sys.modules.get(type(frame).__module__.partition(".")[0])
         with backend.gpu.active():  # CuPy orders its copies and DLPack's exchange on the current device's stream
             array = backend.gpu.adopt(frame)
-            out = self._clean(array, backend.gpu.empty(array.shape, array.dtype))
+            out = self._clean(array, backend.gpu.empty)
             foreign = array is not frame and hasattr(library, "from_dlpack")
             return library.from_dlpack(out) if foreign else out  # type: ignore[union-attr,no-any-return]
 
-    def _clean(self, frame: Plane, out: Plane) -> Plane:
+    def _clean(self, frame: Plane, empty: Callable[..., Plane]) -> Plane:
+        """`empty` makes an array of a shape and a type, where the frame lies."""
         if frame.ndim not in (2, 3) or not frame.size:
             advice = " For a stack of frames, use denoise_stack()." * (frame.ndim == 4)
             raise SettingsError(f"a frame must be HxW or HxWxC and not empty, but its shape is {frame.shape}.{advice}")
@@ -91,13 +93,17 @@ class Denoiser:
             )
         if frame.dtype.type not in WORK_TYPES:
             raise SettingsError(f"a frame must be uint8, uint16, int16, float32 or float64, not {frame.dtype}.")
+        out = empty(frame.shape, frame.dtype)
         sources, targets = _channels(frame), _channels(out)
         colours = 3 if len(sources) == 4 else len(sources)
         if colours < len(sources) or self.settings.roi:
             out[...] = frame
         layout = Layout("rgb" if colours == 3 else "grey", (full_range(frame.dtype),) * colours)
         with self._turn:
-            self._filter.submit(sources, targets, layout)()
+            if self.settings.noise_strength:
+                self._filter.submit(sources, _channels(empty(frame.shape, frame.dtype)), layout, denoised=targets)()
+            else:
+                self._filter.submit(sources, targets, layout)()
         return out
 
 

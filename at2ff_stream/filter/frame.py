@@ -15,11 +15,13 @@ from at2ff_stream.filter.check import Check, MosaicCheck
 from at2ff_stream.filter.defects import read_map
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.monitor import Monitor
+from at2ff_stream.filter.noise.reducers import StreamReducer
 from at2ff_stream.filter.outcome import Outcome
 from at2ff_stream.filter.parts import Neighbours, Parts, field_of
 from at2ff_stream.filter.plan import Plan
 from at2ff_stream.filter.race import backend_for
 from at2ff_stream.filter.specks import References
+from at2ff_stream.filter.tuning import COST
 from at2ff_stream.settings.fields import Settings
 
 _ALONE = References(0), References(0)
@@ -30,9 +32,16 @@ class Work:
     """A frame that is being cleaned. Calling it finishes it."""
 
     def __init__(
-        self, outcome: Outcome, wait: Callable[[], None], checks: list[Check], mosaic: MosaicCheck | None
+        self,
+        outcome: Outcome,
+        layout: Layout,
+        wait: Callable[[], None],
+        checks: list[Check],
+        mosaic: MosaicCheck | None,
     ) -> None:
         self.outcome, self.may_be_vetoed, self._checks = outcome, bool(checks), checks
+        self.layout = layout  # with the fields or the mosaic that the plan has found
+        self.last_step: Callable[[], None] | None = None  # what is to be done after the veto
         self._mosaic = mosaic
         self._wait: Callable[[], None] | None = wait
 
@@ -50,6 +59,9 @@ class Work:
         self.wait()
         for check in self._checks:
             check.take_back()
+        if step := self.last_step:
+            self.last_step = None
+            step()
 
 
 @dataclass
@@ -57,6 +69,7 @@ class _Memory:
     """What is kept from frame to frame."""
 
     parts: Parts
+    noise: StreamReducer
     monitor: Monitor = field(default_factory=Monitor)
     monitored: object = None
     film: int = 0
@@ -73,12 +86,17 @@ class FrameFilter:
         self.outcome = Outcome()  # of the last frame
         self.allowance = math.inf  # what a frame may cost, by tuning.Costs; may be changed between frames
         self.defects = read_map(settings.defects) if settings.defects else None
-        self._memory = _Memory(Parts(self.backend, self.defects))
+        self._memory = self._new_memory()
         self._channels = {0: self._memory}
+        self._last_work: Work | None = None  # of those whose noise reduction had to wait
+
+    def _new_memory(self) -> _Memory:
+        return _Memory(Parts(self.backend, self.defects), StreamReducer(self.backend))
 
     def reset(self) -> None:
         """Forgets the previous frames."""
         self._memory.parts.reset()
+        self._memory.noise.reset()
         self._memory.monitored = None
 
     def forget(self) -> None:
@@ -89,7 +107,7 @@ class FrameFilter:
         """The next frames follow from the channel's last, if that was of the same film. Channels count from 0."""
         channel *= channel * pixels <= _MOST_REMEMBERED
         if channel not in self._channels:
-            self._channels[channel] = _Memory(Parts(self.backend, self.defects))
+            self._channels[channel] = self._new_memory()
         self._memory = self._channels[channel]
         if self._memory.film != film:
             self._memory.film = film
@@ -102,9 +120,11 @@ class FrameFilter:
         layout: Layout,
         plan: Plan | None = None,
         neighbours: Neighbours = _ALONE,
+        denoised: Sequence[Plane] | None = None,
     ) -> Work:
         """Starts to clean a frame. With no plan, it goes by the frames so far.
 
+        `targets` get the repairs. `denoised`, if it is given, gets those with their noise reduced, as a stream's is.
         Alpha, and whatever lies outside the region of interest, is not written.
         """
         settings, memory, parts = self.settings, self._memory, self._memory.parts
@@ -118,12 +138,34 @@ class FrameFilter:
             plan = plan or Plan()
             parts.start(sources, targets, plan.applied_to(layout), settings)
         parts.obey(plan)
-        share = self.allowance / len(parts.pictures)
+        samples = sum(math.prod(plane.shape) for plane in denoised or ())
+        share = max(self.allowance - samples * COST.light_noise_reduction, 0) / len(parts.pictures)
         outcomes = [picture.finish(plan, neighbours[field_of(picture)], share) for picture in parts.pictures]
         self.outcome = functools.reduce(operator.or_, outcomes)
         made = (one.check(plan, neighbours[field_of(one)].picture, sources, targets) for one in parts.pictures)
         checks = [replace(check, is_hurried=self.outcome.is_light) for check in made if check]
-        return Work(self.outcome, parts.end(), checks, parts.mosaic_check(plan, sources[0], targets[0]))
+        wait, mosaic = parts.end(), parts.mosaic_check(plan, sources[0], targets[0])
+        if denoised is None:
+            memory.noise.reset()
+            return Work(self.outcome, parts.layout, wait, checks, mosaic)
+
+        cost = self.outcome.cost + samples * COST.noise_reduction
+        self.outcome = replace(self.outcome, cost=cost, is_light=self.outcome.is_light or cost > self.allowance)
+        start = functools.partial(memory.noise.start, targets, denoised, parts.layout, settings, self.outcome.is_light)
+        if checks or mosaic or (self._last_work and self._last_work.last_step):
+            # The host may yet take repairs back, of this frame or of one that must go first.
+            work = self._last_work = Work(self.outcome, parts.layout, wait, checks, mosaic)
+            work.last_step = lambda: start()()
+            return work
+        return Work(self.outcome, parts.layout, _in_turn(start(parts.result_in), wait), checks, mosaic)
+
+
+def _in_turn(first: Callable[[], None], second: Callable[[], None]) -> Callable[[], None]:
+    def both() -> None:
+        first()
+        second()
+
+    return both
 
 
 def _grey_cleaner(settings: Settings) -> Callable[[Array], None]:

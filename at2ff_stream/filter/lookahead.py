@@ -24,6 +24,7 @@ class Job:
     repeats: tuple[bool, bool] = (False, False)  # for each field
     is_fresh: bool = False  # whether earlier results are to have no bearing on it
     keeps_unvetoed: bool = False
+    denoised: Sequence[Plane] | None = None  # as `FrameFilter.submit` takes it
     # Set by the lookahead.
     unvetoed: list[Plane] | None = None  # the targets before the veto, if they are kept and it has a say
     number: int = 0
@@ -84,10 +85,10 @@ class Lookahead:
         if job.is_fresh:
             self._cleaner.forget()
         if job.plan is None:
-            job.work = self._cleaner.submit(job.sources, job.targets, job.layout)
+            job.work = self._cleaner.submit(job.sources, job.targets, job.layout, denoised=job.denoised)
         else:
             neighbours = self._references(job, 0), self._references(job, 1)
-            job.work = self._cleaner.submit(job.sources, job.targets, job.layout, job.plan, neighbours)
+            job.work = self._cleaner.submit(job.sources, job.targets, job.layout, job.plan, neighbours, job.denoised)
         self._repaired.append(job)
         self._finish(earlier)
 

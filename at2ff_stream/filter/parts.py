@@ -18,6 +18,7 @@ from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.picture import PictureFilter
 from at2ff_stream.filter.plan import Plan
 from at2ff_stream.filter.plane import PlaneFilter
+from at2ff_stream.filter.regions import Region, pictures_in
 from at2ff_stream.filter.role import role_of
 from at2ff_stream.filter.scan import Scan
 from at2ff_stream.filter.specks import References, Specks
@@ -157,52 +158,42 @@ class Parts:
         known = [sites for sites in found if sites is not None]
         return np.concatenate(known) if known and len(known) == len(found) else None
 
+    def result_in(self, region: Region) -> Plane:
+        """The repaired samples of the frame that was finished last, where the backend has them."""
+        return next(
+            plane.out
+            for picture in self.pictures
+            for plane, own in zip(picture.planes, picture.regions, strict=True)
+            if Region(plane.index, *own) == region
+        )
+
     def _split(self, sources: Sequence[Plane], layout: Layout, settings: Settings) -> list[PictureFilter]:
+        pictures = pictures_in([source.shape for source in sources], layout, settings)
         height, width = sources[0].shape
-        left, top, across, down = settings.region_in(width, height)
         if self._defects is not None and self._defects.shape != (height, width):
             size = "x".join(map(str, self._defects.shape[::-1]))
             raise At2ffError(f"the defect map {settings.defects} is {size}, but the frames are {width}x{height}.")
-        # A mosaic's four sites are filtered apart, which serves every pattern alike.
-        is_mosaic = layout.mosaic or settings.bayer
-        if is_mosaic and len(layout.levels) > 1:
-            raise At2ffError("bayer is for frames of one channel, and these have colour already.")
-        rows, columns = 2 if is_mosaic or layout.interlaced else 1, 2 if is_mosaic else 1
-
         old_lanes, self._lanes = self._lanes, {}  # their memory serves again after a reset
-        groups: dict[tuple[int, ...], tuple[list[PlaneFilter], list[tuple[slice, slice]]]] = {}
-        for index, source in enumerate(sources[: len(layout.levels)]):
-            role = role_of(layout, index, source.dtype, settings)
-            defects = None if self._defects is None else shrunk(self._defects, source.shape)
-            y0, y1 = _inside(top, down, height, source.shape[0])
-            x0, x1 = _inside(left, across, width, source.shape[1])
-            for y in range(y0, min(y0 + rows, y1)):
-                for x in range(x0, min(x0 + columns, x1)):
-                    region = slice(y, y1, rows), slice(x, x1, columns)
-                    key = index, y, x, (shape := source[region].shape), source.dtype
-                    lane = self._lanes[key] = old_lanes.get(key) or self._backend.lane(shape, source.dtype)
-                    picture = y % rows, x % columns, index if layout.model == "grey" else 0
-                    planes, regions = groups.setdefault(picture, ([], []))
-                    planes.append(
-                        PlaneFilter(
-                            lane,
-                            settings,
-                            role,
-                            Part(index, y, x, rows, columns),
-                            None if defects is None else defects[region],
-                        )
-                    )
-                    regions.append(region)
+
+        def plane_filter(region: Region) -> PlaneFilter:
+            (index, rows, columns), source = region, sources[region.plane]
+            key = index, rows.start, columns.start, region.shape, source.dtype
+            lane = self._lanes[key] = old_lanes.get(key) or self._backend.lane(region.shape, source.dtype)
+            part = Part(index, rows.start, columns.start, rows.step, columns.step)
+            defects = None if self._defects is None else shrunk(self._defects, source.shape)[rows, columns]
+            return PlaneFilter(lane, settings, role_of(layout, index, source.dtype, settings), part, defects)
+
         return [
-            PictureFilter(planes, regions, layout.model, settings, self._backend) for planes, regions in groups.values()
+            PictureFilter(
+                [plane_filter(region) for region in regions],
+                [(region.rows, region.columns) for region in regions],
+                layout.model,
+                settings,
+                self._backend,
+            )
+            for regions in pictures
         ]
 
 
 def field_of(picture: PictureFilter) -> int:
     return picture.place.top % picture.place.pitch
-
-
-def _inside(start: int, length: int, whole: int, own: int) -> tuple[int, int]:
-    """The samples of a plane, `own` long, that lie wholly inside a stretch of the frame."""
-    step = -(-whole // own)
-    return -(-start // step), own if start + length == whole else (start + length) // step

@@ -218,6 +218,8 @@ class Costs(NamedTuple):
     block: float = 10e-6  # that the restorer searches
     changed_share: float = 0.3  # of the blocks, where only what differs from the other pictures is
     widespread_share: float = 0.7
+    noise_reduction: float = 9e-9  # for each sample of a stream
+    light_noise_reduction: float = 4e-9
     fast_allowance: float = 0.045  # what preset `fast` lets the restorer take: enough for standard definition
 
 

@@ -1,5 +1,7 @@
 """One picture through the filter, and the count of what that changed."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from at2ff_stream.backends.samples import Array, distance
@@ -24,15 +26,28 @@ def _changes(before: Array, after: Array, light: float) -> tuple[int, int]:
     return changed, replaced
 
 
-def job_for(picture: Picture, settings: Settings) -> tuple[Job, Picture, Picture]:
-    """Also returns the picture as it was, and the one that is cleaned into, which may be the one given."""
+def job_for(picture: Picture, settings: Settings, is_stream: bool) -> tuple[Job, Picture, Picture]:
+    """Also returns the picture as it was, and the one that is cleaned into, which may be the one given.
+
+    If noise is to be reduced, the repairs go to planes of their own. A stream's job then does that too.
+    """
     original, target = picture.original_and_target(settings.roi is None)
-    return Job(original.planes, target.planes, target.layout), original, target
+    if not settings.noise_strength:
+        return Job(original.planes, target.planes, target.layout), original, target
+    repaired = [plane.copy() for plane in original.planes]
+    return (
+        Job(original.planes, repaired, target.layout, denoised=target.planes if is_stream else None),
+        original,
+        target,
+    )
 
 
-def counted(original: Picture, picture: Picture, outcome: Outcome, index: int, preset: str) -> Cleaned:
+def counted(
+    original: Picture, picture: Picture, repaired: Sequence[Array], outcome: Outcome, index: int, preset: str
+) -> Cleaned:
+    """`repaired` are the targets of the picture's job."""
     light = outcome.light_change
-    pairs = list(zip(original.planes, picture.planes, strict=True))[: len(picture.layout.levels)]
+    pairs = list(zip(original.planes, repaired, strict=True))[: len(picture.layout.levels)]
     counts = [(0, 0)] if outcome.is_untouched else [_changes(before, after, light) for before, after in pairs]
     changed, replaced = map(sum, zip(*counts, strict=True))
     # Whether a quiet frame had a defect shows only in the result.
@@ -50,10 +65,11 @@ def counted(original: Picture, picture: Picture, outcome: Outcome, index: int, p
         light_change=light,
         preset=preset,
         is_light=outcome.is_light,
+        repaired=None if repaired is picture.planes else repaired,
     )
 
 
 def cleaned_at_once(cleaner: FrameFilter, picture: Picture, index: int) -> Cleaned:
-    job, original, target = job_for(picture, cleaner.settings)
-    cleaner.submit(job.sources, job.targets, job.layout)()
-    return counted(original, target, cleaner.outcome, index, cleaner.settings.preset)
+    job, original, target = job_for(picture, cleaner.settings, is_stream=True)
+    cleaner.submit(job.sources, job.targets, job.layout, denoised=job.denoised)()
+    return counted(original, target, job.targets, cleaner.outcome, index, cleaner.settings.preset)

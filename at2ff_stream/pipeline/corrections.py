@@ -21,16 +21,16 @@ def correct(
     original: Picture,
     sides: Sequence[Sequence[Picture]],
     unvetoed: Sequence[Array] | None,
-    target: Picture,
+    targets: Sequence[Array],
 ) -> None:
     """`sides` are the NEARBY originals before it and those after, the nearest first."""
     if not corrections:
         return
     alike = [list(itertools.takewhile(original.is_like, side)) for side in sides]
     if unvetoed is None and any(one.action == "accept" for one in corrections):
-        unvetoed = [plane.copy() for plane in target.planes]
+        unvetoed = [plane.copy() for plane in targets]
     for one, index in itertools.product(corrections, range(len(original.layout.levels))):
-        source, out = original.planes[index], target.planes[index]
+        source, out = original.planes[index], targets[index]
         box = _within(one.box, (original.height, original.width), source.shape)
         if one.action == "keep":
             out[box] = source[box]

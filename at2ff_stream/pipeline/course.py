@@ -3,10 +3,17 @@
 import math
 from dataclasses import dataclass, field
 
+from at2ff_stream.filter.noise.recipes import FILE
 from at2ff_stream.pipeline.plan_file import PlanFile
 from at2ff_stream.pipeline.plans import Reels
+from at2ff_stream.settings.fields import Settings
 
 RUN_UP = 48  # frames, beyond which a frame bears on another only through the rules' memory
+
+
+def noise_reach(settings: Settings) -> int:
+    """How many frames on either side of a frame must be repaired exactly, for its noise to be reduced exactly."""
+    return FILE.reach_back if settings.noise_strength else 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,4 +22,6 @@ class Course:
     reels: Reels | None = None  # keeps the file's survey for later runs over it
     since: float = 0  # the frames before this position, and from `until` on, are cleaned for the others' sake
     until: float = math.inf
-    keeps_unvetoed: bool = False
+    # For review. Each frame keeps its planes from before the veto, and its repairs are told without the corrections.
+    is_reviewed: bool = False
+    is_played: bool = False  # for someone who watches and seeks. Its noise is then reduced as a stream's is

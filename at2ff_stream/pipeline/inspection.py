@@ -1,7 +1,9 @@
 """`inspect`: what is wrong with a source, shot by shot. It writes nothing."""
 
 import bisect
+import collections
 import contextlib
+import dataclasses
 import math
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -9,17 +11,21 @@ from collections.abc import Callable, Iterable, Iterator
 from at2ff_stream.errors import At2ffError, SettingsError
 from at2ff_stream.filter import reasons
 from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.noise.gauge import NoiseGauge
 from at2ff_stream.filter.survey import Shot
+from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sources.base import Source
 from at2ff_stream.media.sources.choosing import open_source
 from at2ff_stream.media.sources.excerpt import ROUNDING
 from at2ff_stream.notices import Notices
 from at2ff_stream.pipeline.plan_file import Finding, PlanFile, identity_of, stored_settings
 from at2ff_stream.pipeline.plans import surveyed
-from at2ff_stream.report import flag_to_try
+from at2ff_stream.report import NoiseLevel, flag_to_try, typical_level
 from at2ff_stream.settings.fields import PathLike, Settings
 
 _LIVE_SECONDS = 10
+_GAUGE_INTERVAL = 8  # frames between two measurements of the noise level
+_DENSE_DAMAGE = {"salt", "rescaled", "impulses"}  # which would be measured as noise
 
 
 def inspect(name: PathLike | int, settings: Settings, progress: Callable[[int, int | None], None]) -> PlanFile:
@@ -49,8 +55,11 @@ def _findings(source: Source, settings: Settings, progress: Callable[[int, int |
     end = start + (settings.duration or (_LIVE_SECONDS if source.live else math.inf))
     first: float | None = None  # a camera's clock may begin anywhere
 
-    def note(position: float) -> None:
+    gauge, levels = NoiseGauge(cleaner.backend, _GAUGE_INTERVAL), dict[float, NoiseLevel | None]()
+
+    def note(position: float, picture: Picture) -> None:
         nonlocal count, first
+        levels[position] = None if picture.channel else gauge(picture.planes, picture.layout, settings)
         count, first = count + 1, (position if source.live else 0.0) if first is None else first
         progress(count, None if settings.start or settings.duration else source.total)
         if source.live and position >= first + end:
@@ -60,10 +69,19 @@ def _findings(source: Source, settings: Settings, progress: Callable[[int, int |
         for reel in reels:
             zero = first or 0.0
             for shot in reel:
+                of_the_shot = [levels.pop(time, None) for time in shot.times]
                 if inside := range(*(bisect.bisect_left(shot.times, zero + time) for time in (start, end))):
-                    yield finding(shot, inside, zero, float(1 / source.rate), settings)
+                    found = finding(shot, inside, zero, float(1 / source.rate), settings)
+                    yield _with_noise(found, of_the_shot[inside.start : inside.stop])
             if reel[-1].times[-1] >= zero + end:
                 return
+
+
+def _with_noise(found: Finding, levels: Iterable[NoiseLevel | None]) -> Finding:
+    level = typical_level(collections.Counter(filter(None, levels)))
+    if level is None or _DENSE_DAMAGE & found.damage.keys():
+        return found
+    return dataclasses.replace(found, noise_level=level.sigma, noise_is_visible=level.is_visible)
 
 
 def finding(shot: Shot, frames: range, zero: float, frame_time: float, settings: Settings) -> Finding:

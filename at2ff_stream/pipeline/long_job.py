@@ -35,7 +35,7 @@ from at2ff_stream.pipeline.pieces import Piece, Stretch, Work
 from at2ff_stream.pipeline.plan_file import PlanFile, identity_of
 from at2ff_stream.pipeline.plans import reel_at, reel_length
 from at2ff_stream.pipeline.totals import Totals
-from at2ff_stream.report import Interrupted, Report
+from at2ff_stream.report import Interrupted, NoiseLevel, Report, typical_level
 from at2ff_stream.settings.fields import Settings
 
 _OF_THE_OUTPUT = ("start", "duration", "codec", "crf", "encoder_option", "pixel_format", "lossless")
@@ -121,10 +121,17 @@ class LongJob:
     def report(self) -> Report:
         parts = [one for one in (*(piece.report for piece in self._pieces), self._under_way) if one]
         sums: dict[str, Any] = {
-            name: sum(getattr(one, name) for one in parts) for name in ("frames", "samples", "repaired", "smoothed")
+            name: sum(getattr(one, name) for one in parts)
+            for name in ("frames", "samples", "repaired", "smoothed", "denoised_frames")
         }
         for name in "noise", "damage", "doubts", "presets":
             sums[name] = dict(sum((collections.Counter(getattr(one, name)) for one in parts), collections.Counter()))
+        levels = collections.Counter[NoiseLevel]()
+        for one in parts:
+            if one.noise_level is not None:
+                levels[NoiseLevel(one.noise_level, one.noise_is_visible)] += one.frames
+        if level := typical_level(levels):
+            sums["noise_level"], sums["noise_is_visible"] = level
         return dataclasses.replace(
             self._blank,
             **sums,

@@ -7,7 +7,7 @@ from at2ff_stream.media.sinks.base import Sink
 from at2ff_stream.media.sources.base import CONTEXT, Source
 from at2ff_stream.media.sources.choosing import open_source
 from at2ff_stream.notices import Notices
-from at2ff_stream.pipeline.course import RUN_UP, Course
+from at2ff_stream.pipeline.course import RUN_UP, Course, noise_reach
 from at2ff_stream.pipeline.plans import reel_at
 from at2ff_stream.pipeline.stages import Pipeline
 from at2ff_stream.settings.fields import PathLike, Settings
@@ -23,8 +23,9 @@ def passage(
     """The whole run is the one from `settings.start` on. A frame's place is `source.position` of its picture."""
     source = open_source(name, settings, notices)
     try:
-        run_up = course.since - (RUN_UP - CONTEXT) / source.rate
-        source.start = max(source.start, min(reel_at(source, course.since)[1], run_up))
+        since = course.since - noise_reach(settings) / source.rate
+        run_up = since - (RUN_UP - CONTEXT) / source.rate
+        source.start = max(source.start, min(reel_at(source, since)[1], run_up))
         cleaner = FrameFilter(settings.replace(duration=None))
         return Pipeline(source, cleaner, open_sinks(source, cleaner), notices, course)
     except BaseException:

@@ -70,6 +70,8 @@ class Finding(Span):
     )  # what there are signs of, and the flag that would repair it
     repeated_share: float = 0  # of the frames, or of the fields under pulldown
     has_pulldown: bool = False
+    noise_level: float | None = None  # as in the report
+    noise_is_visible: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -77,13 +79,15 @@ class Finding(Span):
             raise ValueError(f"a shot's detect must be one of {', '.join(SHOT_DETECTS)}, and not {self.detect!r}")
         if not (isinstance(self.damage, dict) and isinstance(self.doubts, dict) and _is_number(self.frames)):
             raise ValueError("a shot's damage and doubts must be objects, and its frames a number")
+        if not (self.noise_level is None or isinstance(self.noise_level, int | float)):
+            raise ValueError(f"a shot's noise_level must be a number, and not {self.noise_level!r}")
 
     def goes_on_in(self, later: "Finding") -> bool:
         mine, theirs = ((one.damage.keys(), one.doubts, one.detect) for one in (self, later))
         return not later.after_cut and mine == theirs
 
     def joined(self, later: "Finding") -> "Finding":
-        """It keeps the reason of its beginning."""
+        """It keeps the reason of its beginning, and the noise of its noisier part."""
         frames = self.frames + later.frames
 
         def mean(own: float, other: float) -> float:
@@ -91,7 +95,16 @@ class Finding(Span):
 
         damage = {kind: mean(amount, later.damage[kind]) for kind, amount in self.damage.items()}
         repeated = mean(self.repeated_share, later.repeated_share)
-        return dataclasses.replace(self, end=later.end, frames=frames, damage=damage, repeated_share=repeated)
+        noisier = max(self, later, key=lambda one: one.noise_level or 0)
+        return dataclasses.replace(
+            self,
+            end=later.end,
+            frames=frames,
+            damage=damage,
+            repeated_share=repeated,
+            noise_level=noisier.noise_level,
+            noise_is_visible=noisier.noise_is_visible,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +116,10 @@ class PlanFile:
     corrections: Sequence[Correction] = ()  # later ones win
     warnings: Sequence[str] = ()
 
+    @property
+    def noise_reduction(self) -> str | float:
+        return self.under(Settings()).noise_reduction
+
     def shot_at(self, position: float) -> Finding | None:
         """A shot's end goes by the file's rate, and may lie a little past the next one's start."""
         index = bisect.bisect_right(self.shots, position + SAME_TIME, key=lambda one: one.start)
@@ -113,7 +130,8 @@ class PlanFile:
 
     def under(self, settings: Settings) -> Settings:
         """Its own settings, where those are at their defaults."""
-        return settings.replace(**{**self.settings, **settings.of_the_picture}, plan=None)
+        named = {"noise_reduction": settings.noise_reduction} if settings.is_noise_reduction_named else {}
+        return settings.replace(**{**self.settings, **settings.of_the_picture, **named}, plan=None)
 
     def to_json(self) -> str:
         """With a line for each shot and each correction."""

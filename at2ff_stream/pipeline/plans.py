@@ -51,11 +51,11 @@ def surveyed(
     backend: Backend,
     defects: Array | None,
     stop: threading.Event,
-    progress: Callable[[float], None] = lambda _: None,
+    progress: Callable[[float, Picture], None] = lambda *_: None,
 ) -> Generator[list[Shot], None, None]:
     """Reads a source that has just been opened, from the start of the reel in which its `start` lies.
 
-    `progress` gets the position of each frame.
+    `progress` gets each frame, after its position.
     """
     first, source.start = reel_at(source, source.start)
     source.hurry()
@@ -65,7 +65,7 @@ def surveyed(
             if isinstance(item, Picture):
                 position = source.position(item)
                 reel = reel_at(source, position)[0]
-                progress(position)
+                progress(position, item)
                 yield Frame(position, item.planes, item.layout, item.connection, reel if reel >= first else None)
 
     with contextlib.closing(excerpt(source, stop, CONTEXT)) as items:

@@ -49,7 +49,7 @@ def denoise_stack(
 ) -> Array | tuple[Array, NDArray[np.bool_]]:
     """Returns a copy of a TxHxW or TxHxWxC array, cleaned as a file would be.
 
-    With `return_mask`, also a TxHxW array that is true for each pixel that was changed.
+    With `return_mask`, also a TxHxW array that is true for each pixel that a repair changed.
     """
     settings, array = resolve(settings, options), np.asarray(stack)
     if array.ndim not in (3, 4):
@@ -68,6 +68,8 @@ def denoise_stack(
             for frame in frames:
                 assert isinstance(frame.picture, ArrayPicture)
                 out[frame.index] = frame.picture.stored()
-                if return_mask:
+                if return_mask and frame.repaired:
+                    mask[frame.index] = _changed(np.dstack(frame.original.planes), np.dstack(frame.repaired))
+                elif return_mask:
                     mask[frame.index] = _changed(array[frame.index], out[frame.index])
     return (out, mask) if return_mask else out

@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 from at2ff_stream.errors import At2ffError, DiskFullError
 from at2ff_stream.filter.frame import FrameFilter, Work
 from at2ff_stream.filter.lookahead import Job, Lookahead
+from at2ff_stream.filter.noise.gauge import NoiseGauge
+from at2ff_stream.filter.noise.reducers import FileFrame
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Cleaned, ReaderLeftError, Sink
 from at2ff_stream.media.sources.base import CONTEXT, Aside, Item, Source
@@ -23,16 +25,19 @@ from at2ff_stream.pipeline import memory
 from at2ff_stream.pipeline.channel import Channel
 from at2ff_stream.pipeline.cleaning import counted, job_for
 from at2ff_stream.pipeline.corrections import NEARBY, correct, corrections_at
-from at2ff_stream.pipeline.course import RUN_UP, Course
+from at2ff_stream.pipeline.course import RUN_UP, Course, noise_reach
 from at2ff_stream.pipeline.governor import Governor
+from at2ff_stream.pipeline.noise_queue import NoiseQueue
 from at2ff_stream.pipeline.pace import Pace
 from at2ff_stream.pipeline.plan_file import SAME_TIME, Correction
 from at2ff_stream.pipeline.plans import Plans
 from at2ff_stream.pipeline.totals import Totals
 from at2ff_stream.report import Interrupted, Report
+from at2ff_stream.settings.fields import Settings
 
 _QUEUED_FRAMES = 3
 _MOST_HELD = 1000  # packets of other tracks that wait with a picture for those after it
+_GAUGE_INTERVAL = 50  # frames between two measurements of the noise level
 _READER_PATIENCE = 0.5  # seconds to wait for a reader that may be stuck in a read
 
 
@@ -40,7 +45,7 @@ class _Held(NamedTuple):
     job: Job
     original: Picture
     target: Picture
-    preset: str
+    settings: Settings
     corrections: list[Correction]
     began: float | None  # if the governor is to hear of it
 
@@ -81,6 +86,11 @@ class Pipeline:
         self._film, self._totals = (0, 0), Totals(source, cleaner, notices)
         self._governor = Governor(float(source.rate), 1 / cleaner.backend.speed) if source.live else None
         self._dropped_before, self._plans = 0, Plans(source, cleaner, course.reels)
+        # A stream's noise is reduced with its repairs, and a file's once the frames after it are repaired too.
+        self._is_stream = source.live or source.again is None or course.is_played
+        self._noise_reach = 0 if self._is_stream else noise_reach(cleaner.settings)
+        self._noise_queue, self._gauge = NoiseQueue(cleaner.backend), NoiseGauge(cleaner.backend, _GAUGE_INTERVAL)
+        self._counted = 0  # frames
 
     def run(self, progress: Callable[[Report], None] | None = None) -> Report:
         """Feeds the sinks until the source ends or `stop` is called."""
@@ -183,7 +193,8 @@ class Pipeline:
         duration = self.cleaner.settings.duration or math.inf
         pace = Pace() if not self.source.live and any(sink.real_time for sink in self._sinks) else None
         first: float | None = None
-        left = context = CONTEXT * (self._plans.is_surveyed or self._draws_on_neighbours)
+        left = context = CONTEXT * (self._plans.is_surveyed or self._draws_on_neighbours) + self._noise_reach
+        self.source.context = max(context, CONTEXT)
         try:
             with contextlib.closing(excerpt(self.source, self._stop, context)) as items:
                 for item in items:
@@ -240,15 +251,17 @@ class Pipeline:
 
     def _submit(self, lookahead: Lookahead, picture: Picture) -> list[_Held]:
         began, settings = time.monotonic(), self.cleaner.settings
-        job, original, target = job_for(picture, settings)
+        job, original, target = job_for(picture, settings, self._is_stream)
         position, course = self.source.position(picture), self._course
         self._plans.fill_in(job, position, course.plan.detect_at(position))
-        is_needless = position < course.since - RUN_UP / self.source.rate and not (job.plan and job.plan.noise)
+        is_needless = position < course.since - (RUN_UP + self._noise_reach) / self.source.rate and not (
+            job.plan and job.plan.noise
+        )
         job.is_fresh, self._has_skipped = job.is_fresh or self._has_skipped, is_needless
         if is_needless:
             return []
         corrections = corrections_at(course.plan, position)
-        job.keeps_unvetoed = course.keeps_unvetoed or any(one.action == "accept" for one in corrections)
+        job.keeps_unvetoed = course.is_reviewed or any(one.action == "accept" for one in corrections)
         if (picture.channel, picture.connection) != self._film:
             self._film = picture.channel, picture.connection
             lookahead.flush()
@@ -258,7 +271,7 @@ class Pipeline:
         is_governed = self._governor is not None and not settings.is_preset_named
         self.cleaner.allowance = self._governor.allowance if self._governor and is_governed else math.inf
         lookahead.push(job)
-        return [_Held(job, original, target, settings.preset, corrections, began if is_governed else None)]
+        return [_Held(job, original, target, settings, corrections, began if is_governed else None)]
 
     def _deliver(self, held: "collections.deque[_Held | Aside]", is_end: bool = False) -> None:
         """Hands the sinks what is done, in order."""
@@ -267,27 +280,55 @@ class Pipeline:
             following = list(itertools.islice(pictures, 1, 1 + NEARBY * self._draws_on_neighbours))
             if self._draws_on_neighbours and len(following) < NEARBY and not is_end:
                 return
-            if not isinstance(item := held.popleft(), _Held):
-                for outlet in self._outlets:
-                    outlet.put(item, is_frame=False)
-                continue
-            if item.job.work and not item.target.is_context:
-                correct(item.corrections, item.original, (self._past, following), item.job.unvetoed, item.target)
-                self._deliver_frame(item, item.job.work)
-            self._past.appendleft(item.original)
+            if isinstance(item := held.popleft(), _Held):
+                self._queue_frame(item, following)
+                self._past.appendleft(item.original)
+            else:
+                self._noise_queue.put(item)
+            self._hand_out(is_end=False)
+        self._hand_out(is_end)
 
-    def _deliver_frame(self, item: _Held, work: Work) -> None:
+    def _queue_frame(self, item: _Held, following: list[Picture]) -> None:
+        """Makes the corrections in a repaired frame, and passes it on to have its noise reduced."""
+        job, target = item.job, item.target
+        awaits_reduction = item.settings.noise_strength > 0 and not self._is_stream
+        if job.work is None or (target.is_context and not awaits_reduction):
+            return
+        is_set_apart = self._course.is_reviewed and item.corrections
+        corrected = [plane.copy() for plane in job.targets] if is_set_apart else job.targets
+        correct(item.corrections, item.original, (self._past, following), job.unvetoed, corrected)
+        frame = None if target.is_context else self._counted_frame(item, job.work)
+        if awaits_reduction:
+            noisy = FileFrame(corrected, target.planes, job.work.layout, item.settings)
+            self._noise_queue.put_noisy(target, noisy, frame)
+        elif frame:
+            self._noise_queue.put(frame)
+
+    def _counted_frame(self, item: _Held, work: Work) -> Cleaned:
+        job, settings = item.job, item.settings
         outcome = replace(work.outcome, is_untouched=False) if item.corrections else work.outcome
-        frame = counted(item.original, item.target, outcome, self._totals.frames, item.preset)
-        frame = replace(frame, unvetoed=item.job.unvetoed) if self._course.keeps_unvetoed else frame
-        if self._governor and item.began and self._totals.frames:  # the first frame allocates, and on a GPU compiles
+        frame = counted(item.original, item.target, job.targets, outcome, self._counted, settings.preset)
+        level = None if item.target.channel else self._gauge(job.targets, work.layout, settings)
+        if self._governor and item.began and self._counted:  # the first frame allocates, and on a GPU compiles
             now, before, self._dropped_before = time.monotonic(), self._dropped_before, self._dropped()
             is_late = self._dropped_before > before or self._decoded.has_frame()
             self._governor.note(now, now - item.began, work.outcome.cost, frame.is_light, is_late)
+        self._counted += 1
+        return replace(frame, noise_level=level, unvetoed=job.unvetoed if self._course.is_reviewed else None)
+
+    def _hand_out(self, is_end: bool) -> None:
+        for item in self._noise_queue.take(is_end):
+            if isinstance(item, Cleaned):
+                self._deliver_frame(item)
+            else:
+                for outlet in self._outlets:
+                    outlet.put(item, is_frame=False)
+
+    def _deliver_frame(self, frame: Cleaned) -> None:
         self._totals.add(frame)
-        memory.after_frame(_bytes_of(item.target))
+        memory.after_frame(_bytes_of(frame.picture))
         for outlet in self._outlets:
-            outlet.put(frame, size=2 * _bytes_of(item.target))
+            outlet.put(frame, size=2 * _bytes_of(frame.picture))
         while not (self.source.live or all(sink.is_ready for sink in self._sinks) or self._stop.wait(0.05)):
             pass
 

@@ -7,7 +7,7 @@ from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.media.sinks.base import Cleaned
 from at2ff_stream.media.sources.base import Source
 from at2ff_stream.notices import Notices
-from at2ff_stream.report import Report
+from at2ff_stream.report import NoiseLevel, Report, typical_level
 
 
 class Totals:
@@ -15,7 +15,8 @@ class Totals:
 
     def __init__(self, source: Source, cleaner: FrameFilter, notices: Notices) -> None:
         self._source, self._cleaner, self._notices = source, cleaner, notices
-        self.frames = self._samples = self._replaced = self._smoothed = self._light = 0
+        self.frames = self._samples = self._replaced = self._smoothed = self._light = self._denoised = 0
+        self._levels: collections.Counter[NoiseLevel] = collections.Counter()
         self._noise: collections.Counter[str] = collections.Counter()
         self._damage: collections.Counter[str] = collections.Counter()
         self._doubts: collections.Counter[str] = collections.Counter()
@@ -31,10 +32,12 @@ class Totals:
         self._noise.update([frame.noise] if frame.noise else [])
         self._damage.update(frame.damage)
         self._light += frame.is_light
+        self._denoised += frame.repaired is not None
+        self._levels.update([frame.noise_level] if frame.noise_level else [])
         self._presets[frame.preset] += 1
 
     def report(self, complete: bool, output: str | None = None, dropped: int = 0) -> Report:
-        link = self._source.link
+        link, level = self._source.link, typical_level(self._levels.copy())
         return Report(
             source=self._source.name,
             output=output,
@@ -56,6 +59,10 @@ class Totals:
             connected=not (link and link.is_down),
             last_error=link.last_error if link else None,
             lost_seconds=link.lost_seconds if link else 0.0,
+            noise_level=level.sigma if level else None,
+            noise_is_visible=bool(level and level.is_visible),
+            noise_reduction=self._cleaner.settings.noise_reduction,
+            denoised_frames=self._denoised,
             seconds=time.monotonic() - self._started,
             notes=tuple(self._notices.notes),
             warnings=tuple(self._notices.warnings),

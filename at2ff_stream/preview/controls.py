@@ -1,5 +1,6 @@
 """What the window and the page can do, and the figures that they show."""
 
+import dataclasses
 import os
 import shlex
 import threading
@@ -90,6 +91,7 @@ class Controls(ABC):
             "preset": settings.preset,
             "sensitivity": settings.sensitivity,
             "detect": settings.detect,
+            "noise_reduction": settings.noise_reduction,
             "flags": flags_of(settings),
             "warning": PAPER_WARNING if settings.preset == "paper" else None,
             "connected": report.connected,
@@ -107,7 +109,15 @@ class Controls(ABC):
         return state | (_of_frame(frame) if frame else {})
 
 
+def _found(frame: Cleaned) -> str:
+    found = [DAMAGE[kind] for kind in frame.damage]
+    if frame.noise_level and frame.noise_level.is_visible:
+        found.append("visible noise" if frame.repaired else "visible noise (--nr medium removes it)")
+    return ", ".join(found) or ("no damage" if frame.noise else "not surveyed")
+
+
 def _of_frame(frame: Cleaned) -> dict[str, Any]:
+    level = frame.noise_level
     return {
         "frame": frame.index,
         "width": frame.picture.width,
@@ -116,7 +126,9 @@ def _of_frame(frame: Cleaned) -> dict[str, Any]:
         "age_seconds": round(time.monotonic() - frame.picture.arrived, 1),
         "light": frame.is_light,
         "noise": frame.noise or "not surveyed",
-        "found": ", ".join(DAMAGE[kind] for kind in frame.damage) or ("no damage" if frame.noise else "not surveyed"),
+        "found": _found(frame),
+        "noise_level": level.sigma if level else None,
+        "noise_is_visible": bool(level and level.is_visible),
         "repaired_percent": round(100 * (frame.replaced + frame.smoothed) / frame.samples, 2),
         "replaced_percent": round(100 * frame.replaced / frame.samples, 2),
         "smoothed_percent": round(100 * frame.smoothed / frame.samples, 2),
@@ -159,4 +171,4 @@ class LiveControls(Controls):
                     again = [cleaned_at_once(cleaner, original.copy(), shown.index) for original in self._frozen]
                 finally:
                     self.is_busy = False
-                self.screen.replace_frozen(again[-1])
+                self.screen.replace_frozen(dataclasses.replace(again[-1], noise_level=shown.noise_level))

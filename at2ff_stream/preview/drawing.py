@@ -16,8 +16,8 @@ VIEWS = ("split", "cleaned", "original", "mask")
 LINE = 19  # pixels
 ABOVE, BELOW = LINE + 4, 2 * LINE + 2  # the captions' room. The first line below is a file's timeline
 _KEYS = (
-    *("v    next view", "p    next preset", "[ ]    sensitivity", "+ - 1 0    zoom; drag to pan", "space    pause"),
-    *("s    save the view", "h    hide these", "q    quit"),
+    *("v    next view", "n    noise reduction", "p    next preset", "[ ]    sensitivity"),
+    *("+ - 1 0    zoom; drag to pan", "space    pause", "s    save the view", "h    hide these", "q    quit"),
 )
 _KEYS_OF_A_FILE = ", .    a frame back or on", "left right    seek", "l    loop"
 _BACKGROUND, _TEXT, _ACCENT, _ALARM = "#15171c", "#e6e8ec", "#7db4ff", "#ffc857"

@@ -193,9 +193,9 @@ class Player(Controls):
             source.decode_sound()
         before: list[tuple[float, Cleaned]] = []  # the last frame that is not after the sought time
         number: int | None = None  # of the first frame read
-        if (settings := self.settings.replace(start=None, duration=None)) != self._surveyed[0]:
+        if (settings := self.settings.replace(start=None, duration=None, noise_reduction=0)) != self._surveyed[0]:
             self._surveyed = settings, {}
-        pipeline = Pipeline(source, self._cleaner, [], self._notices, Course(reels=self._surveyed[1]))
+        pipeline = Pipeline(source, self._cleaner, [], self._notices, Course(reels=self._surveyed[1], is_played=True))
         with contextlib.closing(pipeline.items()) as items:
             for item in items:
                 if not isinstance(item, Cleaned):

@@ -70,6 +70,7 @@ class Routes:
             "/preset": lambda text: controls.adjust(preset=text),
             "/detect": lambda text: controls.adjust(detect=text),
             "/sensitivity": lambda text: controls.adjust(sensitivity=text),
+            "/noise_reduction": lambda text: controls.adjust(noise_reduction=text),
             "/pause": lambda text: controls.pause(_SWITCH[text]),
             "/loop": lambda text: controls.loop(_SWITCH[text]),
             "/seek": lambda text: controls.seek(float(text)),

@@ -32,6 +32,9 @@ def preview(
     settings: Settings,
     progress: Callable[[Report], None],
 ) -> Report:
+    is_only_watched = not (outputs or access or settings.mask or settings.stats)
+    if is_only_watched and not settings.is_noise_reduction_named:
+        settings = settings.replace(noise_reduction="medium")
     screen = Screen()
     broadcast: BroadcastSink | None = None
     stream: Sink | None = None

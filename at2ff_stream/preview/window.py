@@ -19,7 +19,7 @@ from at2ff_stream.outputs import write_whole
 from at2ff_stream.preview.controls import Controls
 from at2ff_stream.preview.drawing import ABOVE, BELOW, LINE, VIEWS, compose, window_image
 from at2ff_stream.preview.viewport import Size, Viewport
-from at2ff_stream.settings.fields import Preset
+from at2ff_stream.settings.fields import NOISE_STRENGTHS, Preset
 
 _INSTEAD = "Use --web PORT to watch in a browser instead."
 _SENSITIVITIES = (0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 2.8, 4)
@@ -136,6 +136,9 @@ class Window:
         settings, presets = self._controls.settings, get_args(Preset)
         if key == "p":
             self._controls.adjust(preset=presets[(presets.index(settings.preset) + 1) % len(presets)])
+        elif key == "n":
+            stronger = (name for name, strength in NOISE_STRENGTHS.items() if strength > settings.noise_strength)
+            self._controls.adjust(noise_reduction=next(stronger, "off"))
         elif key == "]" and (higher := [step for step in _SENSITIVITIES if step > settings.sensitivity]):
             self._controls.adjust(sensitivity=higher[0])
         elif key == "[" and (lower := [step for step in _SENSITIVITIES if step < settings.sensitivity]):

@@ -10,16 +10,17 @@ from pathlib import Path
 
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.outputs import write_whole
-from at2ff_stream.pipeline.plan_file import SAME_TIME, Correction, Finding, PlanFile
+from at2ff_stream.pipeline.plan_file import SAME_TIME, Correction, Finding, PlanFile, Span
+from at2ff_stream.settings.fields import Settings
 
 _MEETS = 1e-3  # seconds
 
 
 class Editor:
-    """Any thread may use it. `renamed` hears of the times between which the cleaning itself has changed."""
+    """Any thread may use it. `changed` hears of the times between which the frames must be cleaned again."""
 
-    def __init__(self, path: Path, plan: PlanFile, renamed: Callable[[PlanFile, float, float], None]) -> None:
-        self.path, self.plan, self._renamed = path, plan, renamed
+    def __init__(self, path: Path, plan: PlanFile, changed: Callable[[PlanFile, float, float], None]) -> None:
+        self.path, self.plan, self._changed = path, plan, changed
         self.is_whole = False  # whether all the shots are known
         self._earlier: list[PlanFile] = []
         self._lock = threading.RLock()
@@ -81,6 +82,12 @@ class Editor:
             ]
             self._change(dataclasses.replace(self.plan, shots=shots))
 
+    def reduce_noise(self, level: object) -> None:
+        with self._lock:
+            others = {name: value for name, value in self.plan.settings.items() if name != "noise_reduction"}
+            own = Settings().replace(noise_reduction=level).of_the_picture
+            self._change(dataclasses.replace(self.plan, settings=others | own))
+
     def undo(self) -> None:
         with self._lock:
             if not self._earlier:
@@ -96,14 +103,23 @@ class Editor:
         self._earlier.append(before)
 
     def _take(self, plan: PlanFile) -> None:
-        changed: Sequence[Finding] = [
-            new
-            for old, new in zip(self.plan.shots, plan.shots, strict=True)
-            if old.detect != new.detect and {old.detect, new.detect} != {"auto", "off"}
-        ]
+        spans = _to_clean_again(self.plan, plan)
         self.save(plan)
-        if changed:
-            self._renamed(plan, changed[0].start, changed[-1].end or math.inf)
+        if spans:
+            self._changed(plan, min(one.start for one in spans), max(one.end or math.inf for one in spans))
+
+
+def _to_clean_again(old: PlanFile, new: PlanFile) -> Sequence[Span]:
+    """Corrections, and leaving a shot alone, are applied as a frame is shown. But noise reduction comes after them."""
+    if old.noise_reduction != new.noise_reduction:
+        return [Span()]
+    renamed = [(before, now) for before, now in zip(old.shots, new.shots, strict=True) if before.detect != now.detect]
+    if not new.under(Settings()).noise_strength:
+        return [now for before, now in renamed if {before.detect, now.detect} != {"auto", "off"}]
+    corrections = [
+        one for one in (*old.corrections, *new.corrections) if old.corrections.count(one) != new.corrections.count(one)
+    ]
+    return [*(now for _, now in renamed), *corrections]
 
 
 def _meet(earlier: Finding, later: Finding) -> bool:

@@ -14,7 +14,9 @@ class Export:
     """The output goes beside the plan, and replaces nothing."""
 
     def __init__(self, source: str, plan: Path, settings: Settings) -> None:
-        self._source, self._plan, self._settings = source, plan, settings.replace(plan=plan, overwrite=False)
+        self._source, self._plan = source, plan
+        as_planned = Settings().noise_reduction  # the page may have changed it since the start
+        self._settings = settings.replace(plan=plan, overwrite=False, noise_reduction=as_planned)
         self._thread: threading.Thread | None = None
         self._is_stopped, self._lock = False, threading.Lock()
         self.state: dict[str, Any] = {"running": False}

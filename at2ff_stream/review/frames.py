@@ -3,7 +3,7 @@
 import bisect
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Cleaned
@@ -26,16 +26,26 @@ class Note:
 @dataclass(frozen=True)
 class Held:
     note: Note
-    frame: Cleaned  # before any correction
+    frame: Cleaned  # before any correction, and with its noise
     sides: Sequence[Sequence[Picture]]  # the originals before it and after it, the nearest first
-    marks: Sequence[Mark]
+    marks: Sequence[Mark] = ()
+    denoised: Picture | None = None  # after the corrections, if its noise is reduced
+
+    @classmethod
+    def of(cls, note: Note, frame: Cleaned, sides: Sequence[Sequence[Picture]]) -> "Held":
+        if frame.repaired is None:
+            return cls(note, frame, sides)
+        noisy = replace(frame, picture=frame.picture.with_planes(frame.repaired), repaired=None)
+        return cls(note, noisy, sides, denoised=frame.picture)
 
     def corrected(self, plan: PlanFile) -> Picture:
+        if self.denoised:
+            return self.denoised
         frame = self.frame
         if not (corrections := corrections_at(plan, self.note.position)):
             return frame.picture
         target = frame.picture.with_planes([plane.copy() for plane in frame.picture.planes])
-        correct(corrections, frame.original, self.sides, frame.unvetoed, target)
+        correct(corrections, frame.original, self.sides, frame.unvetoed, target.planes)
         return target
 
 
@@ -71,7 +81,9 @@ class Frames:
             self._notes[index] = held.note
         else:
             self._notes.insert(index + 1, held.note)
-        size = sum(plane.nbytes for plane in held.frame.picture.planes) * (3 if held.frame.unvetoed else 2)
+        size = sum(plane.nbytes for plane in held.frame.picture.planes) * (
+            2 + bool(held.frame.unvetoed) + bool(held.denoised)
+        )
         self._held[held.note], self.capacity = held, min(max(MEMORY // size, 2 * NEARBY), _MOST_HELD)
         if len(self._held) > self.capacity:
             self._held = {note: one for note, one in self._held.items() if self.is_near(note.position)}

@@ -51,7 +51,7 @@ class Routes:
 
     def table(self) -> list[web.RouteDef]:
         gets = self._state, self._amounts, self._frame, self._picture, self._sheet, self._strip
-        posts = self._correct, self._remove, self._detect, self._undo, self._export, self._stop
+        posts = self._correct, self._remove, self._detect, self._noise_reduction, self._undo, self._export, self._stop
         return [
             web.route(method, f"/{work.__name__.lstrip('_')}", functools.partial(self._answer, work))
             for method, works in (("GET", gets), ("POST", posts))
@@ -83,6 +83,7 @@ class Routes:
             "cleaned": len(self._worker.frames),
             "shots": [dataclasses.asdict(one) for one in plan.shots],
             "detects": SHOT_DETECTS if session.is_surveyed else ("auto", "off"),
+            "noise_reduction": plan.noise_reduction,
             "names": DAMAGE,
             "corrections": len(plan.corrections),
             "can_undo": self._editor.can_undo,
@@ -169,6 +170,9 @@ class Routes:
         if not self._session.is_surveyed and asked["detect"] not in ("auto", "off"):
             raise SettingsError("this source is not judged by shots. Pass --detect to review instead.")
         self._editor.name(_seconds(asked), asked["detect"])
+
+    def _noise_reduction(self, asked: Asked) -> None:
+        self._editor.reduce_noise(asked["level"])
 
     def _undo(self, _: Asked) -> None:
         self._editor.undo()

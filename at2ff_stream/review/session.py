@@ -12,7 +12,7 @@ from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.filter.survey import Shot
 from at2ff_stream.notices import Notices
 from at2ff_stream.outputs import check_output
-from at2ff_stream.pipeline.course import RUN_UP
+from at2ff_stream.pipeline.course import RUN_UP, noise_reach
 from at2ff_stream.pipeline.inspection import finding
 from at2ff_stream.pipeline.plan_file import Finding, PlanFile, identity_of, stored_settings
 from at2ff_stream.pipeline.plans import Reels, is_surveyed, reel_at, reel_length, surveyed
@@ -61,7 +61,7 @@ class Session:
         plan = dataclasses.replace(
             plan, source=source.name, identity=identity, settings=stored_settings(settings), shots=shots
         )
-        self.editor = Editor(path, plan, self._renamed)
+        self.editor = Editor(path, plan, self._clean_again)
         self.editor.is_whole = not self.is_surveyed
         self.worker.follow(plan)
         self._stop = threading.Event()
@@ -70,9 +70,9 @@ class Session:
         for thread in self._threads:
             thread.start()
 
-    def _renamed(self, plan: PlanFile, since: float, until: float) -> None:
+    def _clean_again(self, plan: PlanFile, since: float, until: float) -> None:
         """A repair bears on the frames near it, and through the rules' memory on the rest of its reel."""
-        near = RUN_UP / float(self.source.rate)
+        near = (RUN_UP + noise_reach(plan.under(Settings()))) / float(self.source.rate)
         self.worker.follow(plan, since - near, until + near + 1.5 * reel_length(self.source))
 
     def _survey(self) -> None:

@@ -38,11 +38,14 @@ class Worker:
         self._pipeline: Pipeline | None = None
 
     def follow(self, plan: PlanFile, since: float = 0, until: float = math.inf) -> None:
-        """The shots between those times have another `detect`. Corrections come later, when a frame is shown."""
+        """The frames between those times are to be cleaned again.
+
+        Unless noise is reduced after them, corrections come later, when a frame is shown.
+        """
         with self.changed:
-            self._plan = PlanFile(
-                shots=[replace(one, detect="auto") if one.detect == "off" else one for one in plan.shots]
-            )
+            self._settings = self._settings.replace(noise_reduction=plan.noise_reduction)
+            shots = [replace(one, detect="auto") if one.detect == "off" else one for one in plan.shots]
+            self._plan = plan if self._settings.noise_strength else PlanFile(shots=shots)
             self.frames.forget(since, until)
             self.sheet.forget(since, until)
             self._interrupt()
@@ -103,7 +106,7 @@ class Worker:
 
     def _pass(self, since: float, begin: float) -> bool:
         """False if it began too late to give the frame at `since` with those before it."""
-        course = Course(plan=self._plan, reels=self._reels, since=begin, keeps_unvetoed=True)
+        course = Course(plan=self._plan, reels=self._reels, since=begin, is_reviewed=True)
         is_first, pipeline = True, passage(self._name, self._settings, course, self._notices)
         with self.changed:
             self._pipeline = pipeline
@@ -133,7 +136,7 @@ class Worker:
             if is_from_the_start or len(past) == NEARBY:
                 before, after = past[0][0] if past else -math.inf, coming[0][0] if coming else math.inf
                 sides = [[one.original for _, one in side] for side in (past, coming)]
-                yield Held(Note(position, before, after, frame.replaced), frame, sides, ())
+                yield Held.of(Note(position, before, after, frame.replaced), frame, sides)
             past.appendleft((position, frame))
 
         for placed in frames:

@@ -34,6 +34,7 @@ DETECTS = {
     "off": "only mapped defects and NaN",
 }
 FLAWS = ("blotches", "scratches", "dropouts", "columns")  # the damage that is larger than a speck
+NOISE_STRENGTHS = {"off": 0.0, "light": 0.6, "medium": 1.0, "strong": 1.6}
 Polarity = Literal["both", "bright", "dark"]
 BackendName = Literal["auto", "cuda", "native", "numpy"]
 Simd = Literal["auto", "avx512", "avx2", "portable"]
@@ -48,10 +49,11 @@ _OF_THE_READING = ("raw", "stride", "dataset", "size", "rate", "camera_format")
 
 
 class _Unnamed(str):
-    """The preset of someone who has named none. It equals the named one."""
+    """A setting's default, where it matters that nobody has asked for it. It equals the named value."""
 
 
 _DEFAULT_PRESET = cast(Preset, _Unnamed("balanced"))
+_DEFAULT_NOISE_REDUCTION = _Unnamed("off")
 
 
 def _setting(default: T, kind: v.Kind, group: str, text: str) -> T:
@@ -65,6 +67,12 @@ class Settings:
     preset: Preset = _setting(_DEFAULT_PRESET, v.choice(Preset), FILTER, "How thoroughly to clean.")
     detect: Detect = _setting("auto", v.choice(Detect), FILTER, "Name the damage, if you know it.")
     sensitivity: float = _setting(1.0, v.number(0.25, 4), FILTER, "Above 1 repairs more, below 1 less.")
+    noise_reduction: str | float = _setting(
+        _DEFAULT_NOISE_REDUCTION,
+        v.name_or_number(list(NOISE_STRENGTHS), 0, 3),
+        FILTER,
+        "Also remove grain and a camera's ordinary noise: off, light, medium, strong, or a number where 1 is medium.",
+    )
     polarity: Polarity = _setting("both", v.choice(Polarity), FILTER, "Repair only bright or only dark impulses.")
     temporal: bool = _setting(True, v.SWITCH, FILTER, "Use the neighbouring frames.")
     dering: bool = _setting(True, v.SWITCH, FILTER, "Smooth the ringing around compressed impulses.")
@@ -172,6 +180,17 @@ class Settings:
     def is_preset_named(self) -> bool:
         """If not, a live source may get less work for each frame, to keep up."""
         return not isinstance(self.preset, _Unnamed)
+
+    @property
+    def noise_strength(self) -> float:
+        """`noise_reduction` as a number. It is 0 for off."""
+        level = self.noise_reduction
+        return NOISE_STRENGTHS[level] if isinstance(level, str) else level
+
+    @property
+    def is_noise_reduction_named(self) -> bool:
+        """If not, a plan file's choice holds, and a preview that is only a window turns it on."""
+        return not isinstance(self.noise_reduction, _Unnamed)
 
     @property
     def smooths(self) -> bool:

@@ -5,7 +5,7 @@ import math
 import operator
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, get_args
@@ -53,6 +53,14 @@ def _within(read: Callable[[Any], float], low: float, high: float) -> Callable[[
 
 def number(low: float, high: float, metavar: str = "N") -> Kind:
     return Kind(metavar, f"a number from {low:g} to {high:g}", _within(_real, low, high))
+
+
+def name_or_number(names: Sequence[str], low: float, high: float) -> Kind:
+    def parse(value: Any) -> str | float:
+        is_name = isinstance(value, str) and value.lower() in names
+        return value.lower() if is_name else _within(_real, low, high)(value)
+
+    return Kind("LEVEL", f"one of {', '.join(names)}, or a number from {low:g} to {high:g}", parse)
 
 
 def _clock(value: Any) -> float:

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "../steps/list_steps.h"
+#include "../steps/noise/steps.h"
 #include "kernel.h"
 
 namespace {
@@ -43,6 +44,7 @@ ListKernel AT2FF_FIND_LIST(const char* name) {
     AT2FF_BYTE_STEPS(AT2FF_MATCH)
 #else
     AT2FF_LIST_STEPS(AT2FF_MATCH)
+    AT2FF_NOISE_STEPS(AT2FF_MATCH)
 #endif
     return {};
 }

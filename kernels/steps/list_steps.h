@@ -1,4 +1,4 @@
-// Every list step, by the name that Python asks for. Both drivers instantiate this list.
+// Every list step of the repairs, by the name that Python asks for. Both drivers instantiate this list.
 #pragma once
 #include "convolve.h"
 #include "filler.h"

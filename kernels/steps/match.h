@@ -10,7 +10,7 @@ namespace {
 struct BlockMatch : Gathers, Matching {
     static constexpr int inputs = 5;  // blocks, proxy, reference, and the thumbnails of both
     struct Params {
-        float good_enough;
+        float good_enough, margin;
     };
 #if defined(AT2FF_VECTORS)
     using Shared = MatchInVectors;
@@ -27,12 +27,14 @@ struct BlockMatch : Gathers, Matching {
     };
 
     // Tries a grid of vectors around the best so far. Each step away has a price, and the first of equals wins.
-    template <int Across, int Down, int Step> static AT2FF_INLINE void around(Search& search, int price, Shared& m) {
+    // To win, a vector must also save the share `margin` of the cost.
+    template <int Across, int Down, int Step>
+    static AT2FF_INLINE void around(Search& search, int price, float margin, Shared& m) {
         const Point centre = search.best;
         const int* costs = m.template costs<Across, Down, Step>(centre);
         constexpr int wide = 2 * Across + 1, count = wide * (2 * Down + 1);
         if (Step == 4) search.least = costs[count / 2];
-        int best = search.least << 5;
+        int best = (search.least - int(margin * search.least)) << 5;
         repeat<count>(0, [&](int i) AT2FF_LAMBDA {
             const int steps = absolute(i % wide - Across) + absolute(i / wide - Down);
             if (steps) best = lesser(best, (costs[i] + price * steps) << 5 | (i + 1));
@@ -48,7 +50,7 @@ struct BlockMatch : Gathers, Matching {
         Search block = {};
         if (corner.x >= 0) {
             m.take(job, corner, block.best);
-            around<0, 0, 4>(block, 0, m);
+            around<0, 0, 4>(block, 0, 0, m);
         }
         if (block.least > p.good_enough) {
             const int found =
@@ -59,19 +61,19 @@ struct BlockMatch : Gathers, Matching {
                              4 * bounded(4 * (found / 16 - kReach), kInset - corner.y, room.y - corner.y)},
                             0};
             m.take(job, corner, moved.best);
-            around<2, 2, 4>(moved, 4, m);
-            if (block.least > moved.least + 8) block = moved;
+            around<2, 2, 4>(moved, 4, 0, m);
+            if (block.least - int(3 * p.margin * block.least) > moved.least + 8) block = moved;
         }
         AT2FF_ROLLED_ON_GPU
         for (int quarter = 0; quarter < 4; ++quarter) {
             Search own = block;  // whole pixels; then halves and quarters, across and down
             if (own.least > p.good_enough) {
                 m.take(job, {corner.x + quarter % 2 * 8 - 4, corner.y + quarter / 2 * 8 - 4}, own.best);
-                around<1, 1, 4>(own, 10, m);
+                around<1, 1, 4>(own, 10, 2 * p.margin, m);
             }
             if (own.least > p.good_enough) {
-                around<1, 0, 2>(own, 4, m), around<0, 1, 2>(own, 4, m);
-                around<1, 0, 1>(own, 4, m), around<0, 1, 1>(own, 4, m);
+                around<1, 0, 2>(own, 4, p.margin, m), around<0, 1, 2>(own, 4, p.margin, m);
+                around<1, 0, 1>(own, 4, p.margin, m), around<0, 1, 1>(own, 4, p.margin, m);
             }
             vectors[quarter] = own.best;
         }

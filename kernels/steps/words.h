@@ -60,10 +60,11 @@ template <class T> AT2FF_INLINE Words widened(const void* from) {
 #endif
 }
 
-// Stores the first N words as shorts, or as bytes. They must fit.
+// Stores the first N words in 16 bits, or as bytes. They must fit.
 template <int N, class T> AT2FF_INLINE void store_narrow(T* to, Words v) {
 #if defined(AT2FF_AVX2)
-    __m128i packed = _mm_packs_epi32(_mm256_castsi256_si128(__m256i(v)), _mm256_extracti128_si256(__m256i(v), 1));
+    const __m128i low = _mm256_castsi256_si128(__m256i(v)), high = _mm256_extracti128_si256(__m256i(v), 1);
+    __m128i packed = T(-1) > 0 && sizeof(T) == 2 ? _mm_packus_epi32(low, high) : _mm_packs_epi32(low, high);
     if constexpr (sizeof(T) == 1) packed = _mm_packus_epi16(packed, packed);
 #else
     typedef T Narrow __attribute__((vector_size(sizeof(T) * kWide)));

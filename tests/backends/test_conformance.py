@@ -278,7 +278,11 @@ def test_larger_flaws_give_the_same_frames(options, dtype):
 def test_those_streams_reach_every_extended_step():
     calls = recorded_steps(np.uint8, (45, 71)) + recorded_list_steps(FORMATS[0]) + recorded_list_steps(np.uint16)
     reached = {type(step) for step, _, _ in calls}
-    assert set(reference._FUNCTIONS) - reached == {steps.Extremes, steps.Paper3, steps.Paper5}
+    assert set(reference._FUNCTIONS) - set(reference.noise.FUNCTIONS) - reached == {
+        steps.Extremes,
+        steps.Paper3,
+        steps.Paper5,
+    }
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -80,7 +81,9 @@ def test_doctor():
 def test_demo(own_clip):
     clip = [write_clip("in.mkv", [smooth(49, 65, shift) for shift in range(5)])] if own_clip else []
     run = at2ff("demo", *clip)
-    noisy, median, ours, worn, worn_median, worn_ours = map(float, re.findall(r"([\d.]+) dB", run.stdout))
+    night, salt, wear = np.array(re.findall(r"([\d.]+) dB", run.stdout), float).reshape(3, 3)
+    (noisy, median, ours), (worn, worn_median, worn_ours) = salt, wear
+    assert max(night[:2]) < night[2] - 3
     assert noisy + 5 < median < ours - 3
     assert own_clip or max(worn, worn_median) < worn_ours - 3
     video = decoded("at2ff-demo/before-after.mp4")

@@ -13,8 +13,8 @@ from at2ff_stream import SettingsError, frames
 from at2ff_stream.preview.access import Access
 from at2ff_stream.preview.routes import MOST_CLIENTS
 from tests.support.camera import needs_server, wait_until
-from tests.support.media import decoded, keep_screenshot, noisy_clip, psnr, smooth
-from tests.support.web import ask, chromium, needs_chromium, screenshot, status
+from tests.support.media import decoded, keep_screenshot, noisy_clip, psnr, smooth, write_clip
+from tests.support.web import ask, chromium, figures, needs_chromium, screenshot, status
 
 NAME = "<img src=x onerror=document.title='hacked'>.mkv"
 
@@ -28,11 +28,11 @@ def serve_clip(serve):
 def test_the_pair_is_one_frame_and_other_programs_can_read_the_stream(serve_clip):
     run, port = serve_clip()
     with ask(port, "/pair.jpg") as response:
-        figures, pair = json.loads(response.headers["X-Figures"]), np.asarray(Image.open(response).convert("L"))
-    truth = smooth(120, 160, figures["frame"])
+        told, pair = json.loads(response.headers["X-Figures"]), np.asarray(Image.open(response).convert("L"))
+    truth = smooth(120, 160, told["frame"])
     assert np.median(np.abs(pair[:120].astype(int) - truth)) < 4
     assert psnr(pair[:120], truth) < 22 < 40 < psnr(pair[120:], truth)
-    assert (figures["noise"], figures["repaired_percent"]) == ("exact", pytest.approx(5, abs=0.6))
+    assert (told["noise"], told["repaired_percent"]) == ("exact", pytest.approx(5, abs=0.6))
     assert len(list(frames(f"http://127.0.0.1:{port}/stream.mjpg", detect="off", duration=1))) > 3
     assert run.end(signal.SIGINT) == 130
 
@@ -125,6 +125,30 @@ def test_the_page(serve_clip):
         assert browser.get_log("browser") == []
         browser.get(browser.find_element("link text", "a snapshot").get_attribute("href"))
         assert browser.execute_script("return document.images[0].naturalWidth") == 160
+
+
+@needs_chromium
+@pytest.mark.slow
+def test_visible_noise_is_told_and_the_page_can_reduce_it(serve):
+    write_clip("in.mkv", np.random.default_rng(0).normal(120, 8, (600, 120, 160)).astype(np.uint8))
+    _, port = serve("in.mkv")
+
+    def grain():
+        with ask(port, "/snapshot.jpg") as response:
+            return np.asarray(Image.open(response).convert("L")).std()
+
+    told = figures(port)
+    assert (told["noise_reduction"], told["noise_is_visible"], "--nr" in told["found"]) == ("off", True, True)
+    assert (told["noise_level"], grain()) == pytest.approx((8, 8), rel=0.3)
+    assert status(port, "/noise_reduction", "loud") == 400
+    with chromium() as browser:
+        browser.get(f"http://127.0.0.1:{port}/")
+        wait_until(lambda: "visible noise" in browser.find_element("id", "found").text)
+        browser.find_element("id", "noise_reduction").send_keys("strong")
+        wait_until(lambda: grain() < 2 and "--noise-reduction strong" in browser.find_element("id", "flags").text)
+        keep_screenshot(screenshot(browser), "page-noise")
+        assert status(port, "/noise_reduction", "1.25") == 204
+        wait_until(lambda: browser.find_element("id", "noise_reduction").get_attribute("value") == "1.25")
 
 
 @needs_chromium

@@ -121,7 +121,27 @@ def test_a_file_stays_at_its_end_and_can_be_stepped_sought_and_zoomed(display, s
     keep_screenshot(Image.fromarray(desk.screen()), "window-zoomed")
     desk.xdotool("key", "bracketright", "key", "q")
     assert run.end() == 0
-    assert "--preset balanced --detect off --sensitivity 1.4" in run.said
+    assert "--preset balanced --detect off --sensitivity 1.4 --noise-reduction medium" in run.said
+
+
+@needs_screen
+@pytest.mark.slow
+@pytest.mark.parametrize(("more", "is_on"), [((), True), (("--nr", "off"), False), (("--record", "out.mkv"), False)])
+def test_noise_is_reduced_if_the_window_is_the_only_output_and_a_key_changes_that(display, start, more, is_on):
+    write_clip("in.mkv", np.random.default_rng(0).normal(120, 8, (300, 120, 160)).astype(np.uint8))
+    desk = Desk(display)
+    run = start("preview", "in.mkv", *more, env=desk.environment)
+    desk.window()
+
+    def shows(is_smooth):
+        before, after = (desk.screen()[100:400, left : left + 250, 0].std() for left in (30, 360))
+        return 5 < before < 10 and (after < 2 if is_smooth else after > 5)
+
+    wait_until(lambda: shows(is_on))
+    desk.xdotool("key", "n", "key", "n")  # from medium to off, or from off to medium
+    wait_until(lambda: shows(not is_on))
+    desk.xdotool("key", "q")
+    assert (run.end(), "--noise-reduction medium" in run.said) == (0, not is_on)
 
 
 @needs_screen

@@ -17,7 +17,7 @@ from at2ff_stream.review.session import Session
 from at2ff_stream.settings.fields import Settings
 from tests.support import scenes
 from tests.support.camera import wait_until
-from tests.support.media import arrays, at2ff, keep_screenshot, salted, smooth, textured, write_clip
+from tests.support.media import arrays, at2ff, keep_screenshot, psnr, salted, smooth, textured, write_clip
 from tests.support.web import ask, chromium, needs_chromium, screenshot, status
 
 RATE = 10
@@ -115,12 +115,33 @@ def test_a_shot_takes_another_kind_and_that_can_be_undone(review):
 
 
 @pytest.mark.slow
-def test_frames_far_apart_are_those_of_a_whole_run_in_bounded_memory(monkeypatch):
+def test_clean_gives_what_was_shown_with_noise_reduced_after_the_corrections(review):
+    clip = scenes.dusty(scenes.backdrop(frames=40)) + np.random.default_rng(0).normal(0, 2, (40, 192, 256, 3))
+    scenes.stored("in.mkv", clip.clip(0, 255).astype(np.uint8))
+    page = review("in.mkv")
+    marks, plain = page.frame(20)["marks"], page.picture(20)[1]
+    assert page.post("/noise_reduction", level="medium") == ""
+    assert (page.get("/state")["noise_reduction"], page.frame(20)["marks"]) == ("medium", marks)
+    reduced, box = page.picture(20)[1], next(one["box"] for one in marks if one["state"] == "repaired")
+    assert psnr(reduced, scenes.backdrop(frames=21)[20]) > psnr(plain, scenes.backdrop(frames=21)[20]) + 1
+    assert page.post("/correct", time=2, over="frame", action="keep", box=box) == ""
+    assert inside(page.picture(20)[1], box).min() < inside(reduced, box).min() - 20  # the speck is back
+    shown = [page.picture(number)[1] for number in range(40)]
+    clean("in.mkv", "out.mkv", plan="in.plan.json", lossless=True)
+    assert np.array_equal(arrays("out.mkv", "rgb24"), shown)
+    assert "must be one of" in page.post("/noise_reduction", level="loud")
+    assert [page.post("/undo") for _ in range(2)] == ["", ""]
+    assert np.array_equal(page.picture(20)[1], plain)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("level", ["off", "medium"])
+def test_frames_far_apart_are_those_of_a_whole_run_in_bounded_memory(monkeypatch, level):
     write_clip("in.mkv", [salted(textured(64, 96, 0.6 * n), 0.05, n) for n in range(450)], rate=25)
-    clean("in.mkv", "out.mkv", lossless=True)
+    clean("in.mkv", "out.mkv", lossless=True, noise_reduction=level)
     whole = arrays("out.mkv")
     monkeypatch.setattr(frames, "MEMORY", 40 * 2 * 64 * 96)
-    session = Session("in.mkv", None, Settings())
+    session = Session("in.mkv", None, Settings(noise_reduction=level))
     try:
         for number in 330, *range(329, 300, -1), 0, 199, 200, 449, 9999:
             held = session.worker.look_at(number / 25, 60)
@@ -208,6 +229,8 @@ def test_the_page(review):
         assert "Next repair on the sheet" in text("keys")
         press("h")
 
+        Select(browser.find_element("id", "noise_reduction")).select_by_value("light")
+        wait_until(lambda: plan_file.read("plan.json").noise_reduction == "light")
         browser.find_element("id", "lossless").click()
         browser.find_element("id", "export").click()
         wait_until(lambda: "Wrote <b>reel-cleaned.mkv" in text("warning"))

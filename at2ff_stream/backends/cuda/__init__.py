@@ -38,8 +38,8 @@ class CudaBackend:
     def __init__(self, gpu: Gpu) -> None:
         self.gpu, self.detail = gpu, gpu.name
 
-    def prepare(self, dtype: DTypeLike, is_extended: bool) -> None:
-        self.gpu.compile(program.modules_for(dtype, is_extended))
+    def prepare(self, dtype: DTypeLike, is_extended: bool, reduces_noise: bool = False) -> None:
+        self.gpu.compile(program.modules_for(dtype, is_extended, reduces_noise))
 
     def lane(self, shape: tuple[int, int], dtype: DTypeLike) -> CudaLane:
         return CudaLane(self.gpu, shape, dtype)

@@ -60,13 +60,16 @@ class CudaLane:
         self._ahead: tuple[Array, Plane] | None = None
         self._frame: tuple[Plane, Plane, Plane] | None = None  # source, target, and where the result is made
 
-    def begin(self, source: Plane, target: Plane) -> tuple[Plane, Plane]:
+    def begin(self, source: Plane, target: Plane, at_hand: Plane | None = None) -> tuple[Plane, Plane]:
         with self._gpu.active():
-            work, out = self._from_host(source) if isinstance(source, np.ndarray) else self._from_device(source, target)
+            if isinstance(source, np.ndarray):
+                work, out = self._from_host(source, at_hand)
+            else:
+                work, out = self._from_device(source if at_hand is None else at_hand, target)
         self._frame = source, target, out
         return work, out
 
-    def _from_host(self, source: Array) -> tuple[Plane, Plane]:
+    def _from_host(self, source: Array, at_hand: Plane | None) -> tuple[Plane, Plane]:
         if not self._slots:
             with self._compute:  # CuPy's pool hands out memory in the order of the current stream
                 self._slots = [_Slot(self._gpu, self._shape, self._type) for _ in range(2)]
@@ -74,6 +77,8 @@ class CudaLane:
         self._slots.reverse()
         slot = self._slots[0]
         slot.settle()
+        if at_hand is not None:
+            return at_hand, slot.device_out
         known, self._ahead = self._ahead, None
         if known is not None and known[0].__array_interface__ == source.__array_interface__:
             self.copy(known[1], work := self.scratch("was ahead", self._type))
@@ -84,8 +89,7 @@ class CudaLane:
         return slot.device_in, slot.device_out
 
     def ahead(self, source: Array) -> Plane:
-        samples.load(work := np.empty(source.shape, self._type), source)
-        self._ahead = source, self.upload("ahead", work)  # which keeps its address from being reused
+        self._ahead = source, self.upload("ahead", samples.loaded(source))  # which keeps its address from being reused
         return self._ahead[1]
 
     def _from_device(self, source: Plane, target: Plane) -> tuple[Plane, Plane]:
@@ -129,7 +133,7 @@ class CudaLane:
     def run(self, step: Step, *inputs: Plane, out: Plane) -> None:
         with self._gpu.active(), self._compute:
             if isinstance(step, ListStep):
-                kernel = self._gpu.kernel("list_steps", np.uint8, step.name)
+                kernel = self._gpu.kernel(program.list_module(step), np.uint8, step.name)
                 kernel(*program.list_launch(step, inputs, out), (program.list_job(step, inputs, out),))
             else:
                 kernel = self._gpu.kernel("steps", inputs[0].dtype, step.name)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from at2ff_stream.backends.list_steps import ListStep
+from at2ff_stream.backends.noise_steps import NoiseStep
 from at2ff_stream.backends.protocol import Plane
 from at2ff_stream.backends.samples import Array, work_type
 from at2ff_stream.backends.steps import CELL, Step
@@ -26,7 +27,7 @@ _LIST_JOB = np.dtype([("inputs", _ARRAY, 10), ("out", _ARRAY), ("params", "f4", 
 _STRIDED = np.dtype([("data", "u8"), ("down", "i8"), ("across", "i8")])
 
 
-def modules_for(dtype: DTypeLike, is_extended: bool) -> list[tuple[str, DTypeLike]]:
+def modules_for(dtype: DTypeLike, is_extended: bool, reduces_noise: bool) -> list[tuple[str, DTypeLike]]:
     """Every module that a stream of this type can reach."""
     work = work_type(dtype)
     modules: list[tuple[str, DTypeLike]] = [("steps", work), ("transfer", work), ("transfer", dtype)]
@@ -34,11 +35,17 @@ def modules_for(dtype: DTypeLike, is_extended: bool) -> list[tuple[str, DTypeLik
         modules += [("list_steps", np.uint8), ("transfer", np.uint8), ("transfer", np.float32)]
         if work == np.uint8:  # dense noise is refined in 16 bits
             modules += [("steps", np.uint16), ("transfer", np.uint16)]
+    if reduces_noise:
+        modules += [("list_steps", np.uint8), ("noise_steps", np.uint8)]
     return modules
 
 
+def list_module(step: ListStep) -> str:
+    return "noise_steps" if isinstance(step, NoiseStep) else "list_steps"
+
+
 def recipe(name: str, dtype: DTypeLike) -> dict[str, Any]:
-    """RawModule's arguments for `steps`, `list_steps` or `transfer`, for planes of this type."""
+    """RawModule's arguments for `steps`, `list_steps`, `noise_steps` or `transfer`, for planes of this type."""
     # CuPy's cache goes by source and options, and would miss a change to an included header.
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(KERNELS.rglob("*.*h"))))
     options = ["--std=c++17", f"-I{KERNELS}", f"-DAT2FF_HEADERS={digest.hexdigest()[:16]}"]
@@ -61,10 +68,18 @@ def list_job(step: ListStep, inputs: Sequence[Plane], out: Plane) -> Array:
 
 def list_launch(step: ListStep, inputs: Sequence[Plane], out: Plane) -> tuple[tuple[int, int], tuple[int, int]]:
     """Any grid gives the right result. This one has about a thread, or a team, for each piece."""
-    pieces = (inputs[0] if step.scatters else out).shape[0] * max(step.parts, 1)
-    if not step.team:
-        pieces = -(-(pieces if step.parts or step.scatters else max(pieces, out.size // 4)) // _LIST_THREADS)
-    return (min(pieces, _MOST_LIST_BLOCKS), 1), (step.team or _LIST_THREADS, 1)
+    pieces = _pieces(step, inputs, out)
+    blocks = pieces if step.team else -(-pieces // _LIST_THREADS)
+    return (min(blocks, _MOST_LIST_BLOCKS), 1), (step.team or _LIST_THREADS, 1)
+
+
+def _pieces(step: ListStep, inputs: Sequence[Plane], out: Plane) -> int:
+    if isinstance(step, NoiseStep):
+        return step.pieces(out.shape)
+    entries: int = (inputs[0] if step.scatters else out).shape[0]
+    if step.team or step.parts or step.scatters:
+        return entries * max(step.parts, 1)
+    return max(entries, int(out.size) // 4)
 
 
 def _params(step: Step) -> list[float]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from at2ff_stream.backends import list_steps, steps
+from at2ff_stream.backends import list_steps, noise_steps, steps
 from at2ff_stream.backends.host import HostLane
 from at2ff_stream.backends.numpy import (
     dering,
@@ -17,6 +17,7 @@ from at2ff_stream.backends.numpy import (
     lines,
     motion,
     network,
+    noise,
     paper,
     proxy,
     refine,
@@ -90,11 +91,12 @@ _FUNCTIONS: dict[type[steps.Step], Callable[..., Any]] = {
     list_steps.Reduce: scan.reduce,
     list_steps.Tone: scan.tone,
     list_steps.Enlarge: scan.enlarge,
+    **noise.FUNCTIONS,
 }
 
 
 def _run(step: steps.Step, inputs: tuple[Array, ...], out: Array) -> None:
-    if isinstance(step, list_steps.ListStep) and step.scatters:
+    if isinstance(step, noise_steps.NoiseStep) or (isinstance(step, list_steps.ListStep) and step.scatters):
         _FUNCTIONS[type(step)](step, *inputs, out=out)
         return
     result = _FUNCTIONS[type(step)](step, *inputs)
@@ -108,7 +110,7 @@ class NumpyBackend:
     name, speed = "numpy", 0.02
     detail = f"NumPy {np.__version__}"
 
-    def prepare(self, dtype: DTypeLike, is_extended: bool) -> None:
+    def prepare(self, dtype: DTypeLike, is_extended: bool, reduces_noise: bool = False) -> None:
         pass
 
     def lane(self, shape: tuple[int, int], dtype: DTypeLike) -> HostLane:

@@ -36,10 +36,20 @@ def _cost(luma: Array, reference: Array, corners: Array, vectors: Array) -> Arra
     return np.asarray(np.minimum(abs(squares(luma, corners, BLOCK) - other), 15).sum(axis=(1, 2)))
 
 
-def _best_around(cost: Callable[[Array], Array], centre: Array, across: int, down: int, step: int, price: int) -> Array:
-    """Each step away from the centre has a price, and the first of equals wins."""
+def _share(margin: float, costs: Array) -> Array:
+    return np.asarray(np.float32(margin) * costs.astype(np.float32), int)
+
+
+def _best_around(
+    cost: Callable[[Array], Array], centre: Array, margin: float, across: int, down: int, step: int, price: int
+) -> Array:
+    """Each step away from the centre has a price, and the first of equals wins.
+
+    To win, a vector must also save the share `margin` of the cost.
+    """
     moves = np.array([(0, 0), *((i, j) for j in range(-down, down + 1) for i in range(-across, across + 1) if i or j)])
     totals = [cost(centre + step * move) + price * abs(move).sum() for move in moves]
+    totals[0] -= _share(margin, totals[0])
     return np.asarray(centre + step * moves[np.argmin(totals, axis=0)])
 
 
@@ -60,13 +70,18 @@ def _vectors(step: BlockMatch, blocks: Array, proxy: Array, reference: Array, sm
     rough = np.clip(4 * moves[np.argmin(costs, axis=0)], _INSET - blocks, luma.shape[::-1] - blocks - BLOCK - _INSET)
 
     cost = functools.partial(_cost, luma, reference, blocks)
-    whole = _best_around(cost, 4 * rough, across=2, down=2, step=4, price=4)
-    whole[cost(0 * whole) <= np.maximum(cost(whole) + 8, step.good_enough)] = 0
+    whole = _best_around(cost, 4 * rough, margin=0, across=2, down=2, step=4, price=4)
+    at_rest, margin = cost(0 * whole), step.margin
+    whole[
+        (at_rest <= step.good_enough) | (at_rest - _share(3 * float(np.float32(margin)), at_rest) <= cost(whole) + 8)
+    ] = 0
     vectors, is_open = whole.repeat(4, axis=0), (cost(whole) > step.good_enough).repeat(4)
     cost = functools.partial(_cost, luma, reference, (blocks[:, None] + _QUARTERS - 4).reshape(-1, 2))
     for grid in _REFINEMENTS:
-        vectors = np.where(is_open[:, None], _best_around(cost, vectors, *grid), vectors)
-        if grid is _REFINEMENTS[0]:
+        is_whole = grid is _REFINEMENTS[0]
+        best = _best_around(cost, vectors, 2 * margin if is_whole else margin, *grid)
+        vectors = np.where(is_open[:, None], best, vectors)
+        if is_whole:
             is_open &= cost(vectors) > step.good_enough
     return vectors.reshape(len(blocks), 8)
 

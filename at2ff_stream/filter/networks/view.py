@@ -157,7 +157,9 @@ class View:
         for n, (reference, aligned) in enumerate(zip(self.references, self._aligned, strict=True)):
             vectors.append(lane.buffer(f"vectors {n}", (blocks.shape[0], 8), np.int32))
             frames = self.proxy, reference.array, self.current.thumbnail, reference.thumbnail
-            lane.run(list_steps.BlockMatch(good_enough=GOOD_MATCH * BLOCK**2), blocks, *frames, out=vectors[-1])
+            lane.run(
+                list_steps.BlockMatch(good_enough=GOOD_MATCH * BLOCK**2, margin=0), blocks, *frames, out=vectors[-1]
+            )
             lane.run(list_steps.Compensate(), blocks, vectors[-1], reference.array, out=aligned)
         return vectors
 

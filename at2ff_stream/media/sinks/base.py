@@ -15,6 +15,7 @@ from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sources.base import Aside
 from at2ff_stream.notices import Notices
 from at2ff_stream.outputs import cannot_write
+from at2ff_stream.report import NoiseLevel
 
 REPAIRED, SMOOTHED = 255, 128
 
@@ -36,12 +37,18 @@ class Cleaned:
     is_light: bool = False  # whether some of the preset's work was left out, to keep up
     is_held: bool = False  # a repeat of the last frame, while the source gives none
     unvetoed: Sequence[NDArray[Any]] | None = None  # its planes before the veto, if they were asked for
+    repaired: Sequence[NDArray[Any]] | None = None  # its planes before their noise was reduced, if it was
+    noise_level: NoiseLevel | None = None  # as it was last measured
+
+    @property
+    def is_changed(self) -> bool:
+        return bool(self.replaced or self.smoothed or self.repaired)
 
     def changes(self) -> NDArray[np.uint8]:
-        """For each pixel: REPAIRED if any of its samples was, else SMOOTHED if any was, else 0."""
+        """For each pixel: REPAIRED if any of its samples was, else SMOOTHED if any was, else 0. Only repairs count."""
         height, width = self.picture.height, self.picture.width
         marks = np.zeros((height, width), np.uint8)
-        for before, after in zip(self.original.planes, self.picture.planes, strict=True):
+        for before, after in zip(self.original.planes, self.repaired or self.picture.planes, strict=True):
             own = (before != after) * np.uint8(REPAIRED)
             if self.light_change:
                 own[(own > 0) & (distance(before, after) <= self.light_change)] = SMOOTHED

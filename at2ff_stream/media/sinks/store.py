@@ -44,7 +44,7 @@ class StoreSink(Sink):
             if isinstance(file, NewStore):
                 self._require_like_the_first(array)
                 file.append(array)
-            elif place and frame.replaced + frame.smoothed:
+            elif place and frame.is_changed:
                 file.write(place.index, array)
         self._losses.see(picture)
         self._count += 1

@@ -16,7 +16,7 @@ from at2ff_stream.media.picture import Picture
 # Tags that are not UTF-8 must not make a file unreadable. PyAV 19 has dropped the argument for that.
 LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 DEFAULT_RATE = Fraction(25)
-CONTEXT = 16  # frames on either side of an excerpt that can bear on its cleaning
+CONTEXT = 16  # frames on either side of an excerpt that can bear on its repairs
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,7 @@ class Source(Origin, ABC):
 
     skipped = 0  # frames passed over to catch up
     start = 0.0  # seconds to leave out; `excerpt` does that, and `read` may save it work
+    context = CONTEXT  # frames before `start` that `read` must give all the same
     origin = 0.0  # the time at which the file begins
     is_film = True  # false for a stack with channels or slices
     again: "Callable[[], Source] | None" = None  # opens it a second time, for its pictures; not a pipe or a camera

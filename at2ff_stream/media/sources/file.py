@@ -12,7 +12,7 @@ import av
 from at2ff_stream.errors import At2ffError
 from at2ff_stream.media.picture import LARGEST_SIDE, Picture, check_size
 from at2ff_stream.media.pipes import Inlet, short_frame
-from at2ff_stream.media.sources.base import CONTEXT, Item, Source, chosen_rate, fraction
+from at2ff_stream.media.sources.base import Item, Source, chosen_rate, fraction
 from at2ff_stream.media.sources.dv import DvSound
 from at2ff_stream.media.sources.hearing import Hearing
 from at2ff_stream.media.sources.opening import has_unlisted_tracks, main_video
@@ -104,7 +104,7 @@ class FileSource(Source):
 
     def _packets_wanted(self) -> "Generator[av.Packet[Any], None, None]":
         """From a key frame before the start, where that can be found without decoding."""
-        wanted = self.start - max(_RUN_UP, float((CONTEXT + 4) / self.rate))
+        wanted = self.start - max(_RUN_UP, float((self.context + 4) / self.rate))
         if wanted > 0 and not (self._floating or self._untimed or self.inlet):
             with contextlib.suppress(av.FFmpegError):  # then all is decoded
                 self.container.seek(int((self.origin + wanted) / self._time_base), stream=self.stream)

@@ -11,6 +11,15 @@ export function address(path, query = {}) {
 export const clock = (seconds) => `${Math.floor(seconds / 60)}:${(seconds % 60).toFixed(2).padStart(5, "0")}`;
 export const pause = (milliseconds) => new Promise((resume) => setTimeout(resume, milliseconds));
 
+// Shows the setting in its menu. A number that was given as a flag is listed too.
+export function showNoiseReduction(setting) {
+  const menu = element("noise_reduction");
+  for (const name of ["off", "light", "medium", "strong", String(setting)]) {
+    if (![...menu.options].some((option) => option.value === name)) menu.add(new Option(name));
+  }
+  menu.value = setting;
+}
+
 const VIEWING = `
   <span class="zoom">
     <button id="out" data-keys="-" aria-label="Zoom out">−</button><output id="zoom"></output>

@@ -1,8 +1,8 @@
-import { address, bind, clock, element, pause } from "./common.js";
+import { address, bind, clock, element, pause, showNoiseReduction } from "./common.js";
 import { Stage } from "./stage.js";
 
 const stage = new Stage(element("picture"), element("split"));
-const FIGURES = ["fps", "delay_ms", "found", "repaired_percent", "smoothed_percent", "dropped"];
+const FIGURES = ["fps", "delay_ms", "found", "noise_level", "repaired_percent", "smoothed_percent", "dropped"];
 const inHand = new Set(); // controls that are being moved, or whose command is on its way
 let figures = {};
 
@@ -39,6 +39,7 @@ function showControls() {
   const { playback } = figures;
   element("pause").textContent = figures.paused ? "Play" : "Pause";
   for (const name of ["preset", "detect"]) if (!inHand.has(name)) element(name).value = figures[name];
+  if (!inHand.has("noise_reduction")) showNoiseReduction(figures.noise_reduction);
   if (!inHand.has("sensitivity")) {
     element("sensitivity").value = Math.log2(figures.sensitivity);
     element("sensitivity_value").textContent = figures.sensitivity;
@@ -80,6 +81,7 @@ const clicks = {
   forward: () => command("step", 1),
 };
 const values = {
+  noise_reduction: () => element("noise_reduction").value,
   preset: () => element("preset").value,
   detect: () => element("detect").value,
   sensitivity: chosenSensitivity,

@@ -1,4 +1,4 @@
-import { address, bind, clock, element, pause } from "./common.js";
+import { address, bind, clock, element, pause, showNoiseReduction } from "./common.js";
 import { Sheet } from "./sheet.js";
 import { Stage } from "./stage.js";
 import { Timeline } from "./timeline.js";
@@ -118,6 +118,7 @@ async function refresh() {
     element("output").value = state.output;
     element("lossless").checked = state.lossless;
   }
+  if (document.activeElement !== element("noise_reduction")) showNoiseReduction(state.noise_reduction);
   const { running, frames, total } = state.export;
   element("source").textContent = state.source;
   element("saved").textContent = `${state.cleaned} frames ready. Corrections: ${state.corrections}, saved in ${state.plan}`;
@@ -190,6 +191,10 @@ element("over").addEventListener("change", (event) => event.target.blur()); // o
 element("detect").addEventListener("change", (event) => {
   event.target.blur();
   change("detect", { time: frame?.position ?? 0, detect: event.target.value });
+});
+element("noise_reduction").addEventListener("change", (event) => {
+  event.target.blur();
+  change("noise_reduction", { level: event.target.value });
 });
 bind(stage);
 go(0);

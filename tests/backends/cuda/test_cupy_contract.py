@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from at2ff_stream.backends import list_steps
+from at2ff_stream.backends import numpy as reference
 from at2ff_stream.backends.samples import WORK_TYPES
 from benchmarks.cuda import ARCHITECTURES, compile_for
 from tests.backends.cuda import fake_cupy
@@ -38,8 +39,8 @@ def test_every_kernel_compiles_without_spills(architecture, dtype):
 @pytest.mark.parametrize("architecture", ARCHITECTURES[-1:])
 @pytest.mark.slow
 def test_every_list_kernel_compiles_without_spills(architecture):
-    usage = compile_for(architecture, "list_steps", "u1")
-    assert set(usage) == {kind.__name__ for kind in list_steps.ListStep.__subclasses__()}
+    usage = compile_for(architecture, "list_steps", "u1") | compile_for(architecture, "noise_steps", "u1")
+    assert set(usage) == {kind.__name__ for kind in reference._FUNCTIONS if issubclass(kind, list_steps.ListStep)}
     assert {name: use.spilled for name, use in usage.items() if use.spilled or not use.registers} == {}
 
 

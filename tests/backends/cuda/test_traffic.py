@@ -46,9 +46,9 @@ def flawed(luma, time, flaws):
     return luma
 
 
-def counted(emulated, name):
+def counted(emulated, name, reduces_noise=False):
     """The calls for the last of a few frames of a file, and that frame's bytes."""
-    (density, plan), cleaner = PLANS[name], FrameFilter(Settings(backend="cuda"))
+    (density, plan), cleaner = PLANS[name], FrameFilter(Settings(backend="cuda", noise_reduction=int(reduces_noise)))
     lookahead, shapes = Lookahead(cleaner), [(96, 128), (48, 64), (48, 64)]
     for time in range(5):
         planes = [salted(textured(*shape, time), density, time) for shape in shapes]
@@ -57,7 +57,8 @@ def counted(emulated, name):
         planes = [planes[0].astype(np.uint16) * 257] if plan.optics else planes
         layout = Layout("grey", ((0, 65535),)) if plan.optics else Layout("yuv", ((0, 255),) * 3)
         emulated.calls.clear()
-        lookahead.push(Job(planes, [np.empty_like(plane) for plane in planes], layout, plan))
+        targets, denoised = ([np.empty_like(plane) for plane in planes] for _ in range(2))
+        lookahead.push(Job(planes, targets, layout, plan, denoised=denoised if reduces_noise else None))
         lookahead.settle()
     return emulated.calls.copy(), sum(plane.nbytes for plane in planes)
 
@@ -73,9 +74,16 @@ def test_a_frame_takes_few_launches_and_waits_and_crosses_the_bus_once_each_way(
     assert calls["bytes up"] > 1.1 * size or up < 2, "no flaw was found"
 
 
+@pytest.mark.parametrize("name", ["clean", "exact, 10%", "hot", "a sensor's"])
+def test_a_streams_noise_reduction_adds_25_launches_at_most_and_no_wait_or_upload(emulated, name):
+    (plain, _), (calls, _) = counted(emulated, name), counted(emulated, name, reduces_noise=True)
+    assert 0 < calls["launch"] - plain["launch"] <= 25, (plain, calls)
+    assert (calls["wait"], calls["bytes up"]) == (plain["wait"], plain["bytes up"])
+
+
 @pytest.mark.parametrize(
     ("step", "entries", "threads"),
-    [(list_steps.BlockMatch(good_enough=0), 8160, 64), (list_steps.Median(wide=0), 16384, 128)],
+    [(list_steps.BlockMatch(good_enough=0, margin=0), 8160, 64), (list_steps.Median(wide=0), 16384, 128)],
     ids=["a block for each match", "a thread for each sample"],
 )
 def test_a_large_frame_fills_the_gpu(step, entries, threads):

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.backends import test_noise_conformance as noise
 from tests.backends.test_conformance import (
     FORMATS,
     STEP_SHAPES,
@@ -36,8 +37,12 @@ def calls():
 
 
 with Path(sys.argv[1]).open("wb") as file:
-    for step, inputs, result in calls():
+    noise_calls = (call for form in noise.FORMATS for call in noise.recorded_noise_steps(form))
+    for step, inputs, result, allowed in [
+        *((*call, allowed_difference(call[0], call[2])) for call in calls()),
+        *((*call, noise.allowed_noise_difference(call[0], call[2])) for call in noise_calls),
+    ]:
         params = step.params + [0] * (16 - len(step.params))
-        file.write(struct.pack("<16sf16fi", step.name.encode(), allowed_difference(step, result), *params, len(inputs)))
+        file.write(struct.pack("<16sf16fi", step.name.encode(), allowed, *params, len(inputs)))
         for plane in (*inputs, result):
             file.write(struct.pack("<4i", plane.itemsize, plane.dtype.kind == "f", *plane.shape) + plane.tobytes())

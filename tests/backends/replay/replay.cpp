@@ -56,7 +56,9 @@ int main(int, char** arguments) {
             run_bands(find_portable(name, inputs[0].bytes), job, 4);
         }
         bool same = true;
-        for (size_t i = 0; i < got.data.size() / got.bytes; ++i) same &= std::fabs(got[i] - expected[i]) <= allowed;
+        for (size_t i = 0; i < got.data.size() / got.bytes; ++i)
+            same &= !memcmp(&got.data[i * got.bytes], &expected.data[i * got.bytes], got.bytes) ||
+                    std::fabs(got[i] - expected[i]) <= allowed;
         if (!same) printf("%s differs at %dx%d, %d bytes a sample\n", name, got.width, got.height, inputs[0].bytes);
         ++(same ? passed : failed);
     }

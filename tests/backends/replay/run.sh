@@ -29,8 +29,8 @@ for check in "$@"; do
     cuda)
         AT2FF_EMULATION_FLAGS=-fsanitize=address ASAN_OPTIONS=detect_leaks=0 \
             LD_PRELOAD="$(g++ -print-file-name=libasan.so) $(g++ -print-file-name=libstdc++.so)" \
-            .venv/bin/pytest --quiet -k "emulated and (each_extended or each_list or 0.85 or device_array)" \
-            tests/backends/test_conformance.py tests/backends/cuda/test_backend.py
+            .venv/bin/pytest --quiet -k "emulated and (each_extended or each_list or each_noise or 0.85 or device_array)" \
+            tests/backends/test_{,noise_}conformance.py tests/backends/cuda/test_backend.py
         ;;
     *) echo "no such check: $check" >&2 && exit 2 ;;
     esac

@@ -1,0 +1,6 @@
+"""Noise reduction: removes shot noise, read noise and grain from frames whose damage has been repaired.
+
+`reducers.py` takes frames apart into pictures. A stream's pictures go to `recursive.py`, and a file's to `window.py`.
+Both are made of the operations in `estimator.py`, in the way that one of `recipes.py` says.
+`gauge.py` measures the noise for people to read.
+"""

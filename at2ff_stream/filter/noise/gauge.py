@@ -1,0 +1,84 @@
+"""Telling people how noisy their frames are, whether or not the noise is reduced.
+
+It runs noise reduction's own meter, now and then, on a patchwork of tiles from two frames in a row. That takes about a
+millisecond at any size of frame.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from at2ff_stream.backends import open_backend, samples
+from at2ff_stream.backends.noise_steps import SIDE, TABLE_SIGMA, Geometry, whole_parts
+from at2ff_stream.backends.protocol import Backend
+from at2ff_stream.backends.samples import Array
+from at2ff_stream.filter.layout import Layout
+from at2ff_stream.filter.noise.estimator import SAMPLED_BLOCKS, Estimator
+from at2ff_stream.filter.noise.picture import FrameKind
+from at2ff_stream.filter.noise.recipes import shipped_weights
+from at2ff_stream.filter.noise.units import Units, fixed_units, some_rows, units_of_a_measurement
+from at2ff_stream.filter.regions import pictures_in
+from at2ff_stream.filter.role import role_of
+from at2ff_stream.report import NoiseLevel
+from at2ff_stream.settings.fields import Settings
+
+_TILE = 80
+_PATCHWORK = SAMPLED_BLOCKS * 2 * SIDE + SIDE  # at this size, each of the meter's blocks lies within a tile
+_VISIBLE = 2.0  # levels of an 8-bit picture
+
+
+class NoiseGauge:
+    """Takes the frames of one stream, on the host."""
+
+    def __init__(self, backend: Backend, interval: int) -> None:
+        """It measures once in `interval` frames, and at the start of each new kind of frame."""
+        self._backend = open_backend("host") if backend.name == "cuda" else backend
+        self._interval, self._count = interval, 0
+        self._kind: FrameKind | None = None
+        self._estimator: Estimator | None = None
+        self._level: NoiseLevel | None = None
+
+    def __call__(self, planes: Sequence[Array], layout: Layout, settings: Settings) -> NoiseLevel | None:
+        """The newest measurement."""
+        if (kind := FrameKind.of(planes, layout, settings)) != self._kind:
+            self._kind, self._count, self._estimator = kind, 0, None
+        count, self._count = self._count, self._count + 1
+        if (turn := count % self._interval) > 1:
+            return self._level
+
+        regions = pictures_in(kind.shapes, layout, settings)[0]
+        is_rgb = layout.model == "rgb" and len(regions) == 3
+        tiles = [_patchwork(planes[one.plane][one.rows, one.columns]) for one in regions[: 3 if is_rgb else 1]]
+        if self._estimator is None:
+            lane = self._backend.lane(tiles[0].shape, tiles[0].dtype)
+            self._estimator = Estimator(lane, Geometry(*tiles[0].shape[::-1]), is_rgb, shipped_weights())
+        top = role_of(layout, 0, planes[0].dtype, settings).top
+        units = fixed_units(layout, planes[0].dtype, top) or units_of_a_measurement(some_rows(tiles[0]))
+        picture = self._estimator.load(tiles, units, out=self._estimator.room(f"picture {turn}"))
+        if turn == 1 or count == 0:
+            self._level = _measured(
+                self._estimator, picture, self._estimator.room("picture 0") if turn else None, units
+            )
+        return self._level
+
+
+def _measured(estimator: Estimator, picture: Array, neighbour: Array | None, units: Units) -> NoiseLevel:
+    field = estimator.at_rest
+    if neighbour is not None:
+        half, other_half = estimator.half_size_luma(picture, "half"), estimator.half_size_luma(neighbour, "other half")
+        field = estimator.motion(half, other_half, units, "field")
+    sampled = estimator.sample(picture, neighbour, field, units, "samples")
+    sigma = float(estimator.noise_table([sampled], units, 1, "table")[0, TABLE_SIGMA])
+    return NoiseLevel(float(f"{sigma / units.gain:.2g}"), sigma >= _VISIBLE * units.level)
+
+
+def _patchwork(plane: Array) -> Array:
+    """Tiles from all over the plane, side by side."""
+
+    def places(length: int) -> Array:
+        if length <= _PATCHWORK:
+            return np.arange(length)
+        starts = np.linspace(0, length - _TILE, whole_parts(_PATCHWORK, _TILE)).astype(int)
+        return np.asarray((starts[:, None] + np.arange(_TILE)).ravel()[:_PATCHWORK])
+
+    return samples.loaded(plane[places(plane.shape[0])].take(places(plane.shape[1]), axis=1))
