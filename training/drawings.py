@@ -117,6 +117,16 @@ def fine_texture(chance: Chance, side: int) -> Array:
     return np.asarray((ground + contrast * specks / specks.std()).clip(0, 255), np.float32)
 
 
+def colour_patches(chance: Chance, side: int) -> Array:
+    """Large flat things in strong colours, such as signs, toys or a test chart."""
+    image = np.full((side, side, 3), chance.uniform(0, 60), np.float32)
+    for _ in range(chance.between(6, 40)):
+        (x, y), (width, height) = chance.integers(-20, side, 2).tolist(), chance.integers(15, 80, 2).tolist()
+        colour = 255 * chance.random(3) ** chance.one_of([1, 2])
+        cv2.rectangle(image, (x, y), (x + width, y + height), colour.tolist(), -1)
+    return blurred(image, chance.uniform(0.5, 1.5))
+
+
 def skyline(chance: Chance, side: int) -> Array:
     """Wires, masts, twigs and leaves against the sky, or marks on a road."""
     ground, ink = (chance.uniform(*ends) * chance.uniform(0.85, 1, 3) for ends in ((110, 255), (0, 70)))

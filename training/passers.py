@@ -200,6 +200,20 @@ def flash(chance: Chance, clip: Array) -> None:
     frame += glow * (frame * chance.uniform(0, 1.2) + chance.uniform(0, 80))
 
 
+def glows(chance: Chance, clip: Array) -> None:
+    """Soft light that flickers or sweeps by, as from a flame, a torch or headlamps."""
+    places = np.indices(clip.shape[1:3], np.float32)
+    for _ in range(chance.between(1, 5)):
+        start, velocity = chance.uniform(0, clip.shape[1], 2), chance.normal(0, chance.one_of([0, 2, 8]), 2)
+        radius, colour = chance.spread(6, 50), chance.spread(8, 120) * chance.uniform(0.7, 1, 3)
+        for time, (frame, power) in enumerate(
+            zip(clip, chance.random(len(clip)) ** chance.one_of([0.3, 1, 4]), strict=True)
+        ):
+            middle = start + (time - len(clip) / 2) * velocity
+            distances = ((places - middle[:, None, None]) ** 2).sum(axis=0) / radius**2
+            frame += (power / (1 + distances) ** 2)[..., None] * colour
+
+
 def bars(chance: Chance, clip: Array) -> None:
     depth = chance.between(4, clip.shape[1] // 3)
     (clip if chance.maybe(0.6) else clip.swapaxes(1, 2))[:, :depth] = 0

@@ -13,7 +13,8 @@ from at2ff_stream.settings.config import resolve
 from at2ff_stream.settings.fields import DETECTS, Settings
 
 Command = Callable[..., None]
-_SHORT_FLAGS = {"noise_reduction": ["--nr"]}
+# They are flags of their own, and hidden, since two names in one row of the help are cut short on a narrow screen.
+_SHORT_FLAGS = {"nr": "noise_reduction"}
 
 
 def with_settings(
@@ -27,11 +28,15 @@ def with_settings(
     ]
     config = typer.Option(metavar="FILE_OR_PROFILE", help="Read settings from TOML; flags win over it.")
     flags = [_parameter("config", str, config), *map(_flag, fields)]
+    shorts = [short for short, name in _SHORT_FLAGS.items() if any(field.name == name for field in fields)]
+    flags = [*(_parameter(short, str, typer.Option(f"--{short}", hidden=True)) for short in shorts), *flags]
 
     def decorate(command: Command) -> Command:
         def run(**arguments: Any) -> None:
             given = {flag.name: arguments.pop(flag.name) for flag in flags}
-            settings = resolve(None, {name: value for name, value in given.items() if value is not None})
+            settings = resolve(
+                None, {_SHORT_FLAGS.get(name, name): value for name, value in given.items() if value is not None}
+            )
             logging.getLogger("at2ff_stream").setLevel(logging.WARNING if settings.quiet else logging.INFO)
             command(**arguments, settings=settings)
 
@@ -59,9 +64,7 @@ def _flag(field: "dataclasses.Field[Any]") -> inspect.Parameter:
         shown["help"] += f" {kind.expected.capitalize()}."
     metavar = kind.metavar if len(kind.metavar) <= 16 else "NAME"
     default = False if field.default is None else str(field.default)
-    option = typer.Option(
-        f"--{name}", *_SHORT_FLAGS.get(field.name, ()), metavar=metavar, show_default=default, **shown
-    )
+    option = typer.Option(f"--{name}", metavar=metavar, show_default=default, **shown)
     return _parameter(field.name, list[str] if kind is values.PAIRS else str, option)
 
 

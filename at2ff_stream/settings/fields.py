@@ -71,7 +71,7 @@ class Settings:
         _DEFAULT_NOISE_REDUCTION,
         v.name_or_number(list(NOISE_STRENGTHS), 0, 3),
         FILTER,
-        "Also remove grain and a camera's ordinary noise: off, light, medium, strong, or a number where 1 is medium.",
+        "Or --nr. Remove grain and a camera's noise too: off, light, medium, strong, or a number where 1 is medium.",
     )
     polarity: Polarity = _setting("both", v.choice(Polarity), FILTER, "Repair only bright or only dark impulses.")
     temporal: bool = _setting(True, v.SWITCH, FILTER, "Use the neighbouring frames.")

@@ -209,6 +209,16 @@ def test_a_flash_and_a_fade_keep_their_brightness(reduce, light):
 
 
 @both_ways
+def test_a_glow_that_lasts_one_frame_does_not_come_out_in_squares(reduce):
+    y, x = np.indices((HEIGHT, WIDTH))
+    truth = np.full((12, HEIGHT, WIDTH), 30.0)
+    truth[8] += 60 * np.exp(-((y - 44) ** 2 + (x - 61) ** 2) / 800)
+    errors = (reduce(noisy(truth, 8).astype(np.float32)) - truth)[8, 24:72, 32:96]
+    steps_between_blocks = abs(np.diff(errors, axis=1))[:, 7::8].mean()
+    assert (errors.std() < 2, steps_between_blocks < 1.5) == (True, True), (errors.std(), steps_between_blocks)
+
+
+@both_ways
 def test_a_small_fast_thing_stays_and_leaves_no_trail(reduce):
     ground = pan(10, speed=0) / 2
     truth = ground.copy()

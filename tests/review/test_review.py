@@ -145,7 +145,8 @@ def test_frames_far_apart_are_those_of_a_whole_run_in_bounded_memory(monkeypatch
     try:
         for number in 330, *range(329, 300, -1), 0, 199, 200, 449, 9999:
             held = session.worker.look_at(number / 25, 60)
-            assert np.array_equal(held.frame.picture.planes[0], whole[min(number, 449)]), number
+            shown = held.corrected(session.editor.plan)
+            assert np.array_equal(shown.planes[0], whole[min(number, 449)]), number
         wait_until(lambda: len(session.worker.frames) == 450)
         with session.worker.changed:
             assert sum(session.worker.frames.held_at(n / 25) is not None for n in range(450)) <= 41

@@ -1,11 +1,13 @@
 """Noisy clips with their clean originals, in YUV as the product meets them."""
 
+import functools
 from dataclasses import dataclass
 from pathlib import Path
 
 import cv2
 import numpy as np
 
+from training import passers
 from training.chance import Array, Chance, blurred, resized
 from training.examples import TO_LIMITED_YUV, TO_YUV, Planes, compressed
 from training.noise import sources
@@ -13,7 +15,8 @@ from training.scenes import Library, scene
 
 SIDE = 192
 _LONGEST = 40  # frames
-_FINE_TEXTURE_EVERY = 12  # clips. It fills the picture, so only its motion tells it from noise
+# Of every twelve clips, these three show what is hard to get right and rare in the footage.
+_LESSONS = {0: "fine texture", 4: "glows", 8: "harsh colours"}
 _SCENES = {
     "footage": 12,
     "small things": 0.7,
@@ -38,21 +41,26 @@ def open_library(folder: Path, held_out: bool = False) -> Library:
     return Library(folder, held_out, _LONGEST, footage=("clips", "everyday"))
 
 
-def _shot(chance: Chance, library: Library, frames: int, is_fine: bool = False) -> tuple[Array, Array]:
+def _shot(chance: Chance, library: Library, frames: int, lesson: str | None = None) -> tuple[Array, Array]:
     """A scene without noise and with it, as RGB."""
     source = chance.weighted(sources.SOURCES)
     enlargement = chance.one_of([chance.uniform(0.75, 1), chance.uniform(1, 2.2)]) if chance.maybe(0.18) else 1
     side = round(SIDE / enlargement / 2) * 2
     kind = chance.weighted({name: weight for name, weight in _SCENES.items() if library.runs.get(name) != []})
-    kind = "fine_texture" if is_fine else kind
+    if lesson == "fine texture":
+        kind = "fine_texture"
+    elif lesson == "harsh colours":
+        kind, source = chance.one_of([kind, "colour_patches"]), functools.partial(sources.colour_camera, is_harsh=True)
     clip = scene(chance, library, side, frames, kind, hurry=0.02, is_old=False, is_noiseless=source is not sources.none)
     if chance.maybe(0.3):  # a small part of a large frame has little fine detail
         softness = chance.spread(0.6, 2.5)
         clip = np.stack([blurred(frame, softness) for frame in clip])
-    if chance.maybe(0.06):  # a fade
-        clip *= np.linspace(1, chance.uniform(0, 0.7), frames, dtype=np.float32)[
-            :: chance.one_of([1, -1]), None, None, None
-        ]
+    if lesson == "glows":
+        passers.glows(chance, clip)
+        clip = clip.clip(0, 255)
+    if chance.maybe(0.06):  # a fade, in or out
+        light = np.linspace(1, chance.uniform(0, 0.7), frames, dtype=np.float32)[:: chance.one_of([1, -1])]
+        clip *= light[:, None, None, None]
     clean, noisy = source(chance, clip)
     if chance.maybe(0.08):  # the camera averages over time already, so its noise lingers
         noise, memory = noisy - clean, chance.uniform(0.2, 0.7)
@@ -83,9 +91,9 @@ def _with_the_noises_bias(clean: list[Planes], noisy: list[Planes]) -> list[Plan
 
 
 def noisy_clip(seed: int, number: int, library: Library) -> Clip:
-    chance = Chance(seed, number)
+    chance, lesson = Chance(seed, number), _LESSONS.get(number % 12)
     frames = chance.weighted({8: 3, 14: 4, 24: 2, _LONGEST: 1})
-    clean, noisy = _shot(chance, library, frames, is_fine=number % _FINE_TEXTURE_EVERY == 0)
+    clean, noisy = _shot(chance, library, frames, lesson)
     if chance.maybe(0.15):  # a cut, to another camera
         cut = chance.between(1, frames - 2)
         clean, noisy = (
@@ -101,6 +109,10 @@ def noisy_clip(seed: int, number: int, library: Library) -> Clip:
     chroma_side = SIDE if codec == "none" and chance.maybe(0.25) else SIDE // 2
     is_clean = np.array_equal(clean, noisy)
     truth, seen = _planes(clean, matrix, chroma_side), _planes(noisy, matrix, chroma_side)
+    if lesson == "harsh colours" and codec == "none" and chance.maybe(0.6):  # stored as RGB, after being 4:2:0
+        truth, seen = (
+            [[y, *(resized(one, SIDE, cv2.INTER_LINEAR) for one in uv)] for y, *uv in clip] for clip in (truth, seen)
+        )
     truth = _with_the_noises_bias(truth, seen)
     if codec == "none" and chance.maybe(0.2):  # deep samples
         return Clip(truth, seen, step=1 / chance.one_of([4, 16, 256]))

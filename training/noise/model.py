@@ -11,12 +11,13 @@ from torch.nn import functional
 from at2ff_stream.backends import noise_steps
 from at2ff_stream.backends.noise_steps import BANDS, DETAIL_SHARE, MEAN_SHARE, MIDDLE_BAND, MISMATCH, SIDE
 from at2ff_stream.backends.numpy.noise import blocks, meter, smooth
-from at2ff_stream.backends.numpy.noise.blend import LEAST_SHARE
+from at2ff_stream.backends.numpy.noise.blend import LEAST_SHARE, SHADINGS
 from at2ff_stream.filter.noise.recipes import METER, Recipe
 from training.chance import Array
 from training.noise.recording import CROP, Example, distances_of
 
 _DCT = torch.tensor(np.kron(blocks.DCT, blocks.DCT))  # of a block's 64 samples
+_SHADINGS = torch.tensor(SHADINGS).flatten(1)
 _IN_BAND = torch.tensor(blocks.BAND_OF.reshape(-1, 1) == np.arange(BANDS)).float()
 _OUTPUT_GAIN = 2  # and the inputs are scaled down, so that weights of about unit size serve. Both are folded in at last
 
@@ -175,12 +176,14 @@ class Model(nn.Module):
         """`change` is that of the noisy blocks so far."""
         theirs = batch.reference_maps[:, which].flatten(2).transpose(1, 2)
         difference = batch.differences[:, which] - change
-        mean = difference.mean(2, keepdim=True)
-        detail = difference - mean
+        coefficients = difference @ _SHADINGS.T
+        detail = difference - coefficients @ _SHADINGS
         squares = detail * detail
         shares, their_shares = maps[..., :MISMATCH], theirs[..., :MISMATCH]
         precisions = (-noise.log_variances).exp2() / (shares + their_shares)
-        energies = torch.cat([64 * mean**2 * noise.bands[..., :1], 2 * squares.mean(2, keepdim=True)], 2)
+        shading_energy = coefficients.square().sum(2, keepdim=True)
+        variance = (squares.sum(2, keepdim=True) + coefficients[..., 1:].square().sum(2, keepdim=True)) / SIDE**2
+        energies = torch.cat([shading_energy / 2 * noise.bands[..., :1], 2 * variance], 2)
         excesses = energies * precisions
 
         speeds = batch.speeds[:, which].flatten(1)[..., None]
@@ -194,9 +197,10 @@ class Model(nn.Module):
         factors = _factor_of(self.networks[name](torch.cat(features, 2), noise.is_chroma))
         has_reference = batch.has_reference[:, which, None, None]
         gains = has_reference * shares / (shares + factors[..., :2] * (their_shares + 0.1 * shares * excesses))
-        mean_gain, detail_gain = gains.split(1, 2)
+        shading_gain, detail_gain = gains.split(1, 2)
         doubt = 0.02 * factors[..., 2:] * precisions[..., DETAIL_SHARE:]
-        change = change + torch.addcmul(mean_gain * mean, detail_gain, detail) / (1 + doubt * squares)
+        move = torch.addcmul((shading_gain * coefficients) @ _SHADINGS, detail_gain, detail)
+        change = change + move / (1 + doubt * squares)
 
         mismatch = _excess_feature(excesses[..., DETAIL_SHARE:]).clamp(-4, 4)
         mismatch = mismatch + 0.75 * detail_gain * (theirs[..., MISMATCH:] - mismatch)

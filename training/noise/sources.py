@@ -50,13 +50,13 @@ def _gain_over_time(chance: Chance, frames: int) -> Array:
 class _ColourPipeline:
     """What a camera does between its Bayer mosaic, in linear light, and its picture."""
 
-    def __init__(self, chance: Chance, side: int) -> None:
+    def __init__(self, chance: Chance, side: int, is_harsh: bool) -> None:
         self._adaptive = AdaptiveCamera(chance, side)
         self.sites = self._adaptive.sites
         self.gamma = chance.one_of([1.8, 2.2, 2.2, 2.4])
         self.white_balance = np.array([chance.uniform(1.1, 2.4), 1, chance.uniform(1.1, 2.4)], np.float32)
         self._demosaicer = chance.weighted({"bilinear": 4, "by differences": 3.5, "adaptive": 2.5})
-        saturation = chance.one_of([1, 1, chance.uniform(0.7, 1.7)])
+        saturation = chance.uniform(1.3, 2.6) if is_harsh else chance.one_of([1, 1, chance.uniform(0.7, 1.7)])
         self._colour_matrix = saturation * np.eye(3) + (1 - saturation) / 3
         self._toe = chance.one_of([0, 0.001, 0.005])  # flattens the tone curve near black
         self._has_median = chance.maybe(0.07)
@@ -90,16 +90,19 @@ class _ColourPipeline:
         return np.asarray(picture.clip(0, 255))
 
 
-def colour_camera(chance: Chance, clip: Array) -> tuple[Array, Array]:
-    """Shot and read noise on a Bayer mosaic, which is then developed."""
+def colour_camera(chance: Chance, clip: Array, is_harsh: bool = False) -> tuple[Array, Array]:
+    """Shot and read noise on a Bayer mosaic, which is then developed.
+
+    A camera that `is_harsh` has very little light and strong colours, so each colour has a noise of its own.
+    """
     side = clip.shape[1]
-    pipeline = _ColourPipeline(chance, side)
+    pipeline = _ColourPipeline(chance, side, is_harsh)
     exposure, flare = chance.one_of([1, 0.8, chance.uniform(0.25, 1)]), chance.uniform(0, 0.08)
     mosaics = (flare + (clip * pipeline.sites).sum(axis=3, keepdims=True) * exposure / 255) ** pipeline.gamma
     gains = (pipeline.sites @ pipeline.white_balance)[..., None] * _gain_over_time(chance, len(clip))
     if chance.maybe(0.1):  # the lens's shading is corrected
         gains = gains * np.exp(0.3 * chance.clouds(side, side))
-    full_well = chance.spread(25, 8000) / gains
+    full_well = (chance.spread(15, 500) if is_harsh else chance.spread(25, 8000)) / gains
     noise = _shot_noise(chance, mosaics * full_well) + chance.spread(0.6, 5) * _read_noise(chance, mosaics.shape)
     clean = np.stack([pipeline.develop(mosaic[..., 0]) for mosaic in mosaics])
     noisy = np.stack([pipeline.develop(mosaic[..., 0]) for mosaic in mosaics + noise / full_well])

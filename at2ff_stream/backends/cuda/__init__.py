@@ -20,7 +20,6 @@ from at2ff_stream.backends import nvidia
 from at2ff_stream.backends.cuda import program
 from at2ff_stream.backends.cuda.device import Gpu
 from at2ff_stream.backends.cuda.lane import CudaLane
-from at2ff_stream.backends.numpy import NumpyBackend
 from at2ff_stream.backends.protocol import Backend
 from at2ff_stream.backends.steps import Paper3
 from at2ff_stream.errors import At2ffError
@@ -88,6 +87,8 @@ def open_cuda() -> CudaBackend:
 @functools.cache
 def _probe(cupy: Any, cupyx: Any, device: int) -> CudaBackend | str:
     """CuPy can import and see a GPU, yet lack its compiler: only running a kernel tells."""
+    from at2ff_stream.backends.numpy import NumpyBackend  # which no other run needs to load
+
     try:
         backend = CudaBackend(Gpu(cupy, cupyx, device))
         difference = np.abs(_trial(backend) - _trial(NumpyBackend())).max()

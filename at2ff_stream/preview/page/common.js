@@ -15,7 +15,7 @@ export const pause = (milliseconds) => new Promise((resume) => setTimeout(resume
 export function showNoiseReduction(setting) {
   const menu = element("noise_reduction");
   for (const name of ["off", "light", "medium", "strong", String(setting)]) {
-    if (![...menu.options].some((option) => option.value === name)) menu.add(new Option(name));
+    if (![...menu.options].some((option) => option.value === name)) menu.add(new Option(name, name));
   }
   menu.value = setting;
 }

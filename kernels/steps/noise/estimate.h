@@ -15,7 +15,7 @@ AT2FF_INLINE int whole_parts(int length, int part) { return (length + part - 1) 
 // An estimate is one row of floats. It holds each plane with a mirrored margin, padded to whole blocks. After each
 // plane come these maps, with a value for each of its blocks.
 enum BlockMap {
-    kMeanShare,    // of the input's noise variance, how much is left in the block's mean,
+    kMeanShare,    // of the input's noise variance, how much is left in the block's mean and slopes,
     kDetailShare,  // and in the rest of it
     kMismatch,     // how much the block has lately differed from its references, in octaves over what noise explains
     kMean,         // of the input. In what SmoothAlongEdges gives, it is the result's

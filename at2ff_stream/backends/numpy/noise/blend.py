@@ -1,18 +1,22 @@
 """Averaging over time.
 
 Each block moves towards a reference as far as their difference looks like noise. It is a Kalman filter with two gains,
-for the block's mean and for its detail. A network judges how much of the difference is real change.
+for the block's shading, which is its mean and its slopes, and for its detail. With the mean alone, a glow that comes
+and goes would be left as a mosaic of flat squares. A network judges how much of the difference is real change.
 """
 
 import numpy as np
 
-from at2ff_stream.backends.noise_steps import BLEND_LAYERS, DETAIL_SHARE, MEAN, MEAN_SHARE, MISMATCH, Blend
+from at2ff_stream.backends.noise_steps import BLEND_LAYERS, DETAIL_SHARE, MEAN, MEAN_SHARE, MISMATCH, SIDE, Blend
 from at2ff_stream.backends.numpy.noise import blocks
 from at2ff_stream.backends.numpy.noise.blocks import excess_feature, factor_of, for_each_sample, rough_log2
 from at2ff_stream.backends.numpy.noise.motion import moved_blocks
 from at2ff_stream.backends.samples import Array
 
 LEAST_SHARE = 1 / 48  # of the noise that a block is believed to have left, so that it keeps following the scene
+_RAMPS = np.indices((SIDE, SIDE)) - (SIDE - 1) / 2
+# Orthonormal blocks, of which shading is a sum: a flat one, and a slope in each direction.
+SHADINGS = np.stack([one / np.linalg.norm(one) for one in (np.ones((SIDE, SIDE)), *_RAMPS)]).astype(np.float32)
 
 
 def blend(
@@ -35,11 +39,13 @@ def blend(
 
         difference = moved.samples - own
         mean = difference.mean(axis=(2, 3))
-        detail = difference - for_each_sample(mean)
-        variance = np.maximum((detail**2).mean(axis=(2, 3)), 1e-5 * mean**2)
+        variance = np.maximum(difference.var(axis=(2, 3)), 1e-5 * mean**2)
+        coefficients = np.einsum("rcyx,syx->rcs", difference, SHADINGS)
+        shading = np.tensordot(coefficients, SHADINGS, axes=1)
+        detail = difference - shading
         mean_precision = noise.precision * noise.of_band(0) / (ours[MEAN_SHARE] + theirs[MEAN_SHARE])
         detail_precision = noise.precision / (ours[DETAIL_SHARE] + theirs[DETAIL_SHARE])
-        excesses = np.stack([64 * mean**2 * mean_precision, 2 * variance * detail_precision])
+        excesses = np.stack([(coefficients**2).sum(axis=2) / 2 * mean_precision, 2 * variance * detail_precision])
 
         shares, their_shares = ours[:MISMATCH], theirs[:MISMATCH]
         features = [
@@ -55,7 +61,7 @@ def blend(
 
         # A single sample that differs far more than the rest of its block moves less.
         doubt = for_each_sample(0.02 * factors[2] * detail_precision) * detail**2
-        change = for_each_sample(gains[DETAIL_SHARE]) * detail + for_each_sample(gains[MEAN_SHARE] * mean)
+        change = for_each_sample(gains[DETAIL_SHARE]) * detail + for_each_sample(gains[MEAN_SHARE]) * shading
         blocks.blocks_of(plane.samples(out))[...] = own + change / (1 + doubt)
 
         maps, mismatch = plane.maps(out), excess_feature(excesses[DETAIL_SHARE]).clip(-4, 4)
