@@ -17,7 +17,7 @@ def test_every_code_path_agrees():
     assert (run.returncode, "FAILED" in run.stdout) == (0, False)
     for simd in NativeBackend().instruction_sets:
         rows = [line for line in run.stdout.splitlines() if line.startswith(f"  native {simd}")]
-        assert [row.endswith("ms  agrees") for row in rows] == [True] * 6
+        assert [row.endswith("ms  agrees") for row in rows] == [True] * 7
 
 
 @pytest.mark.slow

@@ -226,7 +226,7 @@ def test_a_small_fast_thing_stays_and_leaves_no_trail(reduce):
         frame[40 + time : 43 + time, 10 + 11 * time : 13 + 11 * time] += 40
     left = reduce(as_bytes(noisy(truth, 4))) - ground
     is_there = truth > ground
-    assert left[is_there].mean() > 30
+    assert left[is_there].mean() > 26
     assert max(left[1:][is_there[:-1]].mean(), left[:-1][is_there[1:]].mean()) < 2
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from training import passers
+from training import drawings, passers
 from training.chance import Array, Chance, blurred, resized
 from training.examples import TO_LIMITED_YUV, TO_YUV, Planes, compressed
 from training.noise import sources
@@ -15,8 +15,8 @@ from training.scenes import Library, scene
 
 SIDE = 192
 _LONGEST = 40  # frames
-# Of every twelve clips, these three show what is hard to get right and rare in the footage.
-_LESSONS = {0: "fine texture", 4: "glows", 8: "harsh colours"}
+# Of every twelve clips, these show what is hard to get right and rare in the footage.
+_LESSONS = {0: "fine texture", 4: "glows", 6: "still texture", 8: "harsh colours", 10: "still texture"}
 _SCENES = {
     "footage": 12,
     "small things": 0.7,
@@ -41,8 +41,19 @@ def open_library(folder: Path, held_out: bool = False) -> Library:
     return Library(folder, held_out, _LONGEST, footage=("clips", "everyday"))
 
 
+def _still_texture(chance: Chance, frames: int) -> tuple[Array, Array]:
+    """Texture that is stronger than the noise, and the same in every frame. It must not pass for a codec's frozen noise."""
+    texture, velocity = drawings.fine_texture(chance, SIDE), chance.one_of([0, 1]) * chance.integers(-4, 5, 2)
+    clean = np.stack([np.roll(texture, time * velocity, (0, 1)) for time in range(frames)])
+    _, grainy = sources.grain(chance, clean)
+    size = chance.one_of([0, 1, 1]) * chance.spread(0.05, 0.6) * np.diff(texture, axis=1).std()
+    return clean, clean + (grainy - clean) * (size / (grainy - clean).std())
+
+
 def _shot(chance: Chance, library: Library, frames: int, lesson: str | None = None) -> tuple[Array, Array]:
     """A scene without noise and with it, as RGB."""
+    if lesson == "still texture":
+        return _still_texture(chance, frames)
     source = chance.weighted(sources.SOURCES)
     enlargement = chance.one_of([chance.uniform(0.75, 1), chance.uniform(1, 2.2)]) if chance.maybe(0.18) else 1
     side = round(SIDE / enlargement / 2) * 2
@@ -104,7 +115,7 @@ def noisy_clip(seed: int, number: int, library: Library) -> Clip:
         shown = (np.arange(frames) / chance.one_of([1.25, 2, 2, 3])).astype(int)
         clean, noisy = clean[shown], noisy[shown]
 
-    codec = chance.weighted(_CODECS)
+    codec = "none" if lesson == "still texture" and chance.maybe(0.6) else chance.weighted(_CODECS)
     matrix = TO_LIMITED_YUV if chance.maybe(0.7) else TO_YUV
     chroma_side = SIDE if codec == "none" and chance.maybe(0.25) else SIDE // 2
     is_clean = np.array_equal(clean, noisy)
