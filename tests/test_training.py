@@ -16,7 +16,7 @@ from at2ff_stream.backends.numpy import restore
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.networks import network
 from at2ff_stream.filter.noise import picture, recipes
-from at2ff_stream.filter.noise.reducers import FileFrame, FileReducer, StreamReducer
+from at2ff_stream.filter.noise.reducers import FileReducer, NoisyFrame, StreamReducer
 from tests.support import scenes
 from tests.support.media import textured
 
@@ -126,7 +126,7 @@ def test_pytorch_and_the_product_reduce_noise_alike(monkeypatch, recipe):
     )
     for sources, targets in zip(noisy, ours, strict=True):
         if recipe is recipes.FILE:
-            file.push(FileFrame(sources, list(targets), layout, settings))
+            file.push(NoisyFrame(sources, list(targets), layout, settings))
         else:
             stream.start(sources, list(targets), layout, settings, is_hurried=False)()
     file.flush()

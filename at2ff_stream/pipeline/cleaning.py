@@ -26,20 +26,17 @@ def _changes(before: Array, after: Array, light: float) -> tuple[int, int]:
     return changed, replaced
 
 
-def job_for(picture: Picture, settings: Settings, is_stream: bool) -> tuple[Job, Picture, Picture]:
+def job_for(picture: Picture, settings: Settings, reduces_noise: bool) -> tuple[Job, Picture, Picture]:
     """Also returns the picture as it was, and the one that is cleaned into, which may be the one given.
 
-    If noise is to be reduced, the repairs go to planes of their own. A stream's job then does that too.
+    If noise is to be reduced, the repairs go to planes of their own. With `reduces_noise`, the job does that too.
     """
     original, target = picture.original_and_target(settings.roi is None)
     if not settings.noise_strength:
         return Job(original.planes, target.planes, target.layout), original, target
     repaired = [plane.copy() for plane in original.planes]
-    return (
-        Job(original.planes, repaired, target.layout, denoised=target.planes if is_stream else None),
-        original,
-        target,
-    )
+    denoised = target.planes if reduces_noise else None
+    return Job(original.planes, repaired, target.layout, denoised=denoised), original, target
 
 
 def counted(
@@ -70,6 +67,6 @@ def counted(
 
 
 def cleaned_at_once(cleaner: FrameFilter, picture: Picture, index: int) -> Cleaned:
-    job, original, target = job_for(picture, cleaner.settings, is_stream=True)
+    job, original, target = job_for(picture, cleaner.settings, reduces_noise=True)
     cleaner.submit(job.sources, job.targets, job.layout, denoised=job.denoised)()
     return counted(original, target, job.targets, cleaner.outcome, index, cleaner.settings.preset)

@@ -15,7 +15,7 @@ from at2ff_stream.errors import At2ffError, DiskFullError
 from at2ff_stream.filter.frame import FrameFilter, Work
 from at2ff_stream.filter.lookahead import Job, Lookahead
 from at2ff_stream.filter.noise.gauge import NoiseGauge
-from at2ff_stream.filter.noise.reducers import FileFrame
+from at2ff_stream.filter.noise.reducers import NoisyFrame
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Cleaned, ReaderLeftError, Sink
 from at2ff_stream.media.sources.base import CONTEXT, Aside, Item, Source
@@ -28,6 +28,7 @@ from at2ff_stream.pipeline.corrections import NEARBY, correct, corrections_at
 from at2ff_stream.pipeline.course import RUN_UP, Course, noise_reach
 from at2ff_stream.pipeline.governor import Governor
 from at2ff_stream.pipeline.noise_queue import NoiseQueue
+from at2ff_stream.pipeline.noise_thread import NoiseThread
 from at2ff_stream.pipeline.pace import Pace
 from at2ff_stream.pipeline.plan_file import SAME_TIME, Correction
 from at2ff_stream.pipeline.plans import Plans
@@ -86,10 +87,16 @@ class Pipeline:
         self._film, self._totals = (0, 0), Totals(source, cleaner, notices)
         self._governor = Governor(float(source.rate), 1 / cleaner.backend.speed) if source.live else None
         self._dropped_before, self._plans = 0, Plans(source, cleaner, course.reels)
-        # A stream's noise is reduced with its repairs, and a file's once the frames after it are repaired too.
-        self._is_stream = source.live or source.again is None or course.is_played
-        self._noise_reach = 0 if self._is_stream else noise_reach(cleaner.settings)
-        self._noise_queue, self._gauge = NoiseQueue(cleaner.backend), NoiseGauge(cleaner.backend, _GAUGE_INTERVAL)
+        # A file's noise is reduced once the frames after it are repaired too. A camera's is reduced in another thread,
+        # unless a GPU has the frame. Any other stream's is reduced by the job that repairs it.
+        is_file = not (source.live or source.again is None or course.is_played)
+        has_a_thread = source.live and cleaner.backend.name != "cuda"
+        self._jobs_reduce_noise = not (is_file or has_a_thread)
+        self._noise_reach = noise_reach(cleaner.settings) if is_file else 0
+        self._noise: NoiseQueue | NoiseThread = NoiseQueue(cleaner.backend, self._hand_out)
+        if has_a_thread:
+            self._noise = NoiseThread(cleaner.backend, float(source.rate), self._hand_out, self._fail)
+        self._gauge = NoiseGauge(cleaner.backend, _GAUGE_INTERVAL)
         self._counted = 0  # frames
 
     def run(self, progress: Callable[[Report], None] | None = None) -> Report:
@@ -242,16 +249,18 @@ class Pipeline:
             if not self._stop.is_set():
                 lookahead.flush()
                 self._deliver(held, is_end=True)
+                self._noise.close(is_end=True)
             self._reached_end = not self._stop.is_set()
         except BaseException as error:
             self._fail(error)  # before the sinks see their queues close, so that they know the output to be partial
         finally:
+            self._noise.close(is_end=False)
             for outlet in self._outlets:
                 outlet.close()
 
     def _submit(self, lookahead: Lookahead, picture: Picture) -> list[_Held]:
         began, settings = time.monotonic(), self.cleaner.settings
-        job, original, target = job_for(picture, settings, self._is_stream)
+        job, original, target = job_for(picture, settings, self._jobs_reduce_noise)
         position, course = self.source.position(picture), self._course
         self._plans.fill_in(job, position, course.plan.detect_at(position))
         is_needless = position < course.since - (RUN_UP + self._noise_reach) / self.source.rate and not (
@@ -274,7 +283,7 @@ class Pipeline:
         return [_Held(job, original, target, settings, corrections, began if is_governed else None)]
 
     def _deliver(self, held: "collections.deque[_Held | Aside]", is_end: bool = False) -> None:
-        """Hands the sinks what is done, in order."""
+        """Passes on what is repaired, in order."""
         while held and (not isinstance(held[0], _Held) or held[0].job.is_done):
             pictures = (one.original for one in held if isinstance(one, _Held))
             following = list(itertools.islice(pictures, 1, 1 + NEARBY * self._draws_on_neighbours))
@@ -284,14 +293,12 @@ class Pipeline:
                 self._queue_frame(item, following)
                 self._past.appendleft(item.original)
             else:
-                self._noise_queue.put(item)
-            self._hand_out(is_end=False)
-        self._hand_out(is_end)
+                self._noise.put(item)
 
     def _queue_frame(self, item: _Held, following: list[Picture]) -> None:
         """Makes the corrections in a repaired frame, and passes it on to have its noise reduced."""
         job, target = item.job, item.target
-        awaits_reduction = item.settings.noise_strength > 0 and not self._is_stream
+        awaits_reduction = item.settings.noise_strength > 0 and not self._jobs_reduce_noise
         if job.work is None or (target.is_context and not awaits_reduction):
             return
         is_set_apart = self._course.is_reviewed and item.corrections
@@ -299,10 +306,10 @@ class Pipeline:
         correct(item.corrections, item.original, (self._past, following), job.unvetoed, corrected)
         frame = None if target.is_context else self._counted_frame(item, job.work)
         if awaits_reduction:
-            noisy = FileFrame(corrected, target.planes, job.work.layout, item.settings)
-            self._noise_queue.put_noisy(target, noisy, frame)
+            noisy = NoisyFrame(corrected, target.planes, job.work.layout, item.settings)
+            self._noise.put_noisy(target, noisy, frame)
         elif frame:
-            self._noise_queue.put(frame)
+            self._noise.put(frame)
 
     def _counted_frame(self, item: _Held, work: Work) -> Cleaned:
         job, settings = item.job, item.settings
@@ -316,13 +323,12 @@ class Pipeline:
         self._counted += 1
         return replace(frame, noise_level=level, unvetoed=job.unvetoed if self._course.is_reviewed else None)
 
-    def _hand_out(self, is_end: bool) -> None:
-        for item in self._noise_queue.take(is_end):
-            if isinstance(item, Cleaned):
-                self._deliver_frame(item)
-            else:
-                for outlet in self._outlets:
-                    outlet.put(item, is_frame=False)
+    def _hand_out(self, item: "Cleaned | Aside") -> None:
+        if isinstance(item, Cleaned):
+            self._deliver_frame(item)
+        else:
+            for outlet in self._outlets:
+                outlet.put(item, is_frame=False)
 
     def _deliver_frame(self, frame: Cleaned) -> None:
         self._totals.add(frame)

@@ -9,7 +9,7 @@ from at2ff_stream import Settings
 from at2ff_stream.backends import list_steps, noise_steps, open_backend, samples
 from at2ff_stream.backends import numpy as reference
 from at2ff_stream.filter.layout import Layout
-from at2ff_stream.filter.noise.reducers import FileFrame, FileReducer, StreamReducer
+from at2ff_stream.filter.noise.reducers import FileReducer, NoisyFrame, StreamReducer
 from tests.support.media import textured
 
 # The sample type, its largest value, the model, how many pixels across and down share a chroma sample, and the size.
@@ -51,7 +51,7 @@ def reduced(form, frames=4, **options):
         settings = Settings(noise_reduction=["light", "strong"][time % 2])
         stream.start(sources, targets, layout, settings, is_hurried=time == frames - 1)()
         results += (targets := [np.empty_like(plane) for plane in sources])
-        file.push(FileFrame(sources, targets, layout, Settings(noise_reduction="medium")))
+        file.push(NoisyFrame(sources, targets, layout, Settings(noise_reduction="medium")))
     file.flush()
     return np.nan_to_num(np.concatenate([plane.ravel() for plane in results]), neginf=0) / form[1] * 255
 

@@ -1,6 +1,7 @@
 """Noise reduction in whole runs: files, parts of files, pipes, reports and plans."""
 
 import json
+import threading
 from pathlib import Path
 
 import h5py
@@ -9,7 +10,14 @@ import pytest
 import tifffile
 
 from at2ff_stream import Denoiser, Settings, clean, denoise_stack, frames
+from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.noise.reducers import StreamReducer
+from at2ff_stream.media.picture import Picture
+from at2ff_stream.media.sinks.base import Sink
+from at2ff_stream.media.sources.base import Source
+from at2ff_stream.notices import Notices
 from at2ff_stream.pipeline import inspection
+from at2ff_stream.pipeline.stages import Pipeline
 from tests.support.media import arrays, at2ff, ffmpeg, needs_ffmpeg, packets, psnr, salted, smooth, textured, write_clip
 
 
@@ -43,6 +51,47 @@ def test_a_job_in_pieces_has_exactly_the_whole_runs_frames_and_sound():
     assert np.array_equal(arrays("pieces.mkv"), arrays("whole.mkv"))
     assert packets("pieces.mkv", "audio") == packets("whole.mkv", "audio") == packets("in.mkv", "audio")
     assert (pieces.denoised_frames, pieces.repaired, pieces.noise_is_visible) == (520, whole.repaired, True)
+
+
+class PatientCamera(Source, Sink):
+    """It sends a frame only when the last has come out, so a frame of delay would stop it."""
+
+    live = True
+
+    def __init__(self, clip):
+        super().__init__("a camera")
+        self._clip, self._may_send, self.results = clip, threading.Semaphore(), []
+
+    def read(self, stop):
+        for number, frame in enumerate(self._clip):
+            while not (self._may_send.acquire(timeout=0.05) or stop.is_set()):
+                pass
+            picture = Picture.from_array(frame.copy())
+            picture.pts = number
+            yield picture
+
+    def write(self, frame):
+        self.results.append(frame.picture.planes[0])
+        self._may_send.release()
+
+    def watch(self, settings):
+        return Pipeline(self, FrameFilter(settings), [self], Notices()).run()
+
+
+def test_a_cameras_frames_come_with_no_delay_and_as_a_denoiser_gives_them():
+    camera, settings = PatientCamera(clip := grainy(truth_of(8))), Settings(noise_reduction="medium", preset="balanced")
+    report, denoiser = camera.watch(settings), Denoiser(settings)
+    assert np.array_equal(camera.results, [denoiser(frame) for frame in clip])
+    assert (report.denoised_frames, report.dropped, report.complete) == (8, 0, True)
+
+
+def test_a_fault_in_a_cameras_noise_reduction_ends_the_run(monkeypatch):
+    def start(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(StreamReducer, "start", start)
+    with pytest.raises(MemoryError):
+        PatientCamera(grainy(truth_of(8))).watch(Settings(noise_reduction="medium", backend="native"))
 
 
 def test_a_pipe_is_cleaned_as_a_stream():

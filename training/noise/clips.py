@@ -42,7 +42,7 @@ def open_library(folder: Path, held_out: bool = False) -> Library:
 
 
 def _still_texture(chance: Chance, frames: int) -> tuple[Array, Array]:
-    """Texture that is stronger than the noise, and the same in every frame. It must not pass for a codec's frozen noise."""
+    """Texture that is stronger than the noise, and the same in every frame, as a codec's frozen noise is too."""
     texture, velocity = drawings.fine_texture(chance, SIDE), chance.one_of([0, 1]) * chance.integers(-4, 5, 2)
     clean = np.stack([np.roll(texture, time * velocity, (0, 1)) for time in range(frames)])
     _, grainy = sources.grain(chance, clean)

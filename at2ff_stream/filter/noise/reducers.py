@@ -87,7 +87,7 @@ class StreamReducer:
 
 
 @dataclass(eq=False)
-class FileFrame:
+class NoisyFrame:
     """A frame on the host that waits for its noise to be reduced."""
 
     sources: Sequence[Plane]
@@ -104,9 +104,9 @@ class FileReducer:
         self._backend = backend
         self._built_for: object = None
         self._pictures: list[tuple[NoisyPicture, WindowFilter]] = []
-        self._waiting: collections.deque[tuple[FileFrame, list[Units]]] = collections.deque()
+        self._waiting: collections.deque[tuple[NoisyFrame, list[Units]]] = collections.deque()
 
-    def push(self, frame: FileFrame) -> None:
+    def push(self, frame: NoisyFrame) -> None:
         settings, recipe = frame.settings, recipe_for_a_file(frame.settings.preset)
         needs = FrameKind.of(frame.sources, frame.layout, settings), recipe, _exaggeration(settings)
         if needs != self._built_for:
@@ -129,7 +129,7 @@ class FileReducer:
         for _, window in self._pictures:
             window.forget()
 
-    def _advance(self, newest: FileFrame | None, newest_units: Sequence[Units]) -> None:
+    def _advance(self, newest: NoisyFrame | None, newest_units: Sequence[Units]) -> None:
         """Moves every picture's window on by a frame, and stores the frame that leaves them, if one does."""
         oldest, oldest_units = self._waiting[0]
         is_due = False
