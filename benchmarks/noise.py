@@ -15,6 +15,7 @@ from at2ff_stream.media.sources.choosing import open_source
 from at2ff_stream.notices import Notices
 from at2ff_stream.pipeline.course import Course
 from at2ff_stream.pipeline.stages import Pipeline
+from at2ff_stream.settings.fields import Detect
 from benchmarks import damage, live, low_light, marks, noise_rivals
 from benchmarks.common import Array, main, psnr, table
 from benchmarks.low_light import BURSTS, CLIPS, CODECS, Case
@@ -32,20 +33,20 @@ def _planes(case: Case, row: Array) -> list[Array]:
     return [luma.reshape(case.height, case.width), *chroma.reshape(2, case.height // 2, case.width // 2)]
 
 
-def as_a_stream(case: Case) -> Array:
-    cleaner, out = FrameFilter(Settings(noise_reduction="medium")), np.empty_like(case.frames)
+def as_a_stream(case: Case, detect: Detect = "auto") -> Array:
+    cleaner, out = FrameFilter(Settings(noise_reduction="medium", detect=detect)), np.empty_like(case.frames)
     for row, denoised in zip(case.frames, out, strict=True):
         cleaner.submit(_planes(case, row), _planes(case, row.copy()), _YUV, denoised=_planes(case, denoised))()
     return out
 
 
-def as_a_file(case: Case) -> Array:
+def as_a_file(case: Case, detect: Detect = "auto") -> Array:
     with tempfile.TemporaryDirectory() as folder:
         header = f"YUV4MPEG2 W{case.width} H{case.height} F25:1 Ip C420jpeg\n".encode()
         (path := Path(folder, "clip.y4m")).write_bytes(
             header + b"".join(b"FRAME\n" + row.tobytes() for row in case.frames)
         )
-        cleaned = frames(path, noise_reduction="medium")
+        cleaned = frames(path, noise_reduction="medium", detect=detect)
         return np.stack([np.concatenate([plane.ravel() for plane in frame.planes]) for frame in cleaned])
 
 
@@ -95,16 +96,18 @@ def hot_pixels(data: Path) -> None:
 
 
 def small_things(data: Path) -> None:
-    rows, totals = [], np.zeros(4, int)
+    rows, totals = [], np.zeros(5, int)
     for clip in sorted((data / "small-things").iterdir()):
         clean_frames, noisy = low_light.low_light(damage.read(clip, 30), _USUAL_LIGHT)
         case = low_light.with_truth(clean_frames, noisy)
         found = marks.Marks(case.luma(low_light.through_codec(clean_frames, low_light.LOSSLESS)))
-        scores = [found.score(case.luma(one)) for one in (case.frames, as_a_stream(case), as_a_file(case))]
+        results = as_a_stream(case, "off"), as_a_file(case, "off"), as_a_stream(case), as_a_file(case)
+        scores = [found.score(case.luma(one)) for one in results]
         totals += (counts := (scores[0].paths, *(score.paths_gone for score in scores)))
         rows.append([f"`{clip.stem}`", *counts])
     rows.append(["All", totals[0], *(f"{lost} ({lost / totals[0]:.1%})" for lost in totals[1:])])
-    table("Marks on paths", ["Clip", "Marks", "Lost in the noise", "Lost, live", "Lost, file"], rows)
+    header = ["Clip", "Marks", "Live, `--detect off`", "File, `--detect off`", "Live", "File"]
+    table("Marks on paths that are lost", header, rows)
 
 
 def _psnr_against_the_input(path: Path, is_stream: bool) -> float:

@@ -41,6 +41,8 @@ TABLE_PRECISIONS = slice(TABLE_BANDS.stop, TABLE_BANDS.stop + BRIGHTNESSES)
 TABLE_WIDTH = TABLE_PRECISIONS.stop
 
 SAMPLE_ROWS = 20  # that `SampleNoise` gives for each plane
+SAMPLE_TIME_TOTAL = 15  # the row with each block's variance from one picture to the next, as a logarithm to base 2
+SAMPLE_KIND = 19  # the row that is 0 for a block of one value
 METER_PICTURES = 6  # whose samples `NoiseMeter` takes
 
 # The widths of each network's layers, from its inputs to its outputs.

@@ -76,11 +76,11 @@ def compare(
     clip: str | None, folder: Path, density: float, settings: Settings, progress: Callable[[int, int], None]
 ) -> Comparison:
     truths, files = _read(clip, settings) if clip else (scene(), [])
-    random = np.random.default_rng(0)
+    random, photons = np.random.default_rng(0), np.random.default_rng(1)
     for_the_night = settings if settings.is_noise_reduction_named else settings.replace(noise_reduction="medium")
     rows = {
         "a camera's noise at night": _Row(
-            "a camera at night", lambda truth: camera_noise(truth, random), for_the_night, at_night
+            "a camera at night", lambda truth: camera_noise(truth, photons), for_the_night, at_night
         ),
         f"{density:.1%} of samples damaged": _Row(
             f"{density * 100:g}% salt and pepper", lambda truth: salt_and_pepper(truth, density, random), settings

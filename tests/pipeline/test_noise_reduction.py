@@ -166,6 +166,13 @@ def test_the_noise_level_is_told_in_the_samples_own_units(sigma, scale, is_visib
         assert (told.noise_level, told.noise_is_visible) == (pytest.approx(sigma * scale, rel=0.3), is_visible)
 
 
+def test_repeated_frames_do_not_hide_the_noise_and_a_still_pattern_is_none():
+    np.save("repeated.npy", grainy(truth_of(4)).repeat(3, axis=0))
+    np.save("still.npy", grainy(truth_of(1)).repeat(20, axis=0))
+    repeated, still = (clean(f"{name}.npy", f"{name}-out.npy") for name in ("repeated", "still"))
+    assert (repeated.noise_level, still.noise_is_visible) == (pytest.approx(6, rel=0.3), False)
+
+
 def test_visible_noise_is_named_with_its_flag():
     write_clip("noisy.mkv", grainy(truth_of(6)))
     write_clip("clean.mkv", [smooth(64, 96, time) for time in range(6)])

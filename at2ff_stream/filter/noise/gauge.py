@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from at2ff_stream.backends import open_backend, samples
-from at2ff_stream.backends.noise_steps import SIDE, TABLE_SIGMA, Geometry, whole_parts
+from at2ff_stream.backends.noise_steps import SAMPLE_KIND, SAMPLE_TIME_TOTAL, SIDE, TABLE_SIGMA, Geometry, whole_parts
 from at2ff_stream.backends.protocol import Backend
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.layout import Layout
@@ -24,6 +24,7 @@ from at2ff_stream.settings.fields import Settings
 
 _TILE = 80
 _PATCHWORK = SAMPLED_BLOCKS * 2 * SIDE + SIDE  # at this size, each of the meter's blocks lies within a tile
+_MOST_REPEATS = 5  # of a frame, that are passed over in the hope of a new one. A webcam repeats frames in poor light
 _VISIBLE = 2.0  # levels of an 8-bit picture
 
 
@@ -37,6 +38,8 @@ class NoiseGauge:
         self._kind: FrameKind | None = None
         self._estimator: Estimator | None = None
         self._level: NoiseLevel | None = None
+        self._first_tiles: Array | None = None  # of the pair
+        self._repeats = 0
 
     def __call__(self, planes: Sequence[Array], layout: Layout, settings: Settings) -> NoiseLevel | None:
         """The newest measurement."""
@@ -49,6 +52,11 @@ class NoiseGauge:
         regions = pictures_in(kind.shapes, layout, settings)[0]
         is_rgb = layout.model == "rgb" and len(regions) == 3
         tiles = [_patchwork(planes[one.plane][one.rows, one.columns]) for one in regions[: 3 if is_rgb else 1]]
+        if turn == 0:
+            self._first_tiles, self._repeats = tiles[0], 0
+        elif self._repeats < _MOST_REPEATS and np.all(tiles[0] == self._first_tiles):
+            self._count, self._repeats = count, self._repeats + 1
+            return self._level
         if self._estimator is None:
             lane = self._backend.lane(tiles[0].shape, tiles[0].dtype)
             self._estimator = Estimator(lane, Geometry(*tiles[0].shape[::-1]), is_rgb, shipped_weights())
@@ -69,6 +77,10 @@ def _measured(estimator: Estimator, picture: Array, neighbour: Array | None, uni
         field = estimator.motion(half, other_half, units, "field")
     sampled = estimator.sample(picture, neighbour, field, units, "samples")
     sigma = float(estimator.noise_table([sampled], units, 1, "table")[0, TABLE_SIGMA])
+    changes = sampled[SAMPLE_TIME_TOTAL][sampled[SAMPLE_KIND] > 0]
+    if neighbour is not None and changes.size:
+        # The meter also counts the errors of a codec. People see as noise only what differs from frame to frame.
+        sigma = min(sigma, 2 ** (float(np.median(changes)) / 2))
     return NoiseLevel(float(f"{sigma / units.gain:.2g}"), sigma >= _VISIBLE * units.level)
 
 

@@ -18,7 +18,7 @@ from at2ff_stream.backends.samples import Array
 
 # A plane's samples have a row for each of these. The figures are logarithms of energies: first those of each band of
 # the difference from the neighbouring picture, then those of the block's own bands from 1 on, and then three totals.
-_TIME_TOTAL, _SPACE_TOTAL, _TIME_OVER_SPACE, _BRIGHTNESS, _KIND = range(15, SAMPLE_ROWS)
+_TIME_TOTAL, _SPACE_TOTAL, _TIME_OVER_SPACE, _BRIGHTNESS, _KIND = range(noise_steps.SAMPLE_TIME_TOTAL, SAMPLE_ROWS)
 _FIGURES, _TOTALS = np.arange(_BRIGHTNESS), np.arange(_TIME_TOTAL, _BRIGHTNESS)
 _IS_SPATIAL = ((_FIGURES >= BANDS) & (_FIGURES < _TIME_TOTAL)) | (_FIGURES == _SPACE_TOTAL)
 _FLAT, _ALONE, _COMPARED = range(3)  # kinds of block
