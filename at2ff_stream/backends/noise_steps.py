@@ -255,15 +255,19 @@ class SmoothAlongEdges(Smoothing):
 
 @step_class
 class CoarseChange(OnBlocks):
-    """(half-size estimate before and after smoothing, eighth-size likewise) to both changes together, at half size."""
+    """(half-size estimate before and after smoothing, eighth-size likewise) to both changes together, at half size.
+
+    It also writes the map of its blocks' means.
+    """
 
 
 @step_class
 class MeanLost(NoiseStep):
-    """(estimate before smoothing, and after) to how far each plane's mean has fallen from the input's."""
+    """(estimate before smoothing, and after; coarse change) to how far each plane's mean falls from the input's."""
 
     team = 128
     geometry: Geometry
+    has_coarse_change: float
 
 
 @step_class

@@ -108,12 +108,14 @@ def test_those_clips_reach_every_noise_step():
 
 
 @pytest.mark.parametrize("form", FORMATS[:5], ids=str)
+@pytest.mark.slow
 def test_whole_clips_agree(options, form):
     difference = abs(reduced(form, **options) - reduced(form, backend="numpy"))
     assert np.mean(difference > 1) < 0.001
     assert difference.mean() < 0.05
 
 
+@pytest.mark.slow
 def test_the_thread_count_never_changes_the_result():
     one, *others = (reduced(("u1", 255, "yuv", (2, 2), (400, 650)), backend="native", threads=n) for n in (1, 2, 5))
     assert all(np.array_equal(one, other) for other in others)

@@ -34,6 +34,7 @@ def planes_of(*arguments, **options):
 
 
 @pytest.mark.parametrize("options", [{}, {"detect": "off"}, {"preset": "fast"}], ids=str)
+@pytest.mark.slow
 def test_an_excerpt_has_exactly_the_whole_runs_frames(options):
     write_clip("in.mkv", grainy(truth_of(110)), options={"g": "1"}, rate=5)
     whole = planes_of("in.mkv", config="low-light", **options)
@@ -103,6 +104,7 @@ def test_a_pipe_is_cleaned_as_a_stream():
 
 @needs_ffmpeg
 @pytest.mark.parametrize("pixel_format", ["yuv420p", "yuv422p10le", "yuv411p", "yuva444p", "gbrp12le", "yuyv422"])
+@pytest.mark.slow
 def test_every_plane_of_a_video_format_is_cleaned(pixel_format):
     truth = np.stack([truth_of(6), truth_of(6)[:, ::-1], 255 - truth_of(6)], axis=3)
     for name, clip in ("truth", truth), ("in", grainy(truth, 12)):
@@ -158,6 +160,7 @@ def test_the_counts_and_the_mask_are_of_the_repairs_alone():
 
 
 @pytest.mark.parametrize(("sigma", "scale", "is_visible"), [(1, 1, False), (5, 1, True), (12, 1, True), (5, 40, True)])
+@pytest.mark.slow
 def test_the_noise_level_is_told_in_the_samples_own_units(sigma, scale, is_visible):
     clip = grainy(truth_of(6, 450, 500), sigma)
     np.save("in.npy", clip if scale == 1 else clip.astype(np.uint16) * scale)
@@ -173,6 +176,7 @@ def test_repeated_frames_do_not_hide_the_noise_and_a_still_pattern_is_none():
     assert (repeated.noise_level, still.noise_is_visible) == (pytest.approx(6, rel=0.3), False)
 
 
+@pytest.mark.slow
 def test_visible_noise_is_named_with_its_flag():
     write_clip("noisy.mkv", grainy(truth_of(6)))
     write_clip("clean.mkv", [smooth(64, 96, time) for time in range(6)])

@@ -107,19 +107,22 @@ class Estimator:
         shrunk = self._shrink(estimate, estimate, table, recipe, 1, spare)
         step = noise_steps.SmoothAlongEdges(geometry=self.geometry, scale=1, offset_x=0, offset_y=0)
         self._lane.run(step, shrunk, estimate, table, self._weights[recipe.edge_network], out=out)
+        change = self._coarse_change(out, estimate, table, recipe) if recipe.coarse_grids else None
         lost_means = self._lane.buffer("lost means", (len(self.geometry.planes), 1), np.float32)
-        self._lane.run(noise_steps.MeanLost(geometry=self.geometry), estimate, out, out=lost_means)
-        if not recipe.coarse_grids:
-            return Smoothed(out, None, lost_means)
+        measure = noise_steps.MeanLost(geometry=self.geometry, has_coarse_change=change is not None)
+        self._lane.run(measure, estimate, out, out if change is None else change, out=lost_means)
+        return Smoothed(out, change, lost_means)
 
+    def _coarse_change(self, smoothed: Plane, estimate: Plane, table: Plane, recipe: Recipe) -> Plane:
+        """What more smoothing at half size and at an eighth would change, at half size."""
         half, eighth, change = self.room("half", 2), self.room("eighth", 8), self.room("coarse change", 2)
-        self._lane.run(noise_steps.Coarsen(geometry=self.geometry, factor=2), out, out=half)
+        self._lane.run(noise_steps.Coarsen(geometry=self.geometry, factor=2), smoothed, out=half)
         smooth_half = self._shrink(half, estimate, table, recipe, 2, self.room("smooth half", 2))
         self._lane.run(noise_steps.Coarsen(geometry=self.geometry.shrunk(2), factor=4), smooth_half, out=eighth)
         smooth_eighth = self._shrink(eighth, estimate, table, recipe, 8, self.room("smooth eighth", 8))
         gather = noise_steps.CoarseChange(geometry=self.geometry.shrunk(2))
         self._lane.run(gather, half, smooth_half, eighth, smooth_eighth, out=change)
-        return Smoothed(out, change, lost_means)
+        return change
 
     def _shrink(self, estimate: Plane, full_size: Plane, table: Plane, recipe: Recipe, scale: int, out: Plane) -> Plane:
         """Makes the recipe's passes of the DCT at that scale. If it has none, the estimate itself is returned."""

@@ -59,24 +59,29 @@ struct CoarseChange : OnBlocks {
             };
             const float *before = half.samples(job.inputs[0], corner), *after = half.samples(job.inputs[1], corner);
             float* to = half.samples(job.out, corner);
+            Floats sums = all(0.f);
             each_column([&](int x) AT2FF_LAMBDA {
                 Floats rows[8];
                 enlarge_block<4>(x, small_change, rows);
                 repeat<8>(8, [&](int y) AT2FF_LAMBDA {
                     const int i = y * half.pitch() + x;
-                    store_floats(to + i, floats_at(after + i) - floats_at(before + i) + rows[y]);
+                    const Floats change = floats_at(after + i) - floats_at(before + i) + rows[y];
+                    store_floats(to + i, change);
+                    sums += change;
                 });
             });
+            *half.map(job.out, kMean, {column, run.row}) = sum_of_lanes(sums) / (kSide * kSide);
         }
     }
 };
 
-// For each plane, by how much the input's mean exceeds that of the smoothed estimate.
+// For each plane, by how much the input's mean exceeds that of the smoothed estimate with its coarse change.
 // The filters favour small differences, which shifts the mean where the noise is skewed, as it is in the dark.
 struct MeanLost : Gathers {
-    static constexpr int inputs = 2, kSums = 128;  // the estimate before smoothing, and after
+    static constexpr int inputs = 3, kSums = 128;  // the estimate before smoothing, and after; the coarse change
     struct Params {
         Geometry geometry;
+        float has_coarse_change;
     };
     struct Shared {
         float sums[kSums];
@@ -85,22 +90,28 @@ struct MeanLost : Gathers {
     static AT2FF_INLINE int parts(const Params&, const ListJob&) { return 1; }
     static AT2FF_INLINE int cycles(const Params&, const ListJob&) { return 20000; }
 
+    // Every kSums-th row's part of the mean of value(block), over a plane's whole blocks.
+    template <class F> static AT2FF_INLINE float part_of_mean(const PaddedPlane& plane, int first_row, F value) {
+        const int columns = plane.width / kSide, rows = plane.height / kSide;
+        float sum = 0;
+        for (int y = first_row; y < rows; y += kSums)
+            for (int x = 0; x < columns; ++x) sum += value(Point{1 + x, 1 + y});
+        return sum / float(greater(columns * rows, 1));
+    }
+
     static AT2FF_INLINE void run(const Params& p, const ListJob& job, int index, int, Shared& shared) {
-        const PaddedPlane full = p.geometry.plane(index);
-        const int columns = full.width / kSide, rows = full.height / kSide;  // of whole blocks
+        const PaddedPlane full = p.geometry.plane(index), half = p.geometry.shrunk(2).plane(index);
+        const auto lost = [&](Point block) AT2FF_LAMBDA {
+            return *full.map(job.inputs[0], kMean, block) - *full.map(job.inputs[1], kMean, block);
+        };
+        const auto added = [&](Point block) AT2FF_LAMBDA { return *half.map(job.inputs[2], kMean, block); };
         together(kSums, [&](int i) AT2FF_LAMBDA {
-            float sum = 0;
-            for (int y = i; y < rows; y += kSums) {
-                const float *before = full.map(job.inputs[0], kMean, {1, 1 + y}),
-                            *after = full.map(job.inputs[1], kMean, {1, 1 + y});
-                for (int x = 0; x < columns; ++x) sum += before[x] - after[x];
-            }
-            shared.sums[i] = sum;
+            shared.sums[i] = part_of_mean(full, i, lost) - (p.has_coarse_change ? part_of_mean(half, i, added) : 0.f);
         });
         together(1, [&](int) AT2FF_LAMBDA {
             float total = 0;
             for (const float sum : shared.sums) total += sum;
-            *at<float>(job.out, 0, index) = total / float(greater(columns * rows, 1));
+            *at<float>(job.out, 0, index) = total;
         });
     }
 };

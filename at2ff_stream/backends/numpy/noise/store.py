@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from at2ff_stream.backends.noise_steps import MEAN, SIDE, CoarseChange, MeanLost, StorePlane
+from at2ff_stream.backends.noise_steps import MEAN, SIDE, CoarseChange, MeanLost, PaddedPlane, StorePlane
+from at2ff_stream.backends.numpy.noise.blocks import blocks_of
 from at2ff_stream.backends.numpy.noise.load import is_usable
 from at2ff_stream.backends.samples import Array
 
@@ -26,14 +27,20 @@ def coarse_change(
         change = half.samples(after) - half.samples(before)
         small_change = eighth.samples(small_after) - eighth.samples(small_before)
         half.samples(out)[...] = change + _enlarged(small_change, 4, change.shape, -SIDE)
+        half.maps(out)[MEAN] = blocks_of(half.samples(out)).mean(axis=(2, 3))
 
 
-def mean_lost(step: MeanLost, before: Array, after: Array, *, out: Array) -> None:
+def _mean_over_whole_blocks(plane: PaddedPlane, values: Array) -> float:
+    whole = values[1 : 1 + plane.height // SIDE, 1 : 1 + plane.width // SIDE]
+    return float(whole.sum(dtype=float) / max(whole.size, 1))
+
+
+def mean_lost(step: MeanLost, before: Array, after: Array, change: Array, *, out: Array) -> None:
     """The filters favour small differences, which shifts the mean where the noise is skewed, as it is in the dark."""
-    for index, plane in enumerate(step.geometry.planes):
-        whole_blocks = np.s_[MEAN, 1 : 1 + plane.height // SIDE, 1 : 1 + plane.width // SIDE]
-        losses = plane.maps(before)[whole_blocks] - plane.maps(after)[whole_blocks]
-        out[index] = losses.sum(dtype=float) / max(losses.size, 1)
+    for index, (full, half) in enumerate(zip(step.geometry.planes, step.geometry.shrunk(2).planes, strict=True)):
+        out[index] = _mean_over_whole_blocks(full, full.maps(before)[MEAN] - full.maps(after)[MEAN])
+        if step.has_coarse_change:
+            out[index] -= _mean_over_whole_blocks(half, half.maps(change)[MEAN])
 
 
 def store_plane(step: StorePlane, source: Array, estimate: Array, change: Array, lost: Array, *, out: Array) -> None:
