@@ -111,9 +111,10 @@ class Controls(ABC):
 
 def _found(frame: Cleaned) -> str:
     found = [DAMAGE[kind] for kind in frame.damage]
-    if frame.noise_level and frame.noise_level.is_visible:
+    is_surveyed = frame.noise is not None  # if not, what is measured as noise may be damage that was left
+    if is_surveyed and frame.noise_level and frame.noise_level.is_visible:
         found.append("visible noise" if frame.repaired else "visible noise (--nr medium removes it)")
-    return ", ".join(found) or ("no damage" if frame.noise else "not surveyed")
+    return ", ".join(found) or ("no damage" if is_surveyed else "not surveyed")
 
 
 def _of_frame(frame: Cleaned) -> dict[str, Any]:
