@@ -38,7 +38,8 @@ def _mean_over_whole_blocks(plane: PaddedPlane, values: Array) -> float:
 def mean_lost(step: MeanLost, before: Array, after: Array, change: Array, *, out: Array) -> None:
     """The filters favour small differences, which shifts the mean where the noise is skewed, as it is in the dark."""
     for index, (full, half) in enumerate(zip(step.geometry.planes, step.geometry.shrunk(2).planes, strict=True)):
-        out[index] = _mean_over_whole_blocks(full, full.maps(before)[MEAN] - full.maps(after)[MEAN])
+        was, has_become = (_mean_over_whole_blocks(full, full.maps(one)[MEAN]) for one in (before, after))
+        out[index] = was - has_become
         if step.has_coarse_change:
             out[index] -= _mean_over_whole_blocks(half, half.maps(change)[MEAN])
 
