@@ -11,7 +11,7 @@ install: .venv/installed
 
 .venv/installed: $(BUILT_FROM)
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	@echo "Installing; compiling the kernels takes a minute or so on two cores."
+	@echo "Installing; compiling the kernels takes two minutes or so on two cores."
 	$(BIN)/pip install --quiet --editable '.[web]'
 	$(BIN)/python -m compileall -q at2ff_stream
 	touch $@
