@@ -112,10 +112,6 @@ class Geometry(NamedTuple):
     def estimate_shape(self) -> tuple[int, int]:
         return 1, self.planes[-1].end
 
-    @property
-    def block_count(self) -> int:
-        return sum(plane.blocks[0] * plane.blocks[1] for plane in self.planes)
-
     def shrunk(self, factor: int) -> "Geometry":
         width, height, chroma_width, chroma_height = (whole_parts(length, factor) for length in self[:4])
         return Geometry(width, height, chroma_width, chroma_height, self.shift_x, self.shift_y)

@@ -1,6 +1,6 @@
 """What the filter needs of a backend."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeAlias
 
 from numpy.typing import DTypeLike, NDArray
@@ -53,6 +53,16 @@ class Lane(Protocol):
 
     def end(self) -> Callable[[], None]:
         """Ends the frame. The target holds the result once the returned function has run."""
+
+
+def wait_for_all(waits: Sequence[Callable[[], None]]) -> Callable[[], None]:
+    """Joins what several lanes' `end` returned, in the order in which they ended."""
+
+    def wait() -> None:
+        for one in reversed(waits):  # once the last has come, so have the others, and a GPU is waited for only once
+            one()
+
+    return wait
 
 
 class Backend(Protocol):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from at2ff_stream.backends.protocol import Plane
+from at2ff_stream.backends.protocol import Plane, wait_for_all
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.filter.check import Check, MosaicCheck
@@ -157,15 +157,7 @@ class FrameFilter:
             work = self._last_work = Work(self.outcome, parts.layout, wait, checks, mosaic)
             work.last_step = lambda: start()()
             return work
-        return Work(self.outcome, parts.layout, _in_turn(start(parts.result_in), wait), checks, mosaic)
-
-
-def _in_turn(first: Callable[[], None], second: Callable[[], None]) -> Callable[[], None]:
-    def both() -> None:
-        first()
-        second()
-
-    return both
+        return Work(self.outcome, parts.layout, wait_for_all([wait, start(parts.result_in)]), checks, mosaic)
 
 
 def _grey_cleaner(settings: Settings) -> Callable[[Array], None]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
-from at2ff_stream.backends.protocol import Backend, Lane, Plane
+from at2ff_stream.backends.protocol import Backend, Lane, Plane, wait_for_all
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.errors import At2ffError
 from at2ff_stream.filter.check import MosaicCheck
@@ -74,13 +74,7 @@ class Parts:
 
     def end(self) -> Callable[[], None]:
         """The targets hold the result once the returned function has run."""
-        waits = [plane.lane.end() for plane in self._planes]
-
-        def wait() -> None:
-            for one in reversed(waits):  # once the last has come, so have the others
-                one()
-
-        return wait
+        return wait_for_all([plane.lane.end() for plane in self._planes])
 
     def with_specks(self, neighbours: Neighbours) -> list[tuple[Specks, References]]:
         return [(one.specks, neighbours[field_of(one)]) for one in self.pictures if one.specks]

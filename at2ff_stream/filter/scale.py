@@ -31,9 +31,14 @@ def picture_scale(top: float) -> Scale:
     return Scale(level, 2 * level, top / 2, 255 if top <= 255 else 65535, 0, top)
 
 
+def some_rows(plane: Plane) -> Plane:
+    """A view of a few rows from all over a plane, which stand for it."""
+    return plane[plane.shape[0] // (2 * _ROWS) :: max(1, plane.shape[0] // _ROWS)]
+
+
 def sensor_scale(lane: Lane, plane: Plane) -> Callable[[], Scale]:
     """For measurements, which may use any part of their type's range."""
-    rows = lane.fetch(plane[plane.shape[0] // (2 * _ROWS) :: max(1, plane.shape[0] // _ROWS)])
+    rows = lane.fetch(some_rows(plane))
     return lambda: _scale_of(rows())
 
 

@@ -29,7 +29,8 @@ def _changes(before: Array, after: Array, light: float) -> tuple[int, int]:
 def job_for(picture: Picture, settings: Settings, reduces_noise: bool) -> tuple[Job, Picture, Picture]:
     """Also returns the picture as it was, and the one that is cleaned into, which may be the one given.
 
-    If noise is to be reduced, the repairs go to planes of their own. With `reduces_noise`, the job does that too.
+    If the settings ask for noise reduction, the repairs go to planes of their own, and the picture gets the denoised
+    samples. With `reduces_noise` the job makes those too. Otherwise that is left to a later stage.
     """
     original, target = picture.original_and_target(settings.roi is None)
     if not settings.noise_strength:

@@ -34,7 +34,7 @@ class NoiseThread:
             self._deliver(item)
 
     def put_noisy(self, picture: Picture, frame: NoisyFrame, item: Cleaned | None) -> None:
-        """It waits while another frame does, so frames are dropped before any work is spent on them."""
+        """Blocks while another frame is queued. Frames are then dropped at the source's queue, before any repair."""
         if self._thread is None:
             self._thread = threading.Thread(target=self._run, name="at2ff-noise", daemon=True)
             self._thread.start()

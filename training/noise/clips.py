@@ -37,8 +37,8 @@ class Clip:
     step: float  # between the noisy samples' possible values
 
 
-def open_library(folder: Path, held_out: bool = False) -> Library:
-    return Library(folder, held_out, _LONGEST, footage=("clips", "everyday"))
+def open_library(folder: Path) -> Library:
+    return Library(folder, run_length=_LONGEST, footage=("clips", "everyday"))
 
 
 def _still_texture(chance: Chance, frames: int) -> tuple[Array, Array]:

@@ -20,17 +20,18 @@ _MATRICES: dict[str, list[tuple[float, ...]]] = {
 }
 
 
+def subsampling(luma_shape: tuple[int, ...], shape: tuple[int, ...]) -> list[int]:
+    """How many times a plane is halved from luma, down and across."""
+    return [min(max(round(math.log2(whole / part)), 0), 2) for whole, part in zip(luma_shape, shape, strict=True)]
+
+
 class Format:
     """The way from a stream's planes to its proxies, and back."""
 
     def __init__(self, model: str, shapes: Sequence[tuple[int, ...]], top: float) -> None:
         self._model, self.top, self._extra_bits = model, top, int(top).bit_length() - 8
         self.shape, self.level = shapes[0], 2**self._extra_bits
-        # For each plane, how many times it is halved down and across.
-        self.shifts = [
-            [min(max(round(math.log2(whole / part)), 0), 2) for whole, part in zip(self.shape, shape, strict=True)]
-            for shape in shapes
-        ]
+        self.shifts = [subsampling(self.shape, shape) for shape in shapes]
 
     def inward(self) -> list_steps.Proxy:
         down, across = self.shifts[-1]

@@ -15,8 +15,8 @@ from at2ff_stream.filter.noise.units import Units
 
 SAMPLED_BLOCKS = 24  # across and down, in which the noise is measured
 _GOOD_MATCH = 32  # a difference over a block of the proxies, at which the motion search ends
-_MARGIN_OF_A_MOVE = 0.04  # noise alone makes some vector look this much better than rest
-_STIFFNESS = 0.2
+_MARGIN_OF_A_MOVE = 0.04  # noise alone makes some vector look this much better than no motion
+_STIFFNESS = 0.2  # how much a noisy difference holds back the refinement of a vector
 
 
 @dataclass(frozen=True)

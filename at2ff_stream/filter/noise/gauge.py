@@ -16,9 +16,10 @@ from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.noise.estimator import SAMPLED_BLOCKS, Estimator
 from at2ff_stream.filter.noise.picture import FrameKind
 from at2ff_stream.filter.noise.recipes import shipped_weights
-from at2ff_stream.filter.noise.units import Units, fixed_units, some_rows, units_of_a_measurement
+from at2ff_stream.filter.noise.units import Units, fixed_units, units_of_a_measurement
 from at2ff_stream.filter.regions import pictures_in
 from at2ff_stream.filter.role import role_of
+from at2ff_stream.filter.scale import some_rows
 from at2ff_stream.report import NoiseLevel
 from at2ff_stream.settings.fields import Settings
 

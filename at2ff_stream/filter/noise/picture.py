@@ -1,12 +1,12 @@
 """One picture of a frame as noise reduction sees it: the way from its planes to an estimator, and back."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from at2ff_stream.backends.noise_steps import Geometry, StorePlane
 from at2ff_stream.backends.protocol import Backend, Lane, Plane
 from at2ff_stream.filter.layout import Layout
+from at2ff_stream.filter.networks.proxy import subsampling
 from at2ff_stream.filter.noise.estimator import Estimator, Smoothed
 from at2ff_stream.filter.noise.recipes import shipped_weights
 from at2ff_stream.filter.noise.units import Units, fixed_units
@@ -87,8 +87,5 @@ def _geometry_of(regions: Sequence[Region]) -> Geometry:
     (height, width), (chroma_height, chroma_width) = regions[0].shape, regions[-1].shape
     if len(regions) == 1:
         return Geometry(width, height)
-    shift_x, shift_y = (
-        min(max(round(math.log2(whole / part)), 0), 2)
-        for whole, part in ((width, chroma_width), (height, chroma_height))
-    )
+    shift_y, shift_x = subsampling(regions[0].shape, regions[-1].shape)
     return Geometry(width, height, chroma_width, chroma_height, shift_x, shift_y)

@@ -29,7 +29,10 @@ class Recipe:
 
     @property
     def reach_back(self) -> int:
-        """On how many earlier ones. The noise of the last but one is measured over a few more."""
+        """On how many earlier pictures a file's result draws.
+
+        The earliest whose noise table counts lies `delay - 1` back, and that table draws on five more before it.
+        """
         return self.delay - 1 + METER_PICTURES - 1
 
     def blend_network(self, distance: int) -> str:

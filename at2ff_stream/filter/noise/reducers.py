@@ -5,14 +5,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from at2ff_stream.backends import samples
-from at2ff_stream.backends.protocol import Backend, Later, Plane
+from at2ff_stream.backends.protocol import Backend, Later, Plane, wait_for_all
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.noise.picture import FrameKind, NoisyPicture, noisy_pictures
 from at2ff_stream.filter.noise.recipes import FAST, LIVE, recipe_for_a_file
 from at2ff_stream.filter.noise.recursive import RecursiveFilter
-from at2ff_stream.filter.noise.units import Units, some_rows, units_of_a_measurement
+from at2ff_stream.filter.noise.units import Units, units_of_a_measurement
 from at2ff_stream.filter.noise.window import WindowFilter
 from at2ff_stream.filter.regions import Region
+from at2ff_stream.filter.scale import some_rows
 from at2ff_stream.settings.fields import Settings
 
 # Gives a region of the frame where the backend has it already, or None.
@@ -149,10 +150,4 @@ def _units_on_the_host(picture: NoisyPicture, frame: Sequence[Plane]) -> Units:
 
 
 def _ended(pictures: Sequence[NoisyPicture]) -> Callable[[], None]:
-    waits = [lane.end() for picture in pictures for lane in picture.lanes]
-
-    def wait() -> None:
-        for one in reversed(waits):  # once the last has come, so have the others
-            one()
-
-    return wait
+    return wait_for_all([lane.end() for picture in pictures for lane in picture.lanes])

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from at2ff_stream.backends.protocol import Plane
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.layout import Layout
 
-_ROWS, _COLUMNS = 16, 128  # of the samples that stand for a picture
+_COLUMNS = 128  # that are sampled in each row
 _LEVELS_OF_THE_SCENE = 200  # from nearly its darkest samples to nearly its brightest
 _OCTAVES_OF_A_GAIN = 40  # so the gain is 1 for floats from a millionth to a million
 _FLOATS_PRECISION = 2**-20
@@ -31,10 +30,6 @@ def fixed_units(layout: Layout, dtype: np.dtype[Any], top: float) -> Units | Non
     """For samples whose range from 0 to `top` is meant for the eye. Others may be measurements, and get None."""
     is_for_the_eye = dtype.itemsize == 1 or (layout.model == "yuv" and dtype.kind != "f")
     return Units(level=(top + 1) / 256) if is_for_the_eye else None
-
-
-def some_rows(plane: Plane) -> Plane:
-    return plane[plane.shape[0] // (2 * _ROWS) :: max(1, plane.shape[0] // _ROWS)]
 
 
 def units_of_a_measurement(rows: Array) -> Units:
