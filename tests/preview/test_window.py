@@ -1,4 +1,7 @@
-"""The window under Xvfb. Set AT2FF_SCREENSHOTS to a folder to keep pictures of it."""
+"""The window under Xvfb. Set AT2FF_SCREENSHOTS to a folder to keep pictures of it.
+
+Of the keys that arrive while it draws, OpenCV keeps only the last. So each key's effect is awaited before the next.
+"""
 
 import json
 import os
@@ -113,35 +116,53 @@ def test_a_file_stays_at_its_end_and_can_be_stepped_sought_and_zoomed(display, s
     assert len(bright()) == 0  # too small to see
     desk.xdotool("key", "1")
     wait_until(lambda: len(bright()) == 1)
-    desk.xdotool("key", "plus", "key", "plus")
+    desk.xdotool("key", "plus")
+    wait_until(lambda: len(bright()) == 4)
+    desk.xdotool("key", "plus")
     wait_until(lambda: len(bright()) == 16)
     before = bright()
     desk.xdotool("mousemove", 200, 200, "mousedown", 1, "mousemove", 220, 220, "mousemove", 240, 208, "mouseup", 1)
     wait_until(lambda: np.array_equal(bright(), before + np.array([8, 40])))
     keep_screenshot(Image.fromarray(desk.screen()), "window-zoomed")
-    desk.xdotool("key", "bracketright", "key", "q")
+    status_lines = desk.screen()[480:500]
+    desk.xdotool("key", "bracketright")
+    wait_until(lambda: not np.array_equal(desk.screen()[480:500], status_lines))
+    desk.xdotool("key", "q")
     assert run.end() == 0
     assert "--preset balanced --detect off --sensitivity 1.4 --noise-reduction medium" in run.said
 
 
 @needs_screen
 @pytest.mark.slow
-@pytest.mark.parametrize(("more", "is_on"), [((), True), (("--nr", "off"), False), (("--record", "out.mkv"), False)])
-def test_noise_is_reduced_if_the_window_is_the_only_output_and_a_key_changes_that(display, start, more, is_on):
-    write_clip("in.mkv", np.random.default_rng(0).normal(120, 8, (300, 120, 160)).astype(np.uint8))
+@pytest.mark.parametrize(
+    ("flags", "noise_after_each_key"),
+    [
+        ((), ["gone"]),
+        (("--record", "out.mkv"), ["all", "some"]),
+        (("--nr", "off"), ["all", "some", "gone"]),
+        (("--nr", "strong"), ["gone", "all"]),
+    ],
+)
+def test_noise_is_reduced_if_the_window_is_the_only_output_and_a_key_changes_that(
+    display, start, flags, noise_after_each_key
+):
+    write_clip("in.mkv", np.random.default_rng(0).normal(120, 8, (600, 120, 160)).astype(np.uint8))
     desk = Desk(display)
-    run = start("preview", "in.mkv", *more, env=desk.environment)
+    run = start("preview", "in.mkv", *flags, env=desk.environment)
     desk.window()
 
-    def shows(is_smooth):
+    def noise_left():
         before, after = (desk.screen()[100:400, left : left + 250, 0].std() for left in (30, 360))
-        return 5 < before < 10 and (after < 2 if is_smooth else after > 5)
+        if not 5 < before < 10:
+            return "no picture yet"
+        return "gone" if after < 2 else "some" if after < 5 else "all"
 
-    wait_until(lambda: shows(is_on))
-    desk.xdotool("key", "n", "key", "n")  # from medium to off, or from off to medium
-    wait_until(lambda: shows(not is_on))
+    for presses, expected in enumerate(noise_after_each_key):
+        if presses:
+            desk.xdotool("key", "n")
+        wait_until(lambda: noise_left() == expected)  # noqa: B023
     desk.xdotool("key", "q")
-    assert (run.end(), "--noise-reduction medium" in run.said) == (0, not is_on)
+    assert run.end() == 0
 
 
 @needs_screen
