@@ -8,26 +8,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 STATS_VERSION = 1
-# The kinds of damage, and what users call them.
-DAMAGE = {
-    "hot": "hot or dead pixels",
-    "radiation": "particle hits",
-    "sparkles": "sparkles or dropouts",
-    "dust": "dust and dirt",
-    "blotches": "blotches or hairs",
-    "scratches": "scratches",
-    "dropouts": "tape dropouts",
-    "columns": "bad columns or rows",
-    "rescaled": "rescaled salt and pepper",
-    "salt": "salt and pepper",
-    "impulses": "single-pixel noise",
-    "defects": "hot pixels or particle hits",
-}
-
-
-def flag_to_try(kind: str) -> str:
-    """Where there were signs of that kind of DAMAGE, and no proof."""
-    return "--tracks or --spot-size 3" if kind == "defects" else f"--detect {kind}"
 
 
 class NoiseLevel(NamedTuple):
@@ -71,7 +51,7 @@ class Report:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     smoothed: int = 0  # of `repaired`, those that were only lightly smoothed, beside the damage
-    damage: Mapping[str, int] = dataclasses.field(default_factory=dict)  # frames by the kinds of DAMAGE in them
+    damage: Mapping[str, int] = dataclasses.field(default_factory=dict)  # frames by the kinds of damage in them
     doubts: Mapping[str, int] = dataclasses.field(default_factory=dict)  # likewise, by what was suspected and left
     presets: Mapping[str, int] = dataclasses.field(default_factory=dict)  # frames by the preset that cleaned them
     light_frames: int = 0  # of a live source, that got less than the full work so as to keep up

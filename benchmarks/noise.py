@@ -15,7 +15,6 @@ from at2ff_stream.media.sources.choosing import open_source
 from at2ff_stream.notices import Notices
 from at2ff_stream.pipeline.course import Course
 from at2ff_stream.pipeline.stages import Pipeline
-from at2ff_stream.settings.fields import Detect
 from benchmarks import damage, live, low_light, marks, noise_rivals
 from benchmarks.common import Array, main, psnr, table
 from benchmarks.low_light import BURSTS, CLIPS, CODECS, Case
@@ -33,14 +32,14 @@ def _planes(case: Case, row: Array) -> list[Array]:
     return [luma.reshape(case.height, case.width), *chroma.reshape(2, case.height // 2, case.width // 2)]
 
 
-def as_a_stream(case: Case, detect: Detect = "auto") -> Array:
+def as_a_stream(case: Case, detect: str = "auto") -> Array:
     cleaner, out = FrameFilter(Settings(noise_reduction="medium", detect=detect)), np.empty_like(case.frames)
     for row, denoised in zip(case.frames, out, strict=True):
         cleaner.submit(_planes(case, row), _planes(case, row.copy()), _YUV, denoised=_planes(case, denoised))()
     return out
 
 
-def as_a_file(case: Case, detect: Detect = "auto") -> Array:
+def as_a_file(case: Case, detect: str = "auto") -> Array:
     with tempfile.TemporaryDirectory() as folder:
         header = f"YUV4MPEG2 W{case.width} H{case.height} F25:1 Ip C420jpeg\n".encode()
         (path := Path(folder, "clip.y4m")).write_bytes(

@@ -10,7 +10,8 @@ import typer
 
 from at2ff_stream.settings import values
 from at2ff_stream.settings.config import resolve
-from at2ff_stream.settings.fields import DETECTS, Settings
+from at2ff_stream.settings.damage_kinds import detect_choices
+from at2ff_stream.settings.fields import Settings
 
 Command = Callable[..., None]
 # They are flags of their own, and hidden, since two names in one row of the help are cut short on a narrow screen.
@@ -59,7 +60,7 @@ def _flag(field: "dataclasses.Field[Any]") -> inspect.Parameter:
     if kind is values.SWITCH:
         return _parameter(field.name, bool, typer.Option(f"--{name}/--no-{name}", show_default=False, **shown))
     if field.name == "detect":
-        shown["help"] += "".join(f" [bold]{name}[/]: {meaning}." for name, meaning in DETECTS.items())
+        shown["help"] += "".join(f" [bold]{name}[/]: {meaning}." for name, meaning in detect_choices().items())
     elif len(kind.metavar) > 16:  # a long list of choices would squeeze every description
         shown["help"] += f" {kind.expected.capitalize()}."
     metavar = kind.metavar if len(kind.metavar) <= 16 else "NAME"

@@ -8,7 +8,8 @@ import typer
 
 from at2ff_stream.cli.flags import with_settings
 from at2ff_stream.cli.terminal import count_of_frames, doubt, progress_bar
-from at2ff_stream.report import DAMAGE, NoiseLevel
+from at2ff_stream.report import NoiseLevel
+from at2ff_stream.settings.damage_kinds import KINDS
 from at2ff_stream.settings.fields import INPUT, SENSOR, SPEED, Settings
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def _amount(count: float) -> str:
 
 
 def _told(shot: "Finding") -> Iterator[str]:
-    found = [f"{DAMAGE[kind]} ({_amount(count)} in a frame)" for kind, count in shot.damage.items()]
+    found = [f"{KINDS[kind].words} ({_amount(count)} in a frame)" for kind, count in shot.damage.items()]
     if found:
         yield f"Found {', '.join(found)}."
     else:

@@ -11,7 +11,8 @@ from collections.abc import Callable
 import typer
 
 from at2ff_stream import Interrupted, Report
-from at2ff_stream.report import DAMAGE, NoiseLevel, flag_to_try
+from at2ff_stream.report import NoiseLevel
+from at2ff_stream.settings.damage_kinds import KINDS
 
 show_tracebacks = False
 show_times = False  # for a live run, whose log may be read days later
@@ -85,7 +86,7 @@ def count_of_frames(count: int) -> str:
 
 
 def doubt(kind: str, where: str = "") -> str:
-    return f"Unsure of {DAMAGE[kind]}{where}, and left alone. If you see any, try {flag_to_try(kind)}."
+    return f"Unsure of {KINDS[kind].words}{where}, and left alone. If you see any, try --detect {kind}."
 
 
 def _summarise(report: Report) -> None:
@@ -98,7 +99,7 @@ def _summarise(report: Report) -> None:
         say(f"Presets used: {', '.join(used)}.")
     if report.noise:
         kinds = sorted(report.damage.items(), key=lambda item: -item[1])
-        found = [f"{DAMAGE[kind]} in {count_of_frames(count)}" for kind, count in kinds]
+        found = [f"{KINDS[kind].words} in {count_of_frames(count)}" for kind, count in kinds]
         say(f"Found {', '.join(found) or 'no impulse noise'}.")
     around = f", of which {report.smoothed:,} were only lightly smoothed" * bool(report.smoothed)
     rest = "; the rest are untouched" * (not report.denoised_frames)

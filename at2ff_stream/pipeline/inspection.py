@@ -20,12 +20,12 @@ from at2ff_stream.media.sources.excerpt import ROUNDING
 from at2ff_stream.notices import Notices
 from at2ff_stream.pipeline.plan_file import Finding, PlanFile, identity_of, stored_settings
 from at2ff_stream.pipeline.plans import surveyed
-from at2ff_stream.report import NoiseLevel, flag_to_try, typical_level
+from at2ff_stream.report import NoiseLevel, typical_level
+from at2ff_stream.settings.damage_kinds import KINDS
 from at2ff_stream.settings.fields import PathLike, Settings
 
 _LIVE_SECONDS = 10
 _GAUGE_INTERVAL = 8  # frames between two measurements of the noise level
-_DENSE_DAMAGE = {"salt", "rescaled", "impulses"}  # which would be measured as noise
 
 
 def inspect(name: PathLike | int, settings: Settings, progress: Callable[[int, int | None], None]) -> PlanFile:
@@ -79,7 +79,7 @@ def _findings(source: Source, settings: Settings, progress: Callable[[int, int |
 
 def _with_noise(found: Finding, levels: Iterable[NoiseLevel | None]) -> Finding:
     level = typical_level(collections.Counter(filter(None, levels)))
-    if level is None or _DENSE_DAMAGE & found.damage.keys():
+    if level is None or any(KINDS[name].looks_like_noise for name in found.damage):
         return found
     return dataclasses.replace(found, noise_level=level.sigma, noise_is_visible=level.is_visible)
 
@@ -93,7 +93,7 @@ def finding(shot: Shot, frames: range, zero: float, frame_time: float, settings:
         after_cut=shot.after_cut and not frames[0],
         damage={kind: round(amounts[kind], 3) for kind in sorted(amounts, key=lambda kind: -amounts[kind])},
         reason=reasons.reason(shot.evidence, shot.plan, settings),
-        doubts={kind: flag_to_try(kind) for kind in sorted(shot.plan.doubts)},
+        doubts={kind: f"--detect {kind}" for kind in sorted(shot.plan.doubts)},
         repeated_share=round(shot.evidence.repeats, 3),
         has_pulldown=shot.plan.has_pulldown,
     )

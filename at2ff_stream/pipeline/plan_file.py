@@ -13,12 +13,12 @@ from typing import Any
 
 from at2ff_stream.errors import At2ffError, SettingsError
 from at2ff_stream.media.sources.base import Source
-from at2ff_stream.settings.fields import FLAWS, PathLike, Settings
+from at2ff_stream.settings.damage_kinds import shot_choices
+from at2ff_stream.settings.fields import PathLike, Settings
 
 VERSION = 1
 SAME_TIME = 1e-5  # seconds
 ACTIONS = ("keep", "accept", "repair")  # the original; what the veto refused; missed dirt
-SHOT_DETECTS = ("auto", "off", "hot", "radiation", "sparkles", "dust", "rescaled", "salt", *FLAWS)
 LARGEST_REPAIR = 512  # pixels on a side
 _LARGEST_FILE, _PROBES, _PROBE = 1 << 26, 8, 1 << 16  # bytes; and how many pieces of a source identify it
 
@@ -63,7 +63,7 @@ class Finding(Span):
     detect: str = "auto"
     frames: int = 0
     after_cut: bool = False
-    damage: Mapping[str, float] = field(default_factory=dict)  # for each of report.DAMAGE, about how much a frame has
+    damage: Mapping[str, float] = field(default_factory=dict)  # for each kind of damage, about how much a frame has
     reason: str = ""
     doubts: Mapping[str, str] = field(
         default_factory=dict
@@ -75,8 +75,8 @@ class Finding(Span):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.detect not in SHOT_DETECTS:
-            raise ValueError(f"a shot's detect must be one of {', '.join(SHOT_DETECTS)}, and not {self.detect!r}")
+        if self.detect not in shot_choices():
+            raise ValueError(f"a shot's detect must be one of {', '.join(shot_choices())}, and not {self.detect!r}")
         if not (isinstance(self.damage, dict) and isinstance(self.doubts, dict) and _is_number(self.frames)):
             raise ValueError("a shot's damage and doubts must be objects, and its frames a number")
         if not (self.noise_level is None or isinstance(self.noise_level, int | float)):

@@ -18,7 +18,8 @@ from at2ff_stream.pipeline.cleaning import cleaned_at_once
 from at2ff_stream.pipeline.stages import Pipeline
 from at2ff_stream.pipeline.video import PAPER_WARNING
 from at2ff_stream.preview.screen import Screen
-from at2ff_stream.report import DAMAGE, Report
+from at2ff_stream.report import Report
+from at2ff_stream.settings.damage_kinds import damage_words, detect_choices
 from at2ff_stream.settings.fields import Settings
 
 _LIGHT_WARNING = "Cleaning lightly, to keep up. Pick a preset to have its full work, and drop frames instead."
@@ -91,6 +92,7 @@ class Controls(ABC):
             "preset": settings.preset,
             "sensitivity": settings.sensitivity,
             "detect": settings.detect,
+            "detects": list(detect_choices()),
             "noise_reduction": settings.noise_reduction,
             "flags": flags_of(settings),
             "warning": PAPER_WARNING if settings.preset == "paper" else None,
@@ -110,7 +112,7 @@ class Controls(ABC):
 
 
 def _found(frame: Cleaned) -> str:
-    found = [DAMAGE[kind] for kind in frame.damage]
+    found = [damage_words()[kind] for kind in frame.damage]
     is_surveyed = frame.noise is not None  # if not, what is measured as noise may be damage that was left
     if is_surveyed and frame.noise_level and frame.noise_level.is_visible:
         found.append("visible noise" if frame.repaired else "visible noise (--nr medium removes it)")

@@ -15,11 +15,11 @@ from PIL import Image
 
 from at2ff_stream.errors import At2ffError, SettingsError
 from at2ff_stream.media.screen import viewable
-from at2ff_stream.pipeline.plan_file import SAME_TIME, SHOT_DETECTS, Correction, PlanFile
-from at2ff_stream.report import DAMAGE
+from at2ff_stream.pipeline.plan_file import SAME_TIME, Correction, PlanFile
 from at2ff_stream.review.frames import Held
 from at2ff_stream.review.marks import Mark
 from at2ff_stream.review.session import Session
+from at2ff_stream.settings.damage_kinds import damage_words, shot_choices
 
 _PATIENCE, _MOST_BINS = 1.0, 4000  # seconds for a frame; of a timeline
 Asked = Mapping[str, Any]
@@ -82,9 +82,9 @@ class Routes:
             "length": (self._editor.is_whole and surveyed) or max(surveyed, session.source.length or 0),
             "cleaned": len(self._worker.frames),
             "shots": [dataclasses.asdict(one) for one in plan.shots],
-            "detects": SHOT_DETECTS if session.is_surveyed else ("auto", "off"),
+            "detects": shot_choices() if session.is_surveyed else ("auto", "off"),
             "noise_reduction": plan.noise_reduction,
-            "names": DAMAGE,
+            "names": damage_words(),
             "corrections": len(plan.corrections),
             "can_undo": self._editor.can_undo,
             "error": self._worker.error,

@@ -9,30 +9,9 @@ from typing import Any, Literal, TypeVar, cast
 
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.settings import values as v
+from at2ff_stream.settings.damage_kinds import detect_choices
 
 Preset = Literal["paper", "fast", "balanced", "best"]
-Detect = Literal[
-    "auto", "hot", "radiation", "sparkles", "dust", "rescaled", "salt",
-    "blotches", "scratches", "dropouts", "columns",
-    "exact", "outliers", "sensor", "off",
-]  # fmt: skip
-DETECTS = {
-    "auto": "find out",
-    "hot": "a camera's hot, dead or stuck pixels",
-    "radiation": "particle hits",
-    "sparkles": "dashes from an analogue link",
-    "dust": "dirt on film",
-    "rescaled": "salt and pepper that was scaled",
-    "salt": "black and white pixels",
-    "blotches": "large marks and hairs on film",
-    "scratches": "thin upright lines",
-    "dropouts": "lost lines on tape",
-    "columns": "a sensor's bad lines",
-    "exact": "samples at two exact values",
-    "outliers": "single samples of any value",
-    "sensor": "judge it as a measurement",
-    "off": "only mapped defects and NaN",
-}
 FLAWS = ("blotches", "scratches", "dropouts", "columns")  # the damage that is larger than a speck
 NOISE_STRENGTHS = {"off": 0.0, "light": 0.6, "medium": 1.0, "strong": 1.6}
 Polarity = Literal["both", "bright", "dark"]
@@ -65,7 +44,7 @@ class Settings:
     """Validated settings. docs/settings.md describes each one."""
 
     preset: Preset = _setting(_DEFAULT_PRESET, v.choice(Preset), FILTER, "How thoroughly to clean.")
-    detect: Detect = _setting("auto", v.choice(Detect), FILTER, "Name the damage, if you know it.")
+    detect: str = _setting("auto", v.one_of(detect_choices), FILTER, "Name the damage, if you know it.")
     sensitivity: float = _setting(1.0, v.number(0.25, 4), FILTER, "Above 1 repairs more, below 1 less.")
     noise_reduction: str | float = _setting(
         _DEFAULT_NOISE_REDUCTION,

@@ -5,7 +5,7 @@ import math
 import operator
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, get_args
@@ -23,14 +23,18 @@ def _require(holds: object) -> None:
         raise ValueError
 
 
-def choice(literal: Any) -> Kind:
-    names = get_args(literal)
+def one_of(names: Callable[[], Collection[str]]) -> Kind:
+    """`names` gives the allowed values. It is asked whenever a value is read."""
 
     def parse(value: Any) -> str:
-        _require(isinstance(value, str) and value.lower() in names)
+        _require(isinstance(value, str) and value.lower() in names())
         return str(value).lower()
 
-    return Kind("|".join(names), f"one of {', '.join(names)}", parse)
+    return Kind("|".join(names()), f"one of {', '.join(names())}", parse)
+
+
+def choice(literal: Any) -> Kind:
+    return one_of(lambda: get_args(literal))
 
 
 def _real(value: Any) -> float:

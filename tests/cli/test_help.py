@@ -1,10 +1,9 @@
 import shlex
-from typing import get_args
 
 import typer
 
 from at2ff_stream.cli import app, examples
-from at2ff_stream.settings.fields import DETECTS, Detect
+from at2ff_stream.settings.damage_kinds import detect_choices
 from tests.support.media import at2ff
 
 
@@ -16,7 +15,6 @@ def test_each_command_has_three_examples_that_it_accepts():
 
 
 def test_each_detect_name_is_explained():
-    assert list(DETECTS) == list(get_args(Detect))
-    assert {"tape", "Examples:"} <= set(
-        at2ff("clean", "--help").stdout.replace(";", " ").replace(".", " ").replace(",", " ").split()
-    )
+    text = " ".join(at2ff("clean", "--help").stdout.replace("│", " ").split())
+    assert [name for name, meaning in detect_choices().items() if f"{name}: {meaning}." not in text] == []
+    assert "Examples:" in text

@@ -30,7 +30,7 @@ class Cleaned:
     samples: int = 1
     replaced: int = 0  # samples that were repaired outright
     smoothed: int = 0  # and those that were only smoothed
-    damage: Sequence[str] = ()  # keys of report.DAMAGE
+    damage: Sequence[str] = ()  # the names of the kinds that were repaired
     doubts: Sequence[str] = ()  # those that were suspected, and left
     light_change: float = 0  # up to this size, a change is smoothing
     preset: str = ""

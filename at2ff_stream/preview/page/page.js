@@ -38,6 +38,7 @@ function showFigures() {
 function showControls() {
   const { playback } = figures;
   element("pause").textContent = figures.paused ? "Play" : "Pause";
+  if (!element("detect").length) element("detect").append(...figures.detects.map((name) => new Option(name)));
   for (const name of ["preset", "detect"]) if (!inHand.has(name)) element(name).value = figures[name];
   if (!inHand.has("noise_reduction")) showNoiseReduction(figures.noise_reduction);
   if (!inHand.has("sensitivity")) {
