@@ -8,7 +8,7 @@ import numpy as np
 
 from at2ff_stream import At2ffError, __version__, extras
 from at2ff_stream.backends import nvidia
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.engine import Engine
 from at2ff_stream.media import inventory
 from at2ff_stream.settings.config import profiles
 from at2ff_stream.settings.fields import BackendName, Settings
@@ -34,17 +34,17 @@ def diagnose() -> dict[str, dict[str, str]]:
 
 def _backend_state(name: str) -> str:
     try:
-        cleaner = FrameFilter(Settings().replace(backend=name))
+        engine = Engine(Settings().replace(backend=name))
     except At2ffError as error:
         is_moot = name == "cuda" and not nvidia.may_be_present()
         return "missing: this machine has no NVIDIA device." if is_moot else f"missing: {error}"
     if name != "auto":
-        return f"ready: {cleaner.backend.detail}"
-    if not cleaner.timing:
-        return f"picks {cleaner.backend.name}"
-    gpu, host = (f"{1000 * seconds:.1f} ms" for seconds in cleaner.timing)
-    bound = "at least " * (cleaner.backend.name != "cuda")
-    return f"picks {cleaner.backend.name}: two noisy 720p frames take {bound}{gpu} on the GPU, and {host} on the CPU"
+        return f"ready: {engine.backend.detail}"
+    if not engine.timing:
+        return f"picks {engine.backend.name}"
+    gpu, host = (f"{1000 * seconds:.1f} ms" for seconds in engine.timing)
+    bound = "at least " * (engine.backend.name != "cuda")
+    return f"picks {engine.backend.name}: two noisy 720p frames take {bound}{gpu} on the GPU, and {host} on the CPU"
 
 
 def _extra_state(name: str) -> str:

@@ -11,9 +11,9 @@ from at2ff_stream import Settings
 from at2ff_stream.backends.layers import CHANNELS
 from at2ff_stream.backends.native import NativeBackend
 from at2ff_stream.filter.networks.network import RESTORER, stored_weights
-from at2ff_stream.filter.networks.proxy import Format, Proxy
 from at2ff_stream.filter.networks.restorer import Restorer
-from at2ff_stream.filter.networks.view import View
+from at2ff_stream.filter.pictures.proxy import ProxyFormat
+from at2ff_stream.filter.pictures.view import View
 from benchmarks.common import Array, main, table
 from benchmarks.speed import Cleaner, footage, race, ratio
 
@@ -60,11 +60,11 @@ def _rivals(folder: Path) -> list[Cleaner]:
 
 
 def _ours(simd: str, frame: Array) -> Cleaner:
-    lane, form = NativeBackend(1, simd).lane((1, 1), np.uint8), Format("grey", [frame.shape], 255)
-    view = View(lane, frame.shape, Proxy.of(lane, "own", form, [frame]), [], "none")
-    grid = view.stark(0)
-    view.prepare(view.grown(grid))
-    restorer = Restorer(lane, Settings(), form, np.zeros(np.array(view.proxy.shape) // (3, 2), np.uint8))
+    lane, form = NativeBackend(1, simd).lane((1, 1), np.uint8), ProxyFormat("grey", [frame.shape], 255)
+    view = View(lane, frame.shape, form.make_proxy(lane, "own", [frame]), [], "none")
+    grid = view.grid_of(view.inner_blocks(), "all")
+    view.estimate(view.dilated(grid))
+    restorer = Restorer(lane, Settings(), form)
     step = restorer.step(has_soft_edges=True, smooths=True)
     return lambda _: restorer.correct(view, grid, ["radiation"], step, restorer.no_defects, [])
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from at2ff_stream import Settings, clean, frames
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.engine import Engine, Job
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.media.sources.choosing import open_source
 from at2ff_stream.notices import Notices
@@ -33,9 +33,9 @@ def _planes(case: Case, row: Array) -> list[Array]:
 
 
 def as_a_stream(case: Case, detect: str = "auto") -> Array:
-    cleaner, out = FrameFilter(Settings(noise_reduction="medium", detect=detect)), np.empty_like(case.frames)
+    cleaner, out = Engine(Settings(noise_reduction="medium", detect=detect)), np.empty_like(case.frames)
     for row, denoised in zip(case.frames, out, strict=True):
-        cleaner.submit(_planes(case, row), _planes(case, row.copy()), _YUV, denoised=_planes(case, denoised))()
+        cleaner.clean(Job(_planes(case, row), _planes(case, row.copy()), _YUV, denoised=_planes(case, denoised)))
     return out
 
 
@@ -113,7 +113,7 @@ def _psnr_against_the_input(path: Path, is_stream: bool) -> float:
     """Of luma, and of noise reduction alone: the repairs are off."""
     settings, notices = Settings(noise_reduction="medium", detect="off"), Notices()
     pipeline = Pipeline(
-        open_source(path, settings, notices), FrameFilter(settings), [], notices, Course(is_played=is_stream)
+        open_source(path, settings, notices), Engine(settings), [], notices, Course(is_played=is_stream)
     )
     errors = [
         np.mean((one.picture.planes[0] - one.original.planes[0].astype(np.float32)) ** 2) for one in pipeline.frames()
@@ -149,13 +149,13 @@ def _ffmpeg_seconds(case: Case, path: Path, chain: str) -> float:
 
 
 def _stream_seconds(case: Case, preset: str, level: str) -> float:
-    cleaner = FrameFilter(Settings().replace(noise_reduction=level, preset=preset, threads=1, simd="avx2"))
+    cleaner = Engine(Settings().replace(noise_reduction=level, preset=preset, threads=1, simd="avx2"))
     repaired, denoised = (_planes(case, case.frames[0].copy()) for _ in range(2))
     marks_in_time = []
     for _ in range(2):  # the first time allocates
         marks_in_time.append(time.perf_counter())
         for row in case.frames:
-            cleaner.submit(_planes(case, row), repaired, _YUV, denoised=None if level == "off" else denoised)()
+            cleaner.clean(Job(_planes(case, row), repaired, _YUV, denoised=None if level == "off" else denoised))
     return (time.perf_counter() - marks_in_time[-1]) / len(case.frames)
 
 

@@ -14,7 +14,7 @@ import av
 import numpy as np
 
 from at2ff_stream import Settings, frames
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.engine import Engine, Job
 from at2ff_stream.media.picture import Picture
 from benchmarks import damage
 from benchmarks.common import Array, main, psnr, table
@@ -76,10 +76,10 @@ class Case:
 
     def live(self, allowance: float = math.inf) -> Array:
         """From the past alone, as a camera's frames are cleaned."""
-        cleaner, results = FrameFilter(Settings()), []
-        cleaner.allowance = allowance
+        engine, results = Engine(Settings()), []
+        engine.allowance = allowance
         for picture in _pictures(self.path):
-            cleaner.submit(picture.copy().planes, picture.planes, picture.layout)()
+            engine.clean(Job(picture.copy().planes, picture.planes, picture.layout))
             results.append(_packed(picture.planes))
         return self.score(results)
 

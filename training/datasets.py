@@ -12,11 +12,12 @@ from at2ff_stream.backends.numpy.network import fold, observations
 from at2ff_stream.backends.numpy.proxy import split, squares
 from at2ff_stream.backends.numpy.restore import mirrored, surroundings
 from at2ff_stream.backends.numpy.scout import scout_features
-from at2ff_stream.filter.evidence.defects import DefectSearch
-from at2ff_stream.filter.networks.network import CLASSIFIER, CLASSIFIER_SIDE, KINDS, RESTORER, SCOUT
-from at2ff_stream.filter.networks.proxy import Format
+from at2ff_stream.filter.damage.specks.search import DefectSearch
+from at2ff_stream.filter.networks.classifier import candidates_in, conditions_of, patches_around
+from at2ff_stream.filter.networks.network import CLASSIFIER, CLASSIFIER_SIDE, RESTORER, SCOUT, SPECK_CLASSES
 from at2ff_stream.filter.networks.restorer import Restorer
-from at2ff_stream.filter.networks.view import View, as_list, mark_squares
+from at2ff_stream.filter.pictures.proxy import PlanePair, ProxyFormat
+from at2ff_stream.filter.pictures.view import View, as_list, mark_squares
 from at2ff_stream.settings.fields import Settings
 from training.chance import Array, Chance
 from training.examples import Example, Recipe, Shown, example, views
@@ -98,8 +99,8 @@ def _no_defects(shown: Shown) -> Array:
 
 def _restorer(one: Example, shown: Shown) -> Restorer:
     """With the package's weights."""
-    form = Format("yuv", [plane.shape for plane in one.seen[0]], 255)
-    return Restorer(shown.view.lane, Settings(), form, _no_defects(shown))
+    form = ProxyFormat("yuv", [plane.shape for plane in one.seen[0]], 255)
+    return Restorer(shown.view.lane, Settings(), form)
 
 
 def _grown(values: Array, reach: int) -> Array:
@@ -109,28 +110,28 @@ def _grown(values: Array, reach: int) -> Array:
 def sites(chance: Chance, one: Example) -> Iterator[Batch]:
     """The most speck-like sites and a few others, each with the kinds of damage that it may be called."""
     for shown in views(chance, one, _VIEWS):
-        found = shown.view.saliency
-        order = np.argsort(-found.score.ravel(), kind="stable")
+        found = candidates_in(shown.view)
+        order = np.argsort(-found.scores.ravel(), kind="stable")
         chosen = np.r_[order[: _SITES_OF_A_VIEW - 4], chance.permutation(order[_SITES_OF_A_VIEW - 4 :])[:4]]
-        points = found.sites.reshape(-1, 2)[chosen]
+        points = found.sites[chosen]
         at, close = (_grown(shown.injury, reach)[points[:, 1], points[:, 0]] for reach in (1, 3))
         is_dense = np.mean(shown.injury >= _INJURED) > 0.15 and one.kinds == ["salt"]
         is_damage = (at >= _INJURED) | (is_dense & (close >= _INJURED))
         points, is_damage = (values[is_damage | (close < _UNHURT)] for values in (points, is_damage))
         if len(points):
-            corners, trajectories = shown.view.around(points)
+            corners, trajectories = patches_around(shown.view, points)
             yield {
                 "observed": _observed(shown.view, corners, CLASSIFIER_SIDE, _no_defects(shown)),
                 "trajectory": trajectories.copy(),
-                "conditions": np.tile(CLASSIFIER.values(shown.view.conditions), (len(points), 1)),
-                "answers": np.c_[~is_damage, is_damage[:, None] & np.isin(KINDS, one.kinds)],
+                "conditions": np.tile(CLASSIFIER.values(conditions_of(shown.view)), (len(points), 1)),
+                "answers": np.c_[~is_damage, is_damage[:, None] & np.isin(SPECK_CLASSES, one.kinds)],
             }
 
 
 def _remembered(chance: Chance, one: Example, shown: Shown) -> Array:
     """What a memory of fixed defects might hold: some of the strong ones, and a few mistakes."""
     defects = _no_defects(shown)
-    if one.kinds in (["hot"], ["stuck"]) and shown.view.which != "none" and chance.maybe(0.5):
+    if one.kinds in (["hot"], ["stuck"]) and shown.view.arrangement != "none" and chance.maybe(0.5):
         y, x = np.nonzero((shown.injury >= 12) & (shown.injury == _grown(shown.injury, 2)))
         _, firsts = np.unique(y // 4 * 1000 + x // 4, return_index=True)
         kept = firsts[chance.random(len(firsts)) < chance.uniform(0.2, 1)]
@@ -141,14 +142,15 @@ def _remembered(chance: Chance, one: Example, shown: Shown) -> Array:
 
 def patches(chance: Chance, one: Example) -> Iterator[Batch]:
     """PATCHES_OF_A_CLIP patches: half of them with damage in view, and a quarter with what looks most like it."""
-    extra = chance.choice(KINDS[:-1], chance.weighted({0: 6 * len(one.kinds), 1: 2.5, 2: 0.7}))
+    extra = chance.choice(SPECK_CLASSES[:-1], chance.weighted({0: 6 * len(one.kinds), 1: 2.5, 2: 0.7}))
     kinds = {*one.kinds, *extra, *["dust"] * ("film" in one.kinds and chance.maybe(0.5))}
     count, side, (height, width) = min(4, len(one.seen)), PATCH + 2 * HALO, one.seen[0][0].shape
     for shown in views(chance, one, count):
-        view = shown.view.deflickered() if "film" in kinds else shown.view
+        view = shown.view.deflickered if "film" in kinds else shown.view
         size, room = PATCHES_OF_A_CLIP // count, (width - 2 * PATCH, height - 2 * PATCH)
         injured = np.argwhere(shown.injury[MARGIN:, MARGIN:][:height, :width] >= _INJURED)[:, ::-1]
-        starkest = view.saliency.sites.reshape(-1, 2)[np.argsort(-view.saliency.score.ravel())[:8]] - MARGIN
+        found = candidates_in(view)
+        starkest = found.sites[np.argsort(-found.scores.ravel())[:8]] - MARGIN
         inner, draw = chance.integers(0, room, (size, 2)), chance.random((size, 1))
         for targets, is_aimed in (injured, draw < 0.5), (starkest, draw > 0.75):
             if len(targets):
@@ -157,14 +159,14 @@ def patches(chance: Chance, one: Example) -> Iterator[Batch]:
         inner = as_list(inner // 2 * 2 + MARGIN)
         corners, wanted = inner - 2 * HALO, view.no_blocks()
         mark_squares(wanted, corners, 2 * side)
-        view.prepare(view.listed(wanted))
+        view.estimate(view.grid_of(wanted, "patches"))
         clean, hurt = fold(shown.clean, inner, PATCH), (shown.injury > _UNHURT).view(np.uint8)
         if one.kinds == ["film"]:  # its grain is the picture's, and is to stay as it came
             is_soiled = squares(_grown(hurt, 2)[::2, ::2], inner // 2, PATCH)[..., None]
             clean = np.where(is_soiled, clean, fold(view.proxy, inner, PATCH))
         yield {
             "observed": _observed(view, corners, side, _remembered(chance, one, shown)),
-            "conditions": np.tile(RESTORER.values(dict.fromkeys({*kinds, view.which}, 1)), (size, 1)),
+            "conditions": np.tile(RESTORER.values(dict.fromkeys({*kinds, view.arrangement}, 1)), (size, 1)),
             "clean": clean,
             "near": squares(_grown(hurt, _NEAR)[::2, ::2], inner // 2, PATCH),
         }
@@ -179,15 +181,15 @@ def defects(chance: Chance, one: Example) -> Iterator[Batch]:
     for shown in views(chance, one, len(one.seen)):
         search = search or DefectSearch(_restorer(one, shown))
         search.advance(shown.view, is_whole=True)
-        mistakes = np.asarray(search.sites)[: None if search.is_settled else 0, :2]
+        mistakes = np.asarray(search.points)[: None if search.is_settled else 0]
         mistakes = mistakes[_grown(shown.injury, 2)[mistakes[:, 1], mistakes[:, 0]] < _UNHURT]
         (height, width), injury = shown.view.shape, cv2.GaussianBlur(shown.injury.astype(np.float32), (3, 3), 0.6)
         is_peak = (injury >= _UNHURT) & (injury == _grown(injury, 2))
         points = np.argwhere(is_peak[MARGIN:, MARGIN:][:height, :width])[:, ::-1] + MARGIN
         points = chance.permutation(points)[: _DEFECTS_OF_A_VIEW - 3 - _MISTAKES_OF_A_VIEW]
         points += chance.integers(-1, 2, points.shape) * (chance.random((len(points), 1)) < 0.15)
-        found = shown.view.saliency
-        lookalikes = found.sites.reshape(-1, 2)[chance.permutation(np.argsort(-found.score.ravel())[:12])[:3]]
+        found = candidates_in(shown.view)
+        lookalikes = found.sites[chance.permutation(np.argsort(-found.scores.ravel())[:12])[:3]]
         points = np.r_[points, lookalikes, chance.permutation(mistakes)[:_MISTAKES_OF_A_VIEW]]
         corners, pixels = points // 2 * 2 - (FILLED - 1), points % 2 @ (1, 2)
         yield {
@@ -201,23 +203,25 @@ def blocks(chance: Chance, one: Example) -> Iterator[Batch]:
     """Every block, with the squared error that the package's restorer takes out of its damage."""
     kinds = one.kinds or [chance.one_of(["radiation", "sparkles", "dust", "film"])]
     for shown in (shown for shown in views(chance, one, _VIEWS) if shown.view.references):
-        view = shown.view.deflickered() if "film" in kinds else shown.view
+        view = shown.view.deflickered if "film" in kinds else shown.view
         (height, width), wanted = view.shape, view.no_blocks()
         wanted[MARGIN // BLOCK :, MARGIN // BLOCK :][: height // BLOCK, : width // BLOCK] = True
-        grid, corners = view.prepared(view.grid(wanted, "all")), view.listed(wanted)
+        grid = view.grid_of(wanted, "all")
+        corners = grid[wanted.ravel()]
+        view.estimate(view.dilated(grid))
         restored, restorer = view.proxy.copy(), _restorer(one, shown)
         planes = [
-            (before[MARGIN >> half :, MARGIN >> half :], after[MARGIN >> half :, MARGIN >> half :])
+            PlanePair(before[MARGIN >> half :, MARGIN >> half :], after[MARGIN >> half :, MARGIN >> half :])
             for before, after, half in zip(split(view.proxy), split(restored), (0, 1, 1), strict=True)
         ]
-        step = restorer.step(has_soft_edges=True, smooths=False, only_passing=True)
+        step = restorer.step(has_soft_edges=True, smooths=False, only_transient=True)
         restorer.correct(view, grid, kinds, step, restorer.no_defects, planes)
         clean, *pictures = (fold(x, corners, BLOCK // 2).astype("f4") for x in (shown.clean, view.proxy, restored))
         before, after = (np.square(picture - clean).sum(axis=3) for picture in pictures)
         is_near = squares(_grown((shown.injury > _UNHURT).view(np.uint8), _NEAR)[::2, ::2], corners // 2, BLOCK // 2)
         yield {
-            "observed": scout_features(corners, view.proxy, *view.estimates[:2], *view.unaligned),
-            "conditions": np.tile(SCOUT.values(dict.fromkeys({*kinds, view.which}, 1)), (len(corners), 1)),
+            "observed": scout_features(corners, view.proxy, *view.aligned, *view.unaligned),
+            "conditions": np.tile(SCOUT.values(dict.fromkeys({*kinds, view.arrangement}, 1)), (len(corners), 1)),
             "gain": ((before - after) * is_near).sum(axis=(1, 2)).clip(0),
         }
 

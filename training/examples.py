@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 
 from at2ff_stream.backends.native import NativeBackend
-from at2ff_stream.filter.networks.proxy import Format, Proxy
-from at2ff_stream.filter.networks.view import View
+from at2ff_stream.filter.pictures.proxy import ProxyFormat
+from at2ff_stream.filter.pictures.view import Arrangement, View
 from training import damage
 from training.chance import Array, Chance
 from training.scenes import Library, scene
@@ -125,10 +125,10 @@ class Shown:
 def views(chance: Chance, one: Example, count: int) -> Iterator[Shown]:
     """Some of the frames, each with the neighbours that a file, a live source or a single picture would give it."""
     shapes, last = [plane.shape for plane in one.seen[0]], len(one.seen) - 1
-    lane, form = NativeBackend(threads=1).lane(shapes[0], np.uint8), Format("yuv", shapes, 255)
-    proxies = [Proxy.of(lane, f"frame {n}", form, planes) for n, planes in enumerate(one.seen)]
+    lane, form = NativeBackend(threads=1).lane(shapes[0], np.uint8), ProxyFormat("yuv", shapes, 255)
+    proxies = [form.make_proxy(lane, f"frame {n}", planes) for n, planes in enumerate(one.seen)]
     for time in chance.permutation(last + 1)[:count].tolist():
-        options = {
+        options: dict[Arrangement, float] = {
             "none": 0.3 * ("film" not in one.kinds),
             "one": 0.5 * (last > 0),
             "two past": 3.0 * (last > 2),
@@ -138,7 +138,7 @@ def views(chance: Chance, one: Example, count: int) -> Iterator[Shown]:
         steps = {"none": [], "one": [back], "two past": [back, 2 * back], "either side": [-1, 1]}[which]
         view = View(lane, shapes[0], proxies[time], [proxies[time + step] for step in steps], which)
         clean, damaged = (
-            Proxy.of(lane, name, form, v[time]).array for name, v in (("clean", one.clean), ("damaged", one.damaged))
+            form.make_proxy(lane, name, v[time]).array for name, v in (("clean", one.clean), ("damaged", one.damaged))
         )
         change, rows = np.asarray(cv2.absdiff(clean, damaged)), len(clean) // 3 * 2
         colour = np.maximum(*np.hsplit(change[rows:], 2)).repeat(2, axis=0).repeat(2, axis=1)

@@ -17,6 +17,7 @@ THUMBNAIL_BORDER = 8
 BAND = 16  # kBand in kernels/steps/lines.h
 FILLED = 5  # positions across, around a known defect
 SAMPLES, GROUP = 6, 16  # of a position; of a row of weights
+UNSEARCHED = 1 << 30  # kUnsearched in kernels/steps/match.h
 FINE = 64  # corrections count in so many parts of a level
 
 
@@ -27,8 +28,11 @@ def proxy_shape(shape: tuple[int, ...]) -> tuple[int, int]:
 
 
 def grid_of(marked: Array) -> Array:
-    """From a mask over the proxy's blocks."""
-    return np.where(marked[..., None], BLOCK * np.indices(marked.shape[::-1]).T, -1).reshape(-1, 2)
+    """The grid of the blocks that a mask over the proxy's blocks marks."""
+    grid = np.full((marked.size, 2), -1, np.int32)
+    numbers = np.flatnonzero(marked)
+    grid[numbers, 1], grid[numbers, 0] = BLOCK * np.array(np.divmod(numbers, marked.shape[1]))
+    return grid
 
 
 @step_class
@@ -139,11 +143,15 @@ class Median(ListStep):
 
 @step_class
 class BlockMatch(ListStep):
-    """(blocks, proxy, reference, the thumbnails of both) to a vector for each quarter of a block, in quarter pixels."""
+    """(blocks, proxy, reference, the thumbnails of both) to a vector for each quarter of a block, in quarter pixels.
 
-    team = 64
+    A row of the output that holds no vectors begins with UNSEARCHED.
+    """
+
+    scatters, team = True, 64
     good_enough: float  # a difference over a block, at which the search ends
     margin: float  # the share of the difference that a move by part of a pixel must save. Longer moves must save more
+    keeps_found: float  # 1 if the output is that of an earlier search. Its vectors stay, and are not sought again
 
 
 @step_class

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from at2ff_stream.batch.plan import Group, Task
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.engine import Engine
 from at2ff_stream.media.sinks.base import Cleaned
 from at2ff_stream.media.sinks.choosing import open_sink
 from at2ff_stream.media.sources.base import Origin
@@ -39,7 +39,7 @@ def clean(
     """`make` gets each task whose frame is ready, and what writes its output."""
     name, by_file = f"{tasks[0].name} to {tasks[-1].source.name}", {task.source: task for task in tasks}
     opener = functools.partial(SequenceSource, name, dict(enumerate(by_file)), settings)
-    source, cleaner, notices = opener(read := Notices()), FrameFilter(settings), Notices()
+    source, engine, notices = opener(read := Notices()), Engine(settings), Notices()
     source.again = lambda: opener(Unheard())
     notices.note(f"The {len(tasks)} pictures {name} are cleaned as one sequence. --no-temporal cleans each alone.")
 
@@ -51,7 +51,7 @@ def clean(
             for message in messages:
                 if str(task.source) in message:
                     tell(message)
-        totals, sink = Totals(source, cleaner, own), open_sink(task.output, origin, settings, own)
+        totals, sink = Totals(source, engine, own), open_sink(task.output, origin, settings, own)
         try:
             sink.write(frame)
             sink.finish(whole=True)
@@ -61,7 +61,7 @@ def clean(
         totals.add(frame)
         return dataclasses.replace(totals.report(True, sink.written), source=origin.name, expected_frames=1)
 
-    pipeline = Pipeline(source, cleaner, [], read)
+    pipeline = Pipeline(source, engine, [], read)
     with contextlib.closing(pipeline.frames()) as cleaned:
         for frame in cleaned:
             assert frame.picture.file is not None

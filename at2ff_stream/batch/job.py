@@ -12,7 +12,7 @@ from at2ff_stream.batch.outcome import Outcome
 from at2ff_stream.batch.plan import Group, grouped, plan
 from at2ff_stream.batch.runners import run_here, run_on_cluster
 from at2ff_stream.errors import SettingsError
-from at2ff_stream.filter.defects import read_map
+from at2ff_stream.filter.damage.defect_maps import read_map
 from at2ff_stream.media.sinks.encoders import check_request
 from at2ff_stream.outputs import cannot_write, check_output, write_whole
 from at2ff_stream.report import STATS_VERSION, Report

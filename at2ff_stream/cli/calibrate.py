@@ -7,7 +7,7 @@ from at2ff_stream.cli.terminal import progress_bar, say
 from at2ff_stream.settings.fields import INPUT, Settings
 
 
-@with_settings(INPUT, also=("bayer", "roi", "overwrite", "quiet"))
+@with_settings(INPUT, also=("bayer", "roi", "overwrite", "quiet"), without=("lookahead",))
 def calibrate(
     source: Annotated[str, typer.Argument(help="A capped-lens recording, moving footage, or a camera.")],
     output: Annotated[str, typer.Argument(metavar="MAP", help="The PNG to write, for --defects.")],

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from at2ff_stream.pipeline.plan_file import Finding
 
 
-@with_settings(SENSOR, SPEED, INPUT, also=("detect", "sensitivity", "polarity", "levels", "quiet"))
+@with_settings(
+    SENSOR, SPEED, INPUT, also=("detect", "sensitivity", "polarity", "levels", "quiet"), without=("lookahead",)
+)
 def inspect(
     source: Annotated[str, typer.Argument(help="Anything that `clean` reads. A camera is watched for 10 seconds.")],
     settings: Settings,

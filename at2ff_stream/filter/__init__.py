@@ -1,1 +1,4 @@
-"""Cleaning arrays: evidence, a plan, the repairs that carry it out, and a veto."""
+"""Cleaning arrays. Nothing here knows of video files. docs/architecture.md follows one frame through it.
+
+Data flows one way: features, a plan, repairs, protection of the subject, noise reduction. `engine.py` runs the stages.
+"""

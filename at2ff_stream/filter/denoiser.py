@@ -13,8 +13,9 @@ from at2ff_stream.backends.cuda import CudaBackend, is_on_gpu
 from at2ff_stream.backends.protocol import Plane
 from at2ff_stream.backends.samples import WORK_TYPES
 from at2ff_stream.errors import SettingsError
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.engine import Engine, Job
 from at2ff_stream.filter.layout import Layout, full_range
+from at2ff_stream.filter.repair import Outcome
 from at2ff_stream.settings.config import resolve
 from at2ff_stream.settings.fields import Settings
 
@@ -25,7 +26,12 @@ class Denoiser:
     """Cleans the frames of one stream, in order. Threads take turns. A pickled one keeps only its settings."""
 
     def __init__(self, settings: Settings | None = None, **options: Any) -> None:
-        self._filter = FrameFilter(resolve(settings, options))
+        self._engine = Engine(resolve(settings, options))
+        if self.settings.lookahead:
+            raise SettingsError(
+                "a Denoiser returns each frame at once, so it cannot look ahead. Use frames() or denoise_stack()."
+            )
+        self._outcome = Outcome()  # of the last frame
         self._turn = threading.Lock()
 
     def __reduce__(self) -> tuple[type["Denoiser"], tuple[Settings]]:
@@ -33,27 +39,27 @@ class Denoiser:
 
     @property
     def settings(self) -> Settings:
-        return self._filter.settings
+        return self._engine.settings
 
     @property
     def backend(self) -> str:
         """The backend in use."""
-        return self._filter.backend.name
+        return self._engine.backend.name
 
     @property
     def noise(self) -> str | None:
         """What the last frame held: clean, isolated, exact, outliers or compressed; None if not looked for."""
-        return self._filter.outcome.noise
+        return self._outcome.noise
 
     @property
     def damage(self) -> frozenset[str]:
         """The kinds of damage that were found in the last frame, such as hot or dust."""
-        return self._filter.outcome.damage
+        return self._outcome.damage
 
     def reset(self) -> None:
         """Forgets the previous frames, as after a seek."""
         with self._turn:
-            self._filter.reset()
+            self._engine.reset()
 
     def __call__(self, frame: AnyArray) -> AnyArray:
         """Returns a cleaned copy of an HxW or HxWxC array. The fourth of four channels is alpha.
@@ -65,12 +71,11 @@ class Denoiser:
             return self._clean(array, np.empty)  # type: ignore[no-any-return]
         with self._turn:
             settings = self.settings
-            if (
-                settings.backend == settings.simd == "auto" and self.backend != "cuda"
-            ):  # it saves the way there and back
-                self._filter = FrameFilter(settings.replace(backend="cuda"))
-                self._filter.settings = settings
-        backend = self._filter.backend
+            is_free_to_choose = settings.backend == settings.simd == "auto"
+            if is_free_to_choose and self.backend != "cuda":  # it saves the way to the host and back
+                self._engine = Engine(settings.replace(backend="cuda"))
+                self._engine.settings = settings
+        backend = self._engine.backend
         if not isinstance(backend, CudaBackend):
             raise SettingsError(f"the array is on the GPU, which the {backend.name} backend cannot read.")
         library = sys.modules.get(type(frame).__module__.partition(".")[0])
@@ -99,11 +104,11 @@ class Denoiser:
         if colours < len(sources) or self.settings.roi:
             out[...] = frame
         layout = Layout("rgb" if colours == 3 else "grey", (full_range(frame.dtype),) * colours)
+        job = Job(sources, targets, layout)
+        if self.settings.noise_strength:
+            job = Job(sources, _channels(empty(frame.shape, frame.dtype)), layout, denoised=targets)
         with self._turn:
-            if self.settings.noise_strength:
-                self._filter.submit(sources, _channels(empty(frame.shape, frame.dtype)), layout, denoised=targets)()
-            else:
-                self._filter.submit(sources, targets, layout)()
+            self._outcome = self._engine.clean(job)
         return out
 
 

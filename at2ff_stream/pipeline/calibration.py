@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from at2ff_stream.errors import At2ffError, SettingsError
-from at2ff_stream.filter.calibration import Exposure, Scene
-from at2ff_stream.filter.defects import encode_map
-from at2ff_stream.filter.frame import FrameFilter
-from at2ff_stream.filter.role import role_of
-from at2ff_stream.filter.scale import picture_scale
+from at2ff_stream.filter.damage.defect_maps import encode_map
+from at2ff_stream.filter.damage.sensor.calibration import Exposure, Scene
+from at2ff_stream.filter.engine import Engine
+from at2ff_stream.filter.pictures.role import role_of
+from at2ff_stream.filter.pictures.scale import picture_scale
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sources.choosing import open_source
 from at2ff_stream.notices import Notices
@@ -51,7 +51,7 @@ def calibrate(
         check_output(path, settings.overwrite, opened.files)
         on_failure.pop_all()
     duration = settings.duration or (_LIVE_SECONDS if opened.live else None)
-    unchanged = FrameFilter(Settings(detect="off", backend="numpy", duration=duration))
+    unchanged = Engine(Settings(detect="off", backend="numpy", duration=duration))
 
     parts: list[tuple[int, tuple[slice, slice], Exposure]] = []
     with contextlib.closing(Pipeline(opened, unchanged, [], notices).frames()) as frames:
@@ -93,6 +93,6 @@ def _exposures(picture: Picture, settings: Settings) -> list[tuple[int, tuple[sl
         for y in range(top, top + min(step, height)):
             for x in range(left, left + min(step, width)):
                 region = slice(y, top + height, step), slice(x, left + width, step)
-                level = None if role.measured else picture_scale(role.top).level
+                level = None if role.is_measurement else picture_scale(role.top).level
                 parts.append((index, region, Exposure(picture.planes[index][region], level, step > 1)))
     return parts

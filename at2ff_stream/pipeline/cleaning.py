@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from at2ff_stream.backends.samples import Array, distance
-from at2ff_stream.filter.frame import FrameFilter
-from at2ff_stream.filter.lookahead import Job
-from at2ff_stream.filter.outcome import Outcome
+from at2ff_stream.filter.engine import Engine, Job
+from at2ff_stream.filter.repair import Outcome
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Cleaned
 from at2ff_stream.settings.fields import Settings
@@ -67,7 +66,6 @@ def counted(
     )
 
 
-def cleaned_at_once(cleaner: FrameFilter, picture: Picture, index: int) -> Cleaned:
-    job, original, target = job_for(picture, cleaner.settings, reduces_noise=True)
-    cleaner.submit(job.sources, job.targets, job.layout, denoised=job.denoised)()
-    return counted(original, target, job.targets, cleaner.outcome, index, cleaner.settings.preset)
+def cleaned_at_once(engine: Engine, picture: Picture, index: int) -> Cleaned:
+    job, original, target = job_for(picture, engine.settings, reduces_noise=True)
+    return counted(original, target, job.targets, engine.clean(job), index, engine.settings.preset)

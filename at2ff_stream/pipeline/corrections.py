@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.filter import by_hand
+from at2ff_stream.filter.damage import by_hand
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.pipeline.plan_file import Correction, PlanFile
 

@@ -9,10 +9,10 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 
 from at2ff_stream.errors import At2ffError, SettingsError
-from at2ff_stream.filter import reasons
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.decision import reasons
+from at2ff_stream.filter.engine import Engine
 from at2ff_stream.filter.noise.gauge import NoiseGauge
-from at2ff_stream.filter.survey import Shot
+from at2ff_stream.filter.planning.survey import Shot
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sources.base import Source
 from at2ff_stream.media.sources.choosing import open_source
@@ -51,11 +51,11 @@ def joined(findings: Iterable[Finding]) -> list[Finding]:
 
 
 def _findings(source: Source, settings: Settings, progress: Callable[[int, int | None], None]) -> Iterator[Finding]:
-    cleaner, stop, start, count = FrameFilter(settings), threading.Event(), source.start - ROUNDING, 0
+    engine, stop, start, count = Engine(settings), threading.Event(), source.start - ROUNDING, 0
     end = start + (settings.duration or (_LIVE_SECONDS if source.live else math.inf))
     first: float | None = None  # a camera's clock may begin anywhere
 
-    gauge, levels = NoiseGauge(cleaner.backend, _GAUGE_INTERVAL), dict[float, NoiseLevel | None]()
+    gauge, levels = NoiseGauge(engine.backend, _GAUGE_INTERVAL), dict[float, NoiseLevel | None]()
 
     def note(position: float, picture: Picture) -> None:
         nonlocal count, first
@@ -65,7 +65,7 @@ def _findings(source: Source, settings: Settings, progress: Callable[[int, int |
         if source.live and position >= first + end:
             stop.set()
 
-    with contextlib.closing(surveyed(source, settings, cleaner.backend, cleaner.defects, stop, note)) as reels:
+    with contextlib.closing(surveyed(source, settings, engine.backend, engine.defect_map, stop, note)) as reels:
         for reel in reels:
             zero = first or 0.0
             for shot in reel:
@@ -94,6 +94,6 @@ def finding(shot: Shot, frames: range, zero: float, frame_time: float, settings:
         damage={kind: round(amounts[kind], 3) for kind in sorted(amounts, key=lambda kind: -amounts[kind])},
         reason=reasons.reason(shot.evidence, shot.plan, settings),
         doubts={kind: f"--detect {kind}" for kind in sorted(shot.plan.doubts)},
-        repeated_share=round(shot.evidence.repeats, 3),
-        has_pulldown=shot.plan.has_pulldown,
+        repeated_share=round(shot.repeated_share, 3),
+        has_pulldown=shot.plan.structure.has_pulldown,
     )

@@ -17,7 +17,7 @@ from typing import Any
 
 from at2ff_stream.backends.native import usable_cores
 from at2ff_stream.errors import At2ffError, SettingsError
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.engine import Engine
 from at2ff_stream.media.names import Numbered
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import writing
@@ -52,7 +52,7 @@ class LongJob:
         own = settings.replace(resume=False, jobs=None, scheduler=None, stats=None)
         own = own.replace(defects=Path(own.defects).resolve()) if own.defects else own
         self._identity = identity_of(source)
-        self._blank = Totals(source, FrameFilter(own), notices).report(complete=False)
+        self._blank = Totals(source, Engine(own), notices).report(complete=False)
         is_video = is_video_file(output, source, settings)
         is_pictures = bool(Numbered.parse(output)) and output.suffix.lower() in CODECS
         if not (source.again and source.is_film and (is_video or is_pictures)) or settings.mask:

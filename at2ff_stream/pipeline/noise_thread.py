@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from at2ff_stream.backends.protocol import Backend
+from at2ff_stream.filter.noise.recipes import COST_OF_A_SAMPLE
 from at2ff_stream.filter.noise.reducers import NoisyFrame, StreamReducer
-from at2ff_stream.filter.tuning import COST
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Cleaned
 from at2ff_stream.pipeline.channel import Channel
@@ -62,7 +62,7 @@ class NoiseThread:
     def _reduce(self, item: Cleaned, frame: NoisyFrame) -> bool:
         """Returns whether it took light effort, to keep up."""
         is_governed = not frame.settings.is_preset_named
-        began, cost = time.monotonic(), item.samples * COST.noise_reduction
+        began, cost = time.monotonic(), item.samples * COST_OF_A_SAMPLE
         is_light = cost > (self._governor.allowance if is_governed else math.inf)
         self._reducer.start(frame.sources, frame.targets, frame.layout, frame.settings, is_light)()
         self._governor.arrived(item.picture.time)

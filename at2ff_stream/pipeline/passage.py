@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.engine import Engine
 from at2ff_stream.media.sinks.base import Sink
 from at2ff_stream.media.sources.base import CONTEXT, Source
 from at2ff_stream.media.sources.choosing import open_source
@@ -18,7 +18,7 @@ def passage(
     settings: Settings,
     course: Course,
     notices: Notices,
-    open_sinks: Callable[[Source, FrameFilter], Sequence[Sink]] = lambda *_: (),
+    open_sinks: Callable[[Source, Engine], Sequence[Sink]] = lambda *_: (),
 ) -> Pipeline:
     """The whole run is the one from `settings.start` on. A frame's place is `source.position` of its picture."""
     source = open_source(name, settings, notices)
@@ -26,8 +26,8 @@ def passage(
         since = course.since - noise_reach(settings) / source.rate
         run_up = since - (RUN_UP - CONTEXT) / source.rate
         source.start = max(source.start, min(reel_at(source, since)[1], run_up))
-        cleaner = FrameFilter(settings.replace(duration=None))
-        return Pipeline(source, cleaner, open_sinks(source, cleaner), notices, course)
+        engine = Engine(settings.replace(duration=None))
+        return Pipeline(source, engine, open_sinks(source, engine), notices, course)
     except BaseException:
         source.close()
         raise

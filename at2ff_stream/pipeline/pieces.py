@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from at2ff_stream.errors import At2ffError
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.engine import Engine
 from at2ff_stream.media.sinks.base import Cleaned, Sink, writing
 from at2ff_stream.media.sinks.file import container_for
 from at2ff_stream.media.sinks.packets import PacketWriter, signature
@@ -93,10 +93,10 @@ class Work:
 
 class _PieceSink(Sink):
     def __init__(
-        self, work: Work, stretch: Stretch, number: int | None, source: Source, cleaner: FrameFilter, notices: Notices
+        self, work: Work, stretch: Stretch, number: int | None, source: Source, engine: Engine, notices: Notices
     ) -> None:
         self._work, (self._since, self._until), self._number = work, stretch, number
-        self._source, self._cleaner, self._notices = source, cleaner, notices
+        self._source, self._engine, self._notices = source, engine, notices
         self._pictures: PictureSink | None = None
         self._video: tuple[BinaryIO, PacketWriter] | None = None
         self._is_sound, self._position = True, 0.0
@@ -104,7 +104,7 @@ class _PieceSink(Sink):
 
     def _begin(self) -> None:
         self._name, self._began = f"{self._since:013.5f}-{secrets.token_hex(4)}", time.monotonic()
-        self.totals, self._reached = Totals(self._source, self._cleaner, self._notices), self._since
+        self.totals, self._reached = Totals(self._source, self._engine, self._notices), self._since
 
     def write(self, frame: Cleaned) -> None:
         self._is_sound = False  # until the whole frame is in
@@ -180,8 +180,8 @@ def make(work: Work, stretch: Stretch, progress: Callable[[Report], None] | None
 def _fill(work: Work, gap: Stretch, number: int | None, progress: Callable[[Report], None] | None) -> None:
     sinks, notices = list[_PieceSink](), KeptNotices()
 
-    def open_sinks(source: Source, cleaner: FrameFilter) -> list[_PieceSink]:
-        sinks.append(_PieceSink(work, gap, number, source, cleaner, notices))
+    def open_sinks(source: Source, engine: Engine) -> list[_PieceSink]:
+        sinks.append(_PieceSink(work, gap, number, source, engine, notices))
         return sinks
 
     pipeline = passage(

@@ -13,10 +13,10 @@ from at2ff_stream.backends import open_backend
 from at2ff_stream.backends.protocol import Backend
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.errors import At2ffError
-from at2ff_stream.filter.frame import FrameFilter
-from at2ff_stream.filter.lookahead import Job
-from at2ff_stream.filter.plan import Plan, decide
-from at2ff_stream.filter.survey import Frame, Shot, Survey
+from at2ff_stream.filter.decision.plan import Plan
+from at2ff_stream.filter.decision.rules import decide
+from at2ff_stream.filter.engine import Engine, Job
+from at2ff_stream.filter.planning.survey import FileFrame, Shot, survey
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sources.base import CONTEXT, Source
 from at2ff_stream.media.sources.excerpt import excerpt
@@ -49,7 +49,7 @@ def surveyed(
     source: Source,
     settings: Settings,
     backend: Backend,
-    defects: Array | None,
+    defect_map: Array | None,
     stop: threading.Event,
     progress: Callable[[float, Picture], None] = lambda *_: None,
 ) -> Generator[list[Shot], None, None]:
@@ -60,24 +60,24 @@ def surveyed(
     first, source.start = reel_at(source, source.start)
     source.hurry()
 
-    def frames() -> Iterator[Frame]:
+    def frames() -> Iterator[FileFrame]:
         for item in itertools.takewhile(lambda _: not stop.is_set(), items):
             if isinstance(item, Picture):
                 position = source.position(item)
                 reel = reel_at(source, position)[0]
                 progress(position, item)
-                yield Frame(position, item.planes, item.layout, item.connection, reel if reel >= first else None)
+                yield FileFrame(position, item.planes, item.layout, item.connection, reel if reel >= first else None)
 
     with contextlib.closing(excerpt(source, stop, CONTEXT)) as items:
-        yield from Survey(backend, settings, defects)(frames())
+        yield from survey(frames(), backend, settings, defect_map)
 
 
 class Plans:
     """Frames ask in order. Those that the second reading has not reached get none, and are cleaned as a stream."""
 
-    def __init__(self, source: Source, cleaner: FrameFilter, kept: Reels | None) -> None:
-        self.is_surveyed = is_surveyed(source, cleaner.settings)
-        self._source, self._cleaner, self._kept = source, cleaner, kept
+    def __init__(self, source: Source, engine: Engine, kept: Reels | None) -> None:
+        self.is_surveyed = is_surveyed(source, engine.settings)
+        self._source, self._engine, self._kept = source, engine, kept
         self._shots: collections.deque[Shot] = collections.deque()
         self._reels: Channel[list[Shot] | BaseException] = Channel(1)
         self._renamed: tuple[Shot, str, Plan] | None = None
@@ -94,17 +94,17 @@ class Plans:
                 index = bisect.bisect_left(shot.times, position - _SAME_TIME)
                 job.plan = shot.plan if detect in ("auto", "off") else self._named(shot, detect)
                 if shot.times[index] < position + _SAME_TIME:
-                    job.after_cut, job.repeats = shot.after_cut and not index, shot.repeats[index]
+                    job.transition = shot.transitions[index]
                     if index == len(shot.times) - 1:  # frames may be closer than times can tell
                         self._shots.popleft()
                 return
             self._shots += self._next_reel(position)
-            self._has_ended = job.after_cut = not self._shots
+            self._has_ended = not self._shots
             job.is_fresh = True  # so a run that begins a little before a reel gives its frames exactly
 
     def _named(self, shot: Shot, detect: str) -> Plan:
         if self._renamed is None or self._renamed[:2] != (shot, detect):
-            self._renamed = shot, detect, decide(shot.evidence, self._cleaner.settings.replace(detect=detect))
+            self._renamed = shot, detect, decide(shot.evidence, self._engine.settings.replace(detect=detect))
         return self._renamed[2]
 
     def _next_reel(self, position: float) -> list[Shot]:
@@ -119,14 +119,14 @@ class Plans:
         return shots
 
     def _survey(self, position: float) -> None:
-        cleaner, settings = self._cleaner, self._cleaner.settings
+        engine, settings = self._engine, self._engine.settings
         try:
             # The cleaning has the GPU and the other cores, and it tells of whatever is wrong with the source.
-            backend = cleaner.backend if cleaner.backend.name != "cuda" else open_backend("host")
+            backend = engine.backend if engine.backend.name != "cuda" else open_backend("host")
             assert self._source.again is not None
             with contextlib.suppress(At2ffError), contextlib.closing(self._source.again()) as source:
                 source.start = position
-                for shots in surveyed(source, settings, backend, cleaner.defects, self._is_closed):
+                for shots in surveyed(source, settings, backend, engine.defect_map, self._is_closed):
                     if self._kept is not None and not self._is_closed.is_set():
                         self._kept[reel_at(source, shots[0].times[0])[0]] = shots
                     self._reels.put(shots)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from at2ff_stream.errors import At2ffError, SettingsError
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.engine import Engine
 from at2ff_stream.media.arrays import Array, ArrayPicture, Meaning, check_frames
 from at2ff_stream.media.sources.base import Source, chosen_rate
 from at2ff_stream.notices import Notices
@@ -63,7 +63,7 @@ def denoise_stack(
             check_frames("the stack", array.shape[1:], array.dtype)
         except At2ffError as error:
             raise SettingsError(str(error)) from None
-        pipeline = Pipeline(_Stack(array, settings), FrameFilter(settings), [], Notices())
+        pipeline = Pipeline(_Stack(array, settings), Engine(settings), [], Notices())
         with contextlib.closing(pipeline.frames()) as frames:
             for frame in frames:
                 assert isinstance(frame.picture, ArrayPicture)

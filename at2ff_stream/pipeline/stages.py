@@ -12,8 +12,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from at2ff_stream.errors import At2ffError, DiskFullError
-from at2ff_stream.filter.frame import FrameFilter, Work
-from at2ff_stream.filter.lookahead import Job, Lookahead
+from at2ff_stream.filter.engine import Engine, Job
+from at2ff_stream.filter.lookahead import LEAST_FOR_FILE_NOISE_REDUCTION
 from at2ff_stream.filter.noise.gauge import NoiseGauge
 from at2ff_stream.filter.noise.reducers import NoisyFrame
 from at2ff_stream.media.picture import Picture
@@ -48,7 +48,7 @@ class _Held(NamedTuple):
     target: Picture
     settings: Settings
     corrections: list[Correction]
-    began: float | None  # if the governor is to hear of it
+    is_governed: bool
 
 
 def _bytes_of(picture: Picture) -> int:
@@ -61,7 +61,7 @@ class Pipeline:
     def __init__(
         self,
         source: Source,
-        cleaner: FrameFilter,
+        engine: Engine,
         sinks: Sequence[Sink],
         notices: Notices,
         course: Course | None = None,
@@ -70,9 +70,12 @@ class Pipeline:
         self._draws_on_neighbours = any(one.action == "repair" for one in course.plan.corrections)
         self._past: collections.deque[Picture] = collections.deque(maxlen=NEARBY * self._draws_on_neighbours)
         self._has_skipped = False
-        self.source, self.cleaner, self._sinks, self.notices = source, cleaner, sinks, notices
-        if source.live and cleaner.settings.uses_networks:
-            for module in "scipy.ndimage", "at2ff_stream.filter.veto":  # or they cost frames just as damage appears
+        self.source, self.engine, self._sinks, self.notices = source, engine, sinks, notices
+        if source.live and engine.settings.uses_networks:
+            for module in (
+                "scipy.ndimage",
+                "at2ff_stream.filter.protect.veto",
+            ):  # or they cost frames just as damage appears
                 importlib.import_module(module)
         if any(sink.takes_sound for sink in sinks):
             source.decode_sound()
@@ -84,20 +87,26 @@ class Pipeline:
         self._errors: list[BaseException] = []
         self._reached_end = False
         self._full: list[BaseException] = []  # from outputs that a full disk stopped while others went on
-        self._film, self._totals = (0, 0), Totals(source, cleaner, notices)
-        self._governor = Governor(float(source.rate), 1 / cleaner.backend.speed) if source.live else None
-        self._dropped_before, self._plans = 0, Plans(source, cleaner, course.reels)
-        # A file's noise is reduced once the frames after it are repaired too. A camera's is reduced in another thread,
-        # unless a GPU has the frame. Any other stream's is reduced by the job that repairs it.
+        self._film, self._totals = (0, 0), Totals(source, engine, notices)
+        self._governor = Governor(float(source.rate), 1 / engine.backend.speed) if source.live else None
+        self._dropped_before, self._plans = 0, Plans(source, engine, course.reels)
+        # A file's noise is reduced once the frames after it are repaired too, as is a stream's that may wait so long.
+        # A camera's is otherwise reduced in another thread, unless a GPU has the frame. Any other stream's is reduced
+        # by the job that repairs it.
         is_file = not (source.live or source.again is None or course.is_played)
-        has_a_thread = source.live and cleaner.backend.name != "cuda"
-        self._jobs_reduce_noise = not (is_file or has_a_thread)
-        self._noise_reach = noise_reach(cleaner.settings) if is_file else 0
-        self._noise: NoiseQueue | NoiseThread = NoiseQueue(cleaner.backend, self._hand_out)
+        self._holds_a_stream_back = engine.settings.lookahead > 0 and (source.live or source.again is None)
+        may_wait = is_file or (
+            self._holds_a_stream_back and engine.settings.lookahead >= LEAST_FOR_FILE_NOISE_REDUCTION
+        )
+        has_a_thread = source.live and engine.backend.name != "cuda" and not may_wait
+        self._jobs_reduce_noise = not (may_wait or has_a_thread)
+        self._noise_reach = noise_reach(engine.settings) if is_file else 0
+        self._noise: NoiseQueue | NoiseThread = NoiseQueue(engine.backend, self._hand_out)
         if has_a_thread:
-            self._noise = NoiseThread(cleaner.backend, float(source.rate), self._hand_out, self._fail)
-        self._gauge = NoiseGauge(cleaner.backend, _GAUGE_INTERVAL)
+            self._noise = NoiseThread(engine.backend, float(source.rate), self._hand_out, self._fail)
+        self._gauge = NoiseGauge(engine.backend, _GAUGE_INTERVAL)
         self._counted = 0  # frames
+        self._began = 0.0  # when the filter took up the newest frame
 
     def run(self, progress: Callable[[Report], None] | None = None) -> Report:
         """Feeds the sinks until the source ends or `stop` is called."""
@@ -197,7 +206,7 @@ class Pipeline:
             outlet.close(discard=True)
 
     def _read(self) -> None:
-        duration = self.cleaner.settings.duration or math.inf
+        duration = self.engine.settings.duration or math.inf
         pace = Pace() if not self.source.live and any(sink.real_time for sink in self._sinks) else None
         first: float | None = None
         left = context = CONTEXT * (self._plans.is_surveyed or self._draws_on_neighbours) + self._noise_reach
@@ -235,19 +244,19 @@ class Pipeline:
 
     def _filter(self) -> None:
         held: collections.deque[_Held | Aside] = collections.deque()
-        lookahead = Lookahead(self.cleaner)
         try:
             with contextlib.closing(self._plans):
                 for item in self._decoded:
-                    held += self._submit(lookahead, item) if isinstance(item, Picture) else [item]
+                    held += self._submit(item) if isinstance(item, Picture) else [item]
                     if len(held) > _MOST_HELD:
-                        lookahead.flush()
+                        self.engine.flush()
                     # A GPU returns one frame while it takes the next, but no frame waits for that.
-                    if not (self.cleaner.backend.name == "cuda" and self._decoded.has_frame()):
-                        lookahead.settle()
+                    if not (self.engine.backend.name == "cuda" and self._decoded.has_frame()):
+                        self.engine.settle()
                     self._deliver(held)
-            if not self._stop.is_set():
-                lookahead.flush()
+            # The frames that a stream's lookahead holds cannot be read again, so they are finished even after a stop.
+            if not self._stop.is_set() or (self._holds_a_stream_back and not self._errors):
+                self.engine.flush()
                 self._deliver(held, is_end=True)
                 self._noise.close(is_end=True)
             self._reached_end = not self._stop.is_set()
@@ -258,14 +267,13 @@ class Pipeline:
             for outlet in self._outlets:
                 outlet.close()
 
-    def _submit(self, lookahead: Lookahead, picture: Picture) -> list[_Held]:
-        began, settings = time.monotonic(), self.cleaner.settings
+    def _submit(self, picture: Picture) -> list[_Held]:
+        self._began, settings = time.monotonic(), self.engine.settings
         job, original, target = job_for(picture, settings, self._jobs_reduce_noise)
         position, course = self.source.position(picture), self._course
         self._plans.fill_in(job, position, course.plan.detect_at(position))
-        is_needless = position < course.since - (RUN_UP + self._noise_reach) / self.source.rate and not (
-            job.plan and job.plan.noise
-        )
+        is_early = position < course.since - (RUN_UP + self._noise_reach) / self.source.rate
+        is_needless = is_early and not (job.plan and job.plan.needs_earlier_results)
         job.is_fresh, self._has_skipped = job.is_fresh or self._has_skipped, is_needless
         if is_needless:
             return []
@@ -273,14 +281,13 @@ class Pipeline:
         job.keeps_unvetoed = course.is_reviewed or any(one.action == "accept" for one in corrections)
         if (picture.channel, picture.connection) != self._film:
             self._film = picture.channel, picture.connection
-            lookahead.flush()
-            self.cleaner.turn_to(*self._film, picture.width * picture.height)
+            self.engine.turn_to(*self._film, picture.width * picture.height)
             if self.source.live:
                 memory.trim()
         is_governed = self._governor is not None and not settings.is_preset_named
-        self.cleaner.allowance = self._governor.allowance if self._governor and is_governed else math.inf
-        lookahead.push(job)
-        return [_Held(job, original, target, settings, corrections, began if is_governed else None)]
+        self.engine.allowance = self._governor.allowance if self._governor and is_governed else math.inf
+        self.engine.push(job)
+        return [_Held(job, original, target, settings, corrections, is_governed)]
 
     def _deliver(self, held: "collections.deque[_Held | Aside]", is_end: bool = False) -> None:
         """Passes on what is repaired, in order."""
@@ -299,27 +306,27 @@ class Pipeline:
         """Makes the corrections in a repaired frame, and passes it on to have its noise reduced."""
         job, target = item.job, item.target
         awaits_reduction = item.settings.noise_strength > 0 and not self._jobs_reduce_noise
-        if job.work is None or (target.is_context and not awaits_reduction):
+        if target.is_context and not awaits_reduction:
             return
         is_set_apart = self._course.is_reviewed and item.corrections
         corrected = [plane.copy() for plane in job.targets] if is_set_apart else job.targets
         correct(item.corrections, item.original, (self._past, following), job.unvetoed, corrected)
-        frame = None if target.is_context else self._counted_frame(item, job.work)
+        frame = None if target.is_context else self._counted_frame(item)
         if awaits_reduction:
-            noisy = NoisyFrame(corrected, target.planes, job.work.layout, item.settings)
+            noisy = NoisyFrame(corrected, target.planes, job.layout, item.settings)
             self._noise.put_noisy(target, noisy, frame)
         elif frame:
             self._noise.put(frame)
 
-    def _counted_frame(self, item: _Held, work: Work) -> Cleaned:
+    def _counted_frame(self, item: _Held) -> Cleaned:
         job, settings = item.job, item.settings
-        outcome = replace(work.outcome, is_untouched=False) if item.corrections else work.outcome
+        outcome = replace(job.outcome, is_untouched=False) if item.corrections else job.outcome
         frame = counted(item.original, item.target, job.targets, outcome, self._counted, settings.preset)
-        level = None if item.target.channel else self._gauge(job.targets, work.layout, settings)
-        if self._governor and item.began and self._counted:  # the first frame allocates, and on a GPU compiles
+        level = None if item.target.channel else self._gauge(job.targets, job.layout, settings)
+        if self._governor and item.is_governed and self._counted:  # the first frame allocates, and on a GPU compiles
             now, before, self._dropped_before = time.monotonic(), self._dropped_before, self._dropped()
             is_late = self._dropped_before > before or self._decoded.has_frame()
-            self._governor.note(now, now - item.began, work.outcome.cost, frame.is_light, is_late)
+            self._governor.note(now, now - self._began, job.outcome.cost, frame.is_light, is_late)
         self._counted += 1
         return replace(frame, noise_level=level, unvetoed=job.unvetoed if self._course.is_reviewed else None)
 

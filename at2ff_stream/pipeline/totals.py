@@ -3,7 +3,7 @@
 import collections
 import time
 
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.engine import Engine
 from at2ff_stream.media.sinks.base import Cleaned
 from at2ff_stream.media.sources.base import Source
 from at2ff_stream.notices import Notices
@@ -13,8 +13,8 @@ from at2ff_stream.report import NoiseLevel, Report, typical_level
 class Totals:
     """One thread adds, and any may ask."""
 
-    def __init__(self, source: Source, cleaner: FrameFilter, notices: Notices) -> None:
-        self._source, self._cleaner, self._notices = source, cleaner, notices
+    def __init__(self, source: Source, engine: Engine, notices: Notices) -> None:
+        self._source, self._engine, self._notices = source, engine, notices
         self.frames = self._samples = self._replaced = self._smoothed = self._light = self._denoised = 0
         self._levels: collections.Counter[NoiseLevel] = collections.Counter()
         self._noise: collections.Counter[str] = collections.Counter()
@@ -42,8 +42,8 @@ class Totals:
             source=self._source.name,
             output=output,
             complete=complete,
-            preset=self._cleaner.settings.preset,
-            backend=self._cleaner.backend.name,
+            preset=self._engine.settings.preset,
+            backend=self._engine.backend.name,
             frames=self.frames,
             expected_frames=self._expected_frames(),
             dropped=dropped,
@@ -61,7 +61,7 @@ class Totals:
             lost_seconds=link.lost_seconds if link else 0.0,
             noise_level=level.sigma if level else None,
             noise_is_visible=bool(level and level.is_visible),
-            noise_reduction=self._cleaner.settings.noise_reduction,
+            noise_reduction=self._engine.settings.noise_reduction,
             denoised_frames=self._denoised,
             seconds=time.monotonic() - self._started,
             notes=tuple(self._notices.notes),
@@ -69,6 +69,6 @@ class Totals:
         )
 
     def _expected_frames(self) -> int | None:
-        source, duration = self._source, self._cleaner.settings.duration
+        source, duration = self._source, self._engine.settings.duration
         left = source.total and max(1, source.total - round(source.start * source.rate))
         return min(filter(None, (left, duration and round(duration * source.rate))), default=None)  # type: ignore[return-value]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from at2ff_stream.errors import At2ffError, DiskFullError, SettingsError
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.engine import Engine
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Sink
 from at2ff_stream.media.sinks.choosing import named_in_folder, open_mask_sink, open_sink
@@ -133,7 +133,7 @@ def assemble(
     open_viewers: Callable[[Source], Iterable[Sink]] | None = None,
 ) -> Pipeline:
     """Opens everything, so that whatever is wrong shows before any work is done."""
-    notices, cleaner = Notices(), FrameFilter(settings.replace(plan=None))
+    notices, engine = Notices(), Engine(settings.replace(plan=None))
     source, settings, plan = open_by_plan(name, settings, notices, outputs)
     if settings.preset == "paper" and source.live and not source.files:  # a network camera
         notices.warn(PAPER_WARNING)
@@ -149,12 +149,12 @@ def assemble(
     sinks = []
     with contextlib.ExitStack() as on_failure:
         on_failure.callback(source.close)
-        cleaner = FrameFilter(settings) if plan.settings else cleaner
+        engine = Engine(settings) if plan.settings else engine
         for sink in open_sinks():
             on_failure.callback(sink.abandon)
             sinks.append(sink)
         on_failure.pop_all()
-    return Pipeline(source, cleaner, sinks, notices, Course(plan=plan))
+    return Pipeline(source, engine, sinks, notices, Course(plan=plan))
 
 
 def _check_names(source: Source, settings: Settings, *outputs: PathLike | None) -> None:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from at2ff_stream.errors import SettingsError
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.engine import Engine
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Cleaned
 from at2ff_stream.notices import Notices
@@ -142,7 +142,7 @@ class LiveControls(Controls):
     """For a source that runs on. A pause holds only the screen, and settings reach every output."""
 
     def __init__(self, screen: Screen, pipeline: Pipeline) -> None:
-        super().__init__(screen, pipeline.cleaner.settings, pipeline.notices)
+        super().__init__(screen, pipeline.engine.settings, pipeline.notices)
         self._pipeline, self._lock = pipeline, threading.Lock()
         self._frozen: list[Picture] = []
         screen.skips_torn = pipeline.source.live
@@ -166,12 +166,12 @@ class LiveControls(Controls):
         self.screen.announce()
 
     def _apply(self) -> None:
-        self._pipeline.cleaner.settings = self.settings
+        self._pipeline.engine.settings = self.settings
         with self._lock:
             if self._frozen and (shown := self.screen.shown[1]):
-                self.is_busy, cleaner = True, FrameFilter(self.settings)
+                self.is_busy, engine = True, Engine(self.settings)
                 try:
-                    again = [cleaned_at_once(cleaner, original.copy(), shown.index) for original in self._frozen]
+                    again = [cleaned_at_once(engine, original.copy(), shown.index) for original in self._frozen]
                 finally:
                     self.is_busy = False
                 self.screen.replace_frozen(dataclasses.replace(again[-1], noise_level=shown.noise_level))

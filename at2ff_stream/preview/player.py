@@ -33,10 +33,10 @@ class Player(Controls):
 
     def __init__(self, name: str, opened: Pipeline, screen: Screen, stream: Sink | None) -> None:
         """`opened` has no sinks. `stream` gets what is played, with its sound."""
-        settings = opened.cleaner.settings
+        settings = opened.engine.settings
         super().__init__(screen, settings, opened.notices)
-        self._name, self._source, self._cleaner, self._stream = name, opened.source, opened.cleaner, stream
-        self._totals, self._changed = Totals(self._source, self._cleaner, self._notices), threading.Condition()
+        self._name, self._source, self._engine, self._stream = name, opened.source, opened.engine, stream
+        self._totals, self._changed = Totals(self._source, self._engine, self._notices), threading.Condition()
         self._first = (settings.start or 0) if settings.duration else 0.0
         self._end = self._first + (settings.duration or math.inf)
         self._position, self._furthest, self._passes = settings.start or 0.0, 0.0, 0
@@ -172,8 +172,8 @@ class Player(Controls):
             settings = self.settings.replace(
                 start=start, duration=self._end - start if self.settings.duration else None
             )
-            self._cleaner.settings = settings
-            self._cleaner.reset()
+            self._engine.settings = settings
+            self._engine.reset()
             try:
                 with contextlib.closing(
                     self._passage(open_source(self._name, settings, self._notices), sought)
@@ -195,7 +195,7 @@ class Player(Controls):
         number: int | None = None  # of the first frame read
         if (settings := self.settings.replace(start=None, duration=None, noise_reduction=0)) != self._surveyed[0]:
             self._surveyed = settings, {}
-        pipeline = Pipeline(source, self._cleaner, [], self._notices, Course(reels=self._surveyed[1], is_played=True))
+        pipeline = Pipeline(source, self._engine, [], self._notices, Course(reels=self._surveyed[1], is_played=True))
         with contextlib.closing(pipeline.items()) as items:
             for item in items:
                 if not isinstance(item, Cleaned):

@@ -8,8 +8,8 @@ import time
 from pathlib import Path
 
 from at2ff_stream.errors import At2ffError, SettingsError
-from at2ff_stream.filter.frame import FrameFilter
-from at2ff_stream.filter.survey import Shot
+from at2ff_stream.filter.engine import Engine
+from at2ff_stream.filter.planning.survey import Shot
 from at2ff_stream.notices import Notices
 from at2ff_stream.outputs import check_output
 from at2ff_stream.pipeline.course import RUN_UP, noise_reach
@@ -48,7 +48,7 @@ class Session:
                     f"review needs a file, and {source.name} is a pipe or a camera. `at2ff preview` shows those."
                 )
             check_output(path, True, source.files)
-            self._cleaner, identity = FrameFilter(settings), identity_of(source)
+            self._engine, identity = Engine(settings), identity_of(source)
         self.source, self.settings, self.is_surveyed = source, settings, is_surveyed(source, settings)
         ending = Path(name).suffix if source.is_one_file or source.total == 1 else ".mkv"
         self.output = f"{stem}-cleaned{'.png' if ending.lower() in ('.jpg', '.jpeg') else ending}"  # as a suggestion
@@ -78,10 +78,10 @@ class Session:
     def _survey(self) -> None:
         assert self.source.again is not None
         editor, saved = self.editor, time.monotonic()
-        backend = self._cleaner.backend
+        backend = self._engine.backend
         try:
             with contextlib.closing(self.source.again()) as source:
-                for reel in surveyed(source, self.settings, backend, self._cleaner.defects, self._stop):
+                for reel in surveyed(source, self.settings, backend, self._engine.defect_map, self._stop):
                     if self._stop.is_set():
                         return
                     self._reels[reel_at(source, reel[0].times[0])[0]] = reel

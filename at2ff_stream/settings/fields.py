@@ -9,10 +9,9 @@ from typing import Any, Literal, TypeVar, cast
 
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.settings import values as v
-from at2ff_stream.settings.damage_kinds import detect_choices
+from at2ff_stream.settings.damage_kinds import KINDS, DamageKind, detect_choices
 
 Preset = Literal["paper", "fast", "balanced", "best"]
-FLAWS = ("blotches", "scratches", "dropouts", "columns")  # the damage that is larger than a speck
 NOISE_STRENGTHS = {"off": 0.0, "light": 0.6, "medium": 1.0, "strong": 1.6}
 Polarity = Literal["both", "bright", "dark"]
 BackendName = Literal["auto", "cuda", "native", "numpy"]
@@ -84,6 +83,9 @@ class Settings:
     camera_format: str | None = _setting(None, v.text("NAME"), INPUT, "Such as mjpeg or yuyv422.")
     transport: Transport = _setting("tcp", v.choice(Transport), INPUT, "How RTSP is carried.")
     timeout: float = _setting(5.0, v.seconds(0.1, 600), INPUT, "How long a live source may be silent.")
+    lookahead: int = _setting(
+        0, v.integer(0, 200, "FRAMES"), INPUT, "Delay a camera or a pipe by up to so many frames, to clean it better."
+    )
     wait: float | None = _setting(None, v.WAIT, INPUT, "Keep trying a camera or server that is not up yet.")
     tls_verify: bool | None = _setting(None, v.SWITCH, INPUT, "Check the certificates of encrypted connections.")
     ca_file: PathLike | None = _setting(None, v.path("FILE"), INPUT, "Trust these certificates; implies checking.")
@@ -136,19 +138,29 @@ class Settings:
         return self.detect != "off" and self.preset != "paper"
 
     @property
-    def speck_kind(self) -> str:
-        """`detect`, for the small damage. Naming one of FLAWS leaves all else to be found."""
-        return "auto" if self.detect in FLAWS else self.detect
+    def exclusive_kind(self) -> DamageKind | None:
+        """The kind that `detect` names, if naming it ends the search for most others."""
+        kind = KINDS.get(self.detect)
+        return kind if kind and kind.is_exclusive else None
 
-    @property
-    def flaws(self) -> tuple[str, ...]:
-        """Those of FLAWS that are looked for."""
-        akin = {"auto": FLAWS, "dust": ("blotches", "scratches"), "sparkles": ("dropouts",), "sensor": ("columns",)}
-        return akin.get(self.speck_kind, ())
+    def seeks(self, kind: DamageKind) -> bool:
+        """Whether that kind of damage is measured. The exclusive kinds always are, as the decision weighs them all."""
+        named = self.exclusive_kind
+        return kind.is_exclusive or named is None or named.name in kind.sought_with
 
     @property
     def uses_networks(self) -> bool:
-        return self.surveys and self.detect not in ("exact", "outliers", "sensor")
+        named = self.exclusive_kind
+        return self.surveys and (named is None or named.uses_proxies)
+
+    @property
+    def seeks_film_damage(self) -> bool:
+        named = self.exclusive_kind
+        return self.surveys and (named is None or named.is_of_film)
+
+    @property
+    def names_film_damage(self) -> bool:
+        return self.detect in KINDS and KINDS[self.detect].is_of_film
 
     @property
     def looks_ahead(self) -> bool:

@@ -11,7 +11,7 @@
 // A step that has a struct `Shared` works in teams: `run` also takes one of those, and all of a GPU block's threads
 // call it for the same piece. They divide its work with `together`. A CPU's team is one thread.
 //
-// These steps trust the positions in their lists. filter/networks makes them, and keeps them in bounds.
+// These steps trust the positions in their lists. The filter makes them, and keeps them in bounds.
 #pragma once
 #include "neighbours.h"
 #include "step.h"

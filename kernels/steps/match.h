@@ -7,10 +7,11 @@
 namespace {
 
 // One vector for each quarter of each listed block.
-struct BlockMatch : Gathers, Matching {
-    static constexpr int inputs = 5;  // blocks, proxy, reference, and the thumbnails of both
+struct BlockMatch : Scatters, Matching {
+    static constexpr int inputs = 5;             // blocks, proxy, reference, and the thumbnails of both
+    static constexpr int kUnsearched = 1 << 30;  // begins a row of the output that holds no vectors
     struct Params {
-        float good_enough, margin;
+        float good_enough, margin, keeps_found;
     };
 #if defined(AT2FF_VECTORS)
     using Shared = MatchInVectors;
@@ -46,12 +47,14 @@ struct BlockMatch : Gathers, Matching {
 
     static AT2FF_INLINE void run(const Params& p, const ListJob& job, int row, int, Shared& m) {
         const Point corner = point_of(job.inputs[0], row);
+        int* const first = at<int>(job.out, 0, row);
+        if (p.keeps_found && (corner.x < 0 || *first != kUnsearched)) return;
+        if (corner.x < 0) return together(1, [&](int) AT2FF_LAMBDA { *first = kUnsearched; });
+
         Point vectors[4] = {};
         Search block = {};
-        if (corner.x >= 0) {
-            m.take(job, corner, block.best);
-            around<0, 0, 4>(block, 0, 0, m);
-        }
+        m.take(job, corner, block.best);
+        around<0, 0, 4>(block, 0, 0, m);
         if (block.least > p.good_enough) {
             const int found =
                 m.coarse(job, {corner.x / 4 - 2 + Thumbnail::kBorder, corner.y / 4 - 2 + Thumbnail::kBorder});

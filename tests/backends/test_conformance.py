@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,20 +10,26 @@ import pytest
 from at2ff_stream import Settings, denoise
 from at2ff_stream.backends import layers, open_backend, steps
 from at2ff_stream.backends import numpy as reference
-from at2ff_stream.backends.list_steps import Bridge, Correct, Descratch, Enlarge, ListStep
+from at2ff_stream.backends.list_steps import UNSEARCHED, Bridge, Correct, Descratch, Enlarge, ListStep
 from at2ff_stream.demo.damage import wear_and_tear
-from at2ff_stream.filter import scan
-from at2ff_stream.filter.evidence.lines import Line, Part
-from at2ff_stream.filter.evidence.scratches import Track
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.damage.blotches.kind import Blotches
+from at2ff_stream.filter.damage.columns.kind import Columns
+from at2ff_stream.filter.damage.columns.line import Line
+from at2ff_stream.filter.damage.counted import Proven
+from at2ff_stream.filter.damage.dropouts import Dropouts
+from at2ff_stream.filter.damage.scratches.kind import Scratches
+from at2ff_stream.filter.damage.scratches.tracks import Track
+from at2ff_stream.filter.engine import Engine, Job
 from at2ff_stream.filter.layout import Layout
-from at2ff_stream.filter.lookahead import Job, Lookahead
+from at2ff_stream.filter.motion import MotionField
 from at2ff_stream.filter.networks import network
-from at2ff_stream.filter.plan import Plan
-from at2ff_stream.filter.proof import Flaws
+from at2ff_stream.filter.pictures import small_copy
+from at2ff_stream.filter.pictures.proxy import ProxyFormat
+from at2ff_stream.filter.pictures.regions import Region
 from benchmarks.rivals import compressed, random_valued
 from benchmarks.situations import cleaned
 from tests.support.media import salted, textured
+from tests.support.plans import plan_of, specks
 
 SHAPES = [(1, 1), (1, 2), (2, 1), (1, 70), (70, 1), (2, 2), (3, 3), (5, 8), (33, 65), (37, 263), (3, 2111)]
 STEP_SHAPES = [(1, 1), (1, 41), (39, 2), (5, 7), (45, 71), (9, 301)]
@@ -114,9 +119,9 @@ def streams(dtype, shape):
 
 def run_stream(settings, clip, **options):
     top = {"u1": 255, "u2": 1023, "f4": 1}[clip[0].dtype.str[1:]]
-    cleaner, out = FrameFilter(Settings(**settings, **options)), np.empty_like(clip)
+    engine, out = Engine(Settings(**settings, **options)), np.empty_like(clip)
     for source, target in zip(clip, out, strict=True):
-        cleaner.submit([source], [target], Layout("yuv", ((0, top),)))()
+        engine.clean(Job([source], [target], Layout("yuv", ((0, top),))))
     return out
 
 
@@ -171,24 +176,21 @@ def run_dusty(bits, model, shrink, shape, **options):
         clip.append([plane.astype(np.uint16) << (bits - 8) if bits > 8 else plane for plane in planes])
     layout, results = Layout(model, ((0, 2**bits - 1),) * len(clip[0])), []
     sites = np.array([(0, 0, 0), (3, 1, 0), (9, 14, 0), (shape[1] - 1, shape[0] - 1, 0)], np.int32)
-    film = Plan(
-        kinds={"film": 5, "hot": 2}, sites=sites, region="changes"
-    )  # as a file's survey would give; the others are streams
+    # Those with a plan are cleaned as a file is, and the others as streams.
     for detect, allowance, plan in (
         ("auto", math.inf, None),
-        ("auto", math.inf, Plan(kinds={"radiation": 5}, region="widespread", has_stray_colour=True)),
-        ("auto", math.inf, Plan(kinds={"hot": 5}, region="all", has_soft_edges=False)),
-        ("auto", math.inf, film),
+        ("auto", math.inf, plan_of(specks({"radiation": 5}, "widespread", has_stray_colour=True))),
+        ("auto", math.inf, plan_of(specks({"hot": 5}, "all", has_soft_edges=False))),
+        ("auto", math.inf, plan_of(specks({"film": 5, "hot": 2}, "changes", sites=sites))),
         ("dust", 0, None),
         ("sparkles", 0, None),
     ):
-        cleaner = FrameFilter(Settings(detect=detect, **options))
-        cleaner.allowance = allowance
-        lookahead = Lookahead(cleaner)
-        jobs = [Job(sources, [np.empty_like(plane) for plane in sources], layout, plan) for sources in clip]
+        engine = Engine(Settings(detect=detect, **options))
+        engine.allowance = allowance
+        jobs = [Job(sources, [np.empty_like(plane) for plane in sources], layout, plan=plan) for sources in clip]
         for job in jobs:
-            lookahead.push(job)
-        lookahead.flush()
+            engine.push(job)
+        engine.flush()
         results += [target.ravel() / 2 ** (bits - 8) for job in jobs for target in job.targets]
     return np.concatenate(results)
 
@@ -201,25 +203,24 @@ def run_flawed(dtype, **options):
     clip[:, :, 60:62] += 60
     lines = [
         Line(False, 0, 1, 0, 62),
-        Line(False, 9, 1, 0, 999),
+        Line(False, 9, 1, 0, 62),
         Line(False, 70, 2, 3, 40),
         Line(True, 40, 1, 0, 96, 0.8, 0.01 * top),
     ]
-    found = Flaws({}, [Track(1, 40, 80)], frozenset(["blotches", "dropouts"]))
+    found = {Scratches: [Track(1, 40, 80)], Blotches: Proven(), Dropouts: Proven()}
     for size, model, plan in (
-        (1, "yuv", Plan(flaws=replace(found, lines={Part(0, 0, 0, 1, 1): lines}))),
-        (2, "rgb", Plan(flaws=found, is_scan=True)),
+        (1, "yuv", plan_of({**found, Columns: {Region(0, 0, 0, (62, 96)): lines}})),
+        (2, "rgb", plan_of({}, on_small_copies=found)),
     ):
         frames = (clip.repeat(size, axis=1).repeat(size, axis=2)[:, : 65 * size - 3] / 255 * top).astype(dtype)
         layout, out = Layout(model, ((0, top),) * 3), np.zeros((3, 3, *frames.shape[1:]), dtype)
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(scan, "factor_for", lambda _, size=size: size)
-            cleaner = FrameFilter(Settings(**options))
-            cleaner.submit([frames[1]] * 3, list(out[1]), layout)()  # as a stream, for the steps that measure
-            lookahead = Lookahead(cleaner)
+            patch.setattr(small_copy, "factor_for", lambda _, size=size: size)
+            engine = Engine(Settings(**options))
+            engine.clean(Job([frames[1]] * 3, list(out[1]), layout))  # as a stream, for the steps that measure
             for frame, targets in zip(frames, out, strict=True):
-                lookahead.push(Job([frame] * 3, list(targets), layout, plan))
-            lookahead.flush()
+                engine.push(Job([frame] * 3, list(targets), layout, plan=plan))
+            engine.flush()
         results.append(out.ravel() * (255 / top))
     return np.concatenate(results)
 
@@ -262,6 +263,19 @@ def test_each_list_step_agrees_on_the_same_input(options, form):
         out = lane.upload("out", np.zeros_like(expected))
         lane.run(step, *(lane.upload(f"input {n}", array) for n, array in enumerate(inputs)), out=out)
         assert np.abs(lane.peek(out).astype(float) - expected).max() <= allowed_difference(step, expected), step
+
+
+def test_the_motion_search_keeps_the_blocks_that_it_has_found_and_adds_the_others(options):
+    lane = open_backend(options["backend"], simd=options.get("simd", "auto")).lane((64, 96), np.uint8)
+    proxy_format, ground = ProxyFormat("grey", [(64, 96)], 255), textured(64, 120)
+    own, moved_by_3, moved_by_7 = (
+        proxy_format.make_proxy(lane, f"proxy {x}", [lane.upload(f"plane {x}", ground[:, 12 - x :][:, :96].copy())])
+        for x in (0, 3, 7)
+    )
+    field = MotionField(lane, "vectors")
+    field.search(lane.upload("first", np.int32([(48, 48), (-1, -1), (-1, -1)])), own, moved_by_3)
+    vectors = lane.peek(field.search(lane.upload("second", np.int32([(48, 48), (80, 48), (-1, -1)])), own, moved_by_7))
+    assert vectors[:, 0].tolist() == [4 * 3, 4 * 7, UNSEARCHED]
 
 
 @pytest.mark.parametrize("form", FORMATS[1::3], ids=str)

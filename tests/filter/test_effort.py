@@ -7,8 +7,10 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from at2ff_stream import Denoiser, denoise
+from at2ff_stream import Denoiser, Settings, denoise
 from at2ff_stream.demo.damage import wear_and_tear
+from at2ff_stream.filter.engine import Engine, Job
+from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.networks.classifier import Classifier
 from benchmarks.common import noisy
 from benchmarks.rivals import best_rival, compressed
@@ -84,9 +86,11 @@ def test_fast_stays_with_the_best_ffmpeg_filter_on_compressed_noise():
 
 @pytest.mark.parametrize("name", ["ball", "snow", "cursor", "flash", "stars", "gravel"])
 def test_light_effort_leaves_clean_scenes_alone(name):
-    denoiser, clip = Denoiser(), getattr(scenes, name)()
-    denoiser._filter.allowance = 0
-    assert np.array_equal([denoiser(frame) for frame in clip], clip)
+    engine, clip = Engine(Settings()), getattr(scenes, name)()
+    engine.allowance, result = 0, np.empty_like(clip)
+    for frame, out in zip(np.moveaxis(clip, 3, 1), np.moveaxis(result, 3, 1), strict=True):
+        engine.clean(Job(list(frame), list(out), Layout("rgb", ((0, 255),) * 3)))
+    assert np.count_nonzero(result != clip) == 0
 
 
 def threaded():

@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
+from PIL import Image
 
-from at2ff_stream import Denoiser, denoise, denoise_stack
+from at2ff_stream import Denoiser, Settings, clean, denoise, denoise_stack
+from at2ff_stream.filter.engine import Engine, Job
+from at2ff_stream.filter.layout import Layout
 from benchmarks.situations import cleaned
 from tests.support import scenes
 from tests.support.media import at2ff, needs_opencv, write_clip
@@ -52,15 +55,11 @@ def test_inspect_and_the_report_name_it(kind, words):
 
 
 def test_a_dropout_in_one_field_is_filled_and_the_other_field_is_untouched():
-    from at2ff_stream.filter.frame import FrameFilter
-    from at2ff_stream.filter.layout import Layout
-    from at2ff_stream.settings.fields import Settings
-
-    cleaner, truth = FrameFilter(Settings(detect="dropouts")), scenes.backdrop()[..., 0]
+    engine, truth = Engine(Settings(detect="dropouts")), scenes.backdrop()[..., 0]
     for time, frame in enumerate(truth):
         source, out = frame.copy(), np.empty_like(frame)
         source[100:106:2, 40:200] = 250 if time == 5 else source[100:106:2, 40:200]
-        cleaner.submit([source], [out], Layout("grey", ((0, 255),), interlaced=True))()
+        engine.clean(Job([source], [out], Layout("grey", ((0, 255),), interlaced=True)))
         assert np.array_equal(out[1::2], frame[1::2])
         assert abs(out - frame.astype(int))[100:106:2, 40:200].mean() < 4
 
@@ -119,9 +118,9 @@ def test_dirt_in_one_picture_is_hinted_at_and_goes_when_named():
     picture, (y, x) = truth.copy(), np.mgrid[:240, :320]
     for v, u in np.mgrid[40:240:50, 40:320:60].reshape(2, -1).T:
         picture -= (35 * np.exp(-((y - v) ** 2 + (x - u) ** 2) / 10)).astype(np.uint8)
-    denoiser = Denoiser()
-    assert np.array_equal(denoiser(picture), picture)
-    assert "dust" in denoiser._filter.outcome.doubts
+    Image.fromarray(picture).save("in.png")
+    report = clean("in.png", "out.png")
+    assert (report.repaired, report.doubts) == (0, {"dust": 1})
     assert share_gone(truth, picture, denoise(picture, detect="dust"), truth - picture > 15) > 0.75
 
 

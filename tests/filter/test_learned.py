@@ -10,11 +10,9 @@ import pytest
 from PIL import Image, ImageFont
 
 from at2ff_stream import Denoiser, clean, denoise, frames
-from at2ff_stream.backends.numpy import NumpyBackend
 from at2ff_stream.demo.damage import wear_and_tear
 from at2ff_stream.filter.networks.network import WEIGHTS
 from at2ff_stream.filter.networks.restorer import Restorer
-from at2ff_stream.filter.repairs.sites import Sites
 from benchmarks.rivals import compressed
 from benchmarks.situations import cleaned
 from tests.support import scenes
@@ -195,14 +193,6 @@ def test_mapped_defects_are_not_repaired_twice():
     Image.fromarray(mapped).save("map.png")
     result = np.array([f.to_ndarray() for f in frames(scenes.stored("in.mkv", clip), defects="map.png")])
     assert np.percentile(abs(result - truth.astype(int))[:, mapped > 0], 95) < 12
-
-
-def test_the_patches_of_defects_that_lie_close_share_their_positions_out():
-    points = np.array([(40, 40), (44, 42), (45, 43), (70, 40)])
-    owners = np.zeros((40, 60), int)
-    for x, y, bits, _ in Sites(NumpyBackend().lane((64, 64), np.uint8), (64, 64), points).patches:
-        owners[y // 2 : y // 2 + 5, x // 2 : x // 2 + 5] += (bits >> np.arange(25) & 1).reshape(5, 5)
-    assert (owners.max(), owners.sum()) == (1, 3 * 25 - 3 * 4)
 
 
 @needs_ffmpeg

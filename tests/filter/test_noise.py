@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from at2ff_stream import Denoiser, Settings, SettingsError, denoise, denoise_stack
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.engine import Engine, Job
 from at2ff_stream.filter.layout import Layout
 from tests.support.media import psnr, smooth, textured
 
@@ -62,11 +62,12 @@ def test_later_frames_help_a_file_and_the_fast_preset_still_helps_a_stream():
 
 
 def test_a_stream_that_must_keep_up_gets_the_fast_presets_noise_reduction():
-    clip, cleaner = as_bytes(noisy(pan(4))), FrameFilter(Settings(noise_reduction="medium", detect="off"))
-    cleaner.allowance, result = 0, np.empty_like(clip)
+    clip, engine = as_bytes(noisy(pan(4))), Engine(Settings(noise_reduction="medium", detect="off"))
+    engine.allowance, result = 0, np.empty_like(clip)
     for frame, out in zip(clip, result, strict=True):
-        cleaner.submit([frame], [np.empty_like(frame)], Layout("grey", ((0, 255),)), denoised=[out])()
-    assert (cleaner.outcome.is_light, np.array_equal(result, as_a_stream(clip, preset="fast"))) == (True, True)
+        outcome = engine.clean(Job([frame], [np.empty_like(frame)], Layout("grey", ((0, 255),)), denoised=[out]))
+    assert outcome.is_light
+    assert np.array_equal(result, as_a_stream(clip, preset="fast"))
 
 
 @both_ways

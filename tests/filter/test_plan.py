@@ -6,28 +6,46 @@ import numpy as np
 import pytest
 
 from at2ff_stream import Settings
-from at2ff_stream.filter import reasons
-from at2ff_stream.filter.evidence.shot import Evidence, Sample
-from at2ff_stream.filter.evidence.spikes import Ringing, Spikes
-from at2ff_stream.filter.evidence.votes import Votes, among
-from at2ff_stream.filter.plan import Noise, Plan, decide
+from at2ff_stream.filter.damage.evidence import Evidence, Sample
+from at2ff_stream.filter.damage.impulses.kind import Impulses
+from at2ff_stream.filter.damage.impulses.located import ImpulseNoise
+from at2ff_stream.filter.damage.impulses.spikes import Ringing, Spikes
+from at2ff_stream.filter.damage.specks.classes import among
+from at2ff_stream.filter.damage.specks.kind import Specks, votes_of
+from at2ff_stream.filter.damage.specks.votes import Votes
+from at2ff_stream.filter.decision import reasons
+from at2ff_stream.filter.decision.rules import decide
+from tests.support.plans import plan_of, specks
 
 CALM = Spikes(size=640 * 480)
 SALTED = Spikes(640 * 480, 9000, 0.03, 5000, 200, impulses=15000, density=0.05, between=0.9, levels=(0, 255))
 AUTO = Settings()
 
 
-def shot(kind, counts, spikes=CALM, of_spikes=0, is_still=False, same_places=False):
-    """Each picture has so many whole votes for that kind."""
+def shot(kind, counts, spikes=CALM, of_spikes=0, is_still=False, same_places=False, **changes):
+    """Each picture has so many whole votes for that class. `changes` replace fields of its `Votes`."""
     random, samples = np.random.default_rng(0), []
     for count in counts:
-        sites = np.c_[(np.random.default_rng(1) if same_places else random).integers(0, 480, (count, 2)), [0] * count]
-        each, ones = np.tile(among(kind) * 1.0, (count, 1)), np.ones(count)
+        places = (np.random.default_rng(1) if same_places else random).integers(0, 480, (count, 2))
         votes = Votes(
-            sites.astype(np.int32), each, ones, ones == 0, ones, among(kind) * of_spikes, 0, 300, not is_still
+            sites=np.c_[places, [0] * count].astype(np.int32),
+            votes=np.tile(among(kind) * 1.0, (count, 1)),
+            stands_for=np.ones(count),
+            is_moving=np.zeros(count, bool),
+            calm=np.ones(count),
+            sixteenths=(np.arange(count) + 3 * len(samples)) % 16,
+            of_spikes=among(kind) * float(of_spikes),
+            lookalikes=0,
+            positive_fraction=0,
+            cells=300,
+            has_references=not is_still,
         )
-        samples.append(Sample({0: [spikes]}, [votes], []))
+        samples.append(Sample({Impulses: [{0: spikes}], Specks: [replace(votes, **changes)]}))
     return Evidence(samples)
+
+
+def noise_of(plan):
+    return plan.findings[Impulses].noise if Impulses in plan.findings else {}
 
 
 def test_no_votes_no_work_and_no_doubt():
@@ -37,14 +55,14 @@ def test_no_votes_no_work_and_no_doubt():
 
 def test_a_little_dirt_in_every_picture_is_proof_and_two_specks_are_a_doubt():
     dirty, unsure = decide(shot("film", [1, 2, 1, 1, 2, 1]), AUTO), decide(shot("film", [0, 2, 0, 0, 0, 0]), AUTO)
-    assert (dirty.damage, dirty.region, dirty.doubts) == ({"dust"}, "changes", set())
+    assert (dirty.damage, dirty.findings[Specks].extent, dirty.doubts) == ({"dust"}, "changes", set())
     assert (unsure.damage, unsure.doubts) == (set(), {"dust"})
 
 
 def test_dirt_in_a_single_picture_is_only_a_doubt_unless_it_is_named():
     evidence = shot("dust", [20], is_still=True)
     assert (decide(evidence, AUTO).damage, decide(evidence, AUTO).doubts) == (set(), {"dust"})
-    assert decide(evidence, Settings(detect="dust")).region == "all"
+    assert decide(evidence, Settings(detect="dust")).findings[Specks].extent == "all"
 
 
 def test_a_short_shot_takes_the_films_evidence_and_a_long_clean_one_does_not():
@@ -58,60 +76,62 @@ def test_a_short_shot_takes_the_films_evidence_and_a_long_clean_one_does_not():
 def test_salt_goes_to_the_rules_however_sparse_though_some_spikes_are_voted_otherwise(count):
     spikes = Spikes(640 * 480, count, count / 640 / 480, count, 2, count, ringing=Ringing(count, count))
     evidence = shot("salt", [12] * 6, spikes, of_spikes=0.4)
-    for sample in evidence.samples:
-        sample.votes[0].of_spikes[among("rescaled")] = 0.2
-    assert decide(evidence, AUTO).noise == {0: Noise("compressed", at_ends=True)}
+    for votes in evidence.pictures(Specks):
+        votes.of_spikes[among("rescaled")] = 0.2
+    assert noise_of(decide(evidence, AUTO)) == {0: ImpulseNoise("compressed", at_ends=True)}
 
 
 @pytest.mark.parametrize(("count", "is_searched"), [(2, False), (3, True)])
 def test_several_fixed_defects_start_a_search_though_their_votes_are_weak(count, is_searched):
     evidence = shot("stuck", [count] * 4, same_places=True)
-    for sample in evidence.samples:
-        sample.votes[0].votes[:] *= 1.6 / count
+    for votes in evidence.pictures(Specks):
+        votes.votes[:] *= 1.6 / count
     plan = decide(evidence, AUTO)
-    assert (plan.damage, plan.needs_defects) == ({"hot"}, is_searched)
+    assert (plan.damage, plan.findings[Specks].has_many_defects) == ({"hot"}, is_searched)
 
 
 def test_votes_at_known_defects_prove_no_passing_damage():
     hot, mistaken = (shot(kind, [6] * 4, same_places=True) for kind in ("hot", "rescaled"))
     evidence = Evidence([*hot.samples, *mistaken.samples])
     assert decide(evidence, AUTO).damage == {"hot", "rescaled"}
-    plan = decide(replace(evidence, defects=hot.voted_sites()), AUTO)
-    assert (plan.damage, plan.region) == ({"hot"}, "sites")
+    plan = decide(replace(evidence, defects=votes_of(hot).sites), AUTO)
+    assert (plan.damage, plan.findings[Specks].extent) == ({"hot"}, "sites")
 
 
 @pytest.mark.parametrize(("of_salt", "damage"), [(0.15, "salt"), (0, "rescaled")])
 def test_salt_that_an_encoder_has_blurred_is_told_from_salt_that_was_scaled(of_salt, damage):
     spikes = Spikes(640 * 480, 1200, 0.004, 1000, 30, 1200, ringing=Ringing(1200, 300))
     evidence = shot("rescaled", [12] * 6, spikes, of_spikes=0.6)
-    for sample in evidence.samples:
-        sample.votes[0].of_spikes[among("salt")] = of_salt
+    for votes in evidence.pictures(Specks):
+        votes.of_spikes[among("salt")] = of_salt
     plan = decide(evidence, AUTO)
-    assert (plan.damage, bool(plan.noise)) == ({damage}, damage == "salt")
+    assert (plan.damage, bool(noise_of(plan))) == ({damage}, damage == "salt")
 
 
 def test_a_little_salt_does_not_keep_dust_from_the_restorer():
     spikes = Spikes(640 * 480, 20, 20 / 640 / 480, 20, 2, 20, ringing=Ringing(20, 20))
     salt, dust = shot("salt", [12] * 3, spikes, of_spikes=1), shot("dust", [12] * 3, spikes, of_spikes=0.2)
     plan = decide(Evidence([*salt.samples, *dust.samples]), AUTO)
-    assert (plan.noise, plan.damage) == ({}, {"salt", "dust"})
+    assert (noise_of(plan), plan.damage) == ({}, {"salt", "dust"})
 
 
 def test_fixed_defects_are_repaired_where_they_recur():
     plan = decide(shot("hot", [5] * 4, same_places=True), AUTO)
     assert plan.damage == {"hot"}
-    assert {*map(tuple, plan.sites[:, :2])} == {*map(tuple, np.random.default_rng(1).integers(0, 480, (5, 2)))}
+    assert {*map(tuple, plan.findings[Specks].sites[:, :2])} == {
+        *map(tuple, np.random.default_rng(1).integers(0, 480, (5, 2)))
+    }
 
 
-@pytest.mark.parametrize(("voted", "noise"), [(0.9, {0: Noise("exact", (0, 255))}), (0.1, {})])
+@pytest.mark.parametrize(("voted", "noise"), [(0.9, {0: ImpulseNoise("exact", (0, 255))}), (0.1, {})])
 def test_dense_spikes_go_to_the_rules_only_if_the_classifier_agrees(voted, noise):
-    assert decide(shot("salt", [0] * 3, SALTED, voted), AUTO).noise == noise
+    assert noise_of(decide(shot("salt", [0] * 3, SALTED, voted), AUTO)) == noise
 
 
 def test_spiky_hot_pixels_go_to_the_restorer_and_not_to_the_rules():
     spikes = Spikes(640 * 480, 200, 0.0007, 180, 9, strays=200)
     plan = decide(shot("hot", [20] * 3, spikes, 1), AUTO)
-    assert (plan.noise, plan.damage) == ({}, {"hot"})
+    assert (noise_of(plan), plan.damage) == ({}, {"hot"})
 
 
 @pytest.mark.parametrize("name", ["hot", "radiation", "sparkles", "dust", "rescaled", "salt"])
@@ -122,29 +142,24 @@ def test_a_name_needs_no_votes(name):
 def test_a_stream_keeps_its_plan_on_less_than_it_took_to_begin():
     thin = shot("dust", [1, 0, 0, 1, 0, 0, 0, 0])
     assert decide(thin, AUTO).damage == set()
-    assert decide(thin, AUTO, Plan(kinds={"dust": 1}, region="changes")).damage == {"dust"}
-
-
-def with_votes(evidence, **changes):
-    return Evidence([Sample(one.spikes, [replace(one.votes[0], **changes)], []) for one in evidence.samples])
+    assert decide(thin, AUTO, plan_of(specks({"dust": 1}, "changes"))).damage == {"dust"}
 
 
 def test_votes_in_the_busy_part_of_a_scene_prove_no_dirt():
-    assert decide(with_votes(shot("dust", [3] * 6), calm=np.zeros(3)), AUTO).damage == set()
+    assert decide(shot("dust", [3] * 6, calm=np.zeros(3)), AUTO).damage == set()
 
 
-@pytest.mark.parametrize(("leaning", "damage"), [(0.3, set()), (0.7, {"radiation"})])
-def test_lookalikes_raise_the_proof_unless_most_specks_lean_to_damage(leaning, damage):
-    assert decide(with_votes(shot("radiation", [3] * 6), lookalikes=40, leaning=leaning), AUTO).damage == damage
+@pytest.mark.parametrize(("fraction", "damage"), [(0.3, set()), (0.7, {"radiation"})])
+def test_lookalikes_raise_the_proof_unless_most_specks_are_rated_damage(fraction, damage):
+    assert decide(shot("radiation", [3] * 6, lookalikes=40, positive_fraction=fraction), AUTO).damage == damage
 
 
-@pytest.mark.parametrize(("regions", "damage"), [([5, 5], set()), (None, {"dust"})], ids=["bunched", "spread"])
-def test_votes_that_bunch_in_one_region_prove_no_dirt(regions, damage):
-    samples = shot("dust", [2] * 6).samples
-    spread = [replace(one.votes[0], regions=np.array(regions or [n, n + 8])) for n, one in enumerate(samples)]
-    assert decide(Evidence([Sample({0: [CALM]}, [one], []) for one in spread]), AUTO).damage == damage
+def test_votes_that_bunch_in_one_part_of_the_picture_prove_no_dirt():
+    assert decide(shot("dust", [2] * 6), AUTO).damage == {"dust"}
+    assert decide(shot("dust", [2] * 6, sixteenths=np.array([5, 5])), AUTO).damage == set()
 
 
 def test_stuck_pixels_that_pass_for_salt_in_a_streams_first_picture_stay_fixed_defects():
     first, later = shot("salt", [20], is_still=True), shot("stuck", [20] * 3, same_places=True)
-    assert decide(Evidence([*first.samples, *later.samples], is_stream=True), AUTO).kinds.keys() == {"stuck"}
+    plan = decide(Evidence([*first.samples, *later.samples], is_stream=True), AUTO)
+    assert plan.findings[Specks].rates.keys() == {"stuck"}

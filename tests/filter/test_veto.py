@@ -4,33 +4,38 @@ import numpy as np
 import pytest
 
 from at2ff_stream import frames
-from at2ff_stream.filter.check import Check
-from at2ff_stream.filter.plan import Plan
-from at2ff_stream.filter.veto import Veto
+from at2ff_stream.filter.cells import GRID
+from at2ff_stream.filter.decision.plan import Protection
+from at2ff_stream.filter.protect.review import VETO_REACH
+from at2ff_stream.filter.protect.veto import Veto
 from benchmarks.situations import cleaned
 from tests.support import scenes
 
-SHAPE, PICTURES, SPARSE = (360, 480), 9, Plan()
+SHAPE, PICTURES = (360, 480), 9
+SPARSE, DENSE = Protection(), Protection(is_dense=True)
 
 
-def noted(veto, time, before, after, plan=SPARSE):
-    check = Check(veto, time, plan, [before], [after], 0, [None])
-    check.note()
-    return check
+def subject_masks(pictures, rules=SPARSE):
+    """Takes each picture before and after its repair. Returns a mask for each, of what the veto takes back."""
+    veto, masks = Veto(level=1, row_step=1, reach=VETO_REACH), []
+    for time in range(len(pictures) + VETO_REACH):
+        if time < len(pictures):
+            veto.note(time, *pictures[time], rules, is_hurried=False)
+        if time >= VETO_REACH:
+            squares = np.zeros(np.array(SHAPE) // GRID, bool)
+            squares[veto.subject_squares(time - VETO_REACH, rules)] = True
+            masks.append(squares.repeat(GRID, axis=0).repeat(GRID, axis=1))
+    return masks
 
 
-def taken_back(places, plan=SPARSE):
+def taken_back(places, rules=SPARSE):
     """`places(time)` are a picture's repairs. Returns, for each picture, whether each was taken back."""
-    veto, checks = Veto(1, 1), []
-    for time in range(PICTURES):
-        before, after = np.full(SHAPE, 120, np.uint8), np.full(SHAPE, 120, np.uint8)
+    pictures = np.full((PICTURES, 2, *SHAPE), 120, np.uint8)
+    for time, (before, _) in enumerate(pictures):
         for x, y in np.int32(places(time)):
             before[y : y + 3, x : x + 3] = 30
-        checks.append(noted(veto, time, before, after, plan))
-        for earlier in range(time - 3, time + 1 if time == PICTURES - 1 else time - 2):
-            if earlier >= 0:
-                checks[earlier].take_back()
-    return np.array([[one.targets[0][y, x] == 30 for x, y in np.int32(places(one.number))] for one in checks])
+    masks = subject_masks(pictures, rules)
+    return np.array([[mask[y, x] for x, y in np.int32(places(time))] for time, mask in enumerate(masks)])
 
 
 def dirt(time, count=10):
@@ -42,12 +47,12 @@ def test_scattered_dirt_stays_repaired():
 
 
 def test_a_ball_comes_back_in_dense_damage_too():
-    verdicts = taken_back(lambda time: [(20 + 13 * time, 300 - 6 * time), *dirt(time, 60)], Plan(is_dense=True))
+    verdicts = taken_back(lambda time: [(20 + 13 * time, 300 - 6 * time), *dirt(time, 60)], DENSE)
     assert (verdicts[:, 0].all(), verdicts[:, 1:].mean() < 0.02) == (True, True)
 
 
 def test_fixed_defects_among_dirt_make_neither_a_path_nor_a_crowd():
-    assert taken_back(lambda time: [*dirt(99), *dirt(time)], Plan(kinds={"hot": 9, "dust": 9})).mean() < 0.02
+    assert taken_back(lambda time: [*dirt(99), *dirt(time)], Protection(has_fixed_defects=True)).mean() < 0.02
 
 
 @pytest.mark.parametrize("speed", [2, 13, 50])
@@ -66,32 +71,30 @@ def test_dense_damage_is_never_taken_for_a_crowd():
     def uneven(time):
         return np.random.default_rng(time).uniform(5, (200, 350), (150, 2))
 
-    assert taken_back(uneven, Plan(is_dense=True)).mean() < 0.005 < 0.5 < taken_back(uneven).mean()
+    assert taken_back(uneven, DENSE).mean() < 0.005 < 0.5 < taken_back(uneven).mean()
 
 
 def test_a_drifting_star_that_one_picture_alone_lost_comes_back():
-    veto, checks = Veto(1, 1), []
+    pictures = []
     for time in range(3):
         before = np.full(SHAPE, 40, np.uint8)
         before[100:102, 200 + 4 * time : 202 + 4 * time] = 200
         before[250:252, 50:52] += np.uint8(160 * (time == 1))  # a hit
-        checks.append(noted(veto, time, before, np.full(SHAPE, 40, np.uint8) if time == 1 else before.copy()))
-    checks[1].take_back()
-    assert checks[1].targets[0][[100, 250], [204, 50]].tolist() == [200, 40]
+        pictures.append((before, np.full(SHAPE, 40, np.uint8) if time == 1 else before))
+    assert subject_masks(pictures)[1][[100, 250], [204, 50]].tolist() == [True, False]
 
 
 @pytest.mark.parametrize("speed", [0, 20])
 def test_a_hand_comes_back_if_its_arm_moves_and_dirt_beside_a_still_one_does_not(speed):
-    veto, checks = Veto(1, 1), []
+    pictures = []
     for time in range(3):
         after = np.full(SHAPE, 200, np.uint8)
         after[80 + speed * time : 86 + speed * time, 100:150] = 50
         before = after.copy()
         if time == 1:
             before[80 + speed : 86 + speed, 150:160] = before[60:70, 300:310] = 50
-        checks.append(noted(veto, time, before, after))
-    checks[1].take_back()
-    assert checks[1].targets[0][[83 + speed, 65], [155, 305]].tolist() == [50 if speed else 200, 200]
+        pictures.append((before, after))
+    assert subject_masks(pictures)[1][[83 + speed, 65], [155, 305]].tolist() == [speed > 0, False]
 
 
 @pytest.mark.parametrize("is_live", [False, True], ids=["file", "live"])
@@ -109,4 +112,4 @@ def test_dense_damage_that_keeps_to_a_part_of_the_picture_makes_no_paths():
     def bunched(time):
         return np.random.default_rng(time).uniform(5, (240, 200), (390, 2))
 
-    assert taken_back(bunched, Plan(is_dense=True)).mean() < 0.002
+    assert taken_back(bunched, DENSE).mean() < 0.002

@@ -1,18 +1,16 @@
-"""Keeping up with a camera, on a made-up clock and then on a real one."""
+"""Keeping up with a camera, on a made-up clock and then in a pipeline."""
 
 import signal
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from at2ff_stream import clean
-from at2ff_stream.filter.frame import FrameFilter
-from at2ff_stream.filter.picture import PictureFilter
+from at2ff_stream import Settings, clean
 from at2ff_stream.pipeline.governor import Governor
 from tests.support.camera import needs_server, wait_until
-from tests.support.media import noisy_clip
+from tests.support.media import noisy_clip, psnr, salted, smooth
+from tests.support.patient import PatientCamera
 from tests.support.web import figures, status
 
 PERIOD, LIGHT = 1 / 30, 0.008
@@ -56,32 +54,21 @@ def test_work_on_the_edge_does_not_hunt(slowness):
 
 @pytest.fixture
 def slow_machine(monkeypatch):
-    real = PictureFilter._repair
-
-    def repair(picture, findings, is_light):
-        time.sleep(0 if is_light else 0.15)
-        return real(picture, findings, is_light)
-
-    monkeypatch.setattr(PictureFilter, "_repair", repair)
+    """One on which the governor expects the full work to take far longer than any frame lasts."""
+    monkeypatch.setattr("at2ff_stream.pipeline.stages.Governor", lambda rate, slowness: Governor(rate, 1e6))
 
 
-@needs_server
-@pytest.mark.slow
-def test_a_camera_gets_light_effort_unless_a_preset_is_named(camera, slow_machine):
-    camera.start()
-    free, named = (
-        clean(camera.url(), f"{name}.mkv", duration=3, **options)
-        for name, options in (("free", {}), ("named", {"preset": "balanced"}))
-    )
-    assert (free.light_frames > free.frames / 2, named.light_frames) == (True, 0)
-    assert free.dropped < named.dropped / 2
+@pytest.mark.parametrize(("options", "light_frames"), [({}, 6), ({"preset": "balanced"}, 0)])
+def test_a_camera_gets_light_effort_unless_a_preset_is_named(slow_machine, options, light_frames):
+    camera = PatientCamera([salted(smooth(), 0.05, seed) for seed in range(6)])
+    assert camera.watch(Settings(**options)).light_frames == light_frames
+    assert psnr(camera.results[-1], smooth()) > 35
 
 
-def test_a_file_always_gets_the_full_work(slow_machine, monkeypatch):
-    real, allowances = FrameFilter.submit, set()
-    monkeypatch.setattr(FrameFilter, "submit", lambda self, *a: allowances.add(self.allowance) or real(self, *a))
+def test_a_file_always_gets_the_full_work(slow_machine):
     noisy_clip(frames=5)
-    assert (clean("in.mkv", "out.mkv").light_frames, allowances) == (0, {float("inf")})
+    report = clean("in.mkv", "out.mkv")
+    assert (report.damage, report.light_frames) == ({"salt": 5}, 0)
 
 
 @needs_server

@@ -1,7 +1,6 @@
 """Noise reduction in whole runs: files, parts of files, pipes, reports and plans."""
 
 import json
-import threading
 from pathlib import Path
 
 import h5py
@@ -10,15 +9,10 @@ import pytest
 import tifffile
 
 from at2ff_stream import Denoiser, Settings, clean, denoise_stack, frames
-from at2ff_stream.filter.frame import FrameFilter
 from at2ff_stream.filter.noise.reducers import StreamReducer
-from at2ff_stream.media.picture import Picture
-from at2ff_stream.media.sinks.base import Sink
-from at2ff_stream.media.sources.base import Source
-from at2ff_stream.notices import Notices
 from at2ff_stream.pipeline import inspection
-from at2ff_stream.pipeline.stages import Pipeline
 from tests.support.media import arrays, at2ff, ffmpeg, needs_ffmpeg, packets, psnr, salted, smooth, textured, write_clip
+from tests.support.patient import PatientCamera
 
 
 def truth_of(count, height=64, width=96):
@@ -52,31 +46,6 @@ def test_a_job_in_pieces_has_exactly_the_whole_runs_frames_and_sound():
     assert np.array_equal(arrays("pieces.mkv"), arrays("whole.mkv"))
     assert packets("pieces.mkv", "audio") == packets("whole.mkv", "audio") == packets("in.mkv", "audio")
     assert (pieces.denoised_frames, pieces.repaired, pieces.noise_is_visible) == (520, whole.repaired, True)
-
-
-class PatientCamera(Source, Sink):
-    """It sends a frame only when the last has come out, so a frame of delay would stop it."""
-
-    live = True
-
-    def __init__(self, clip):
-        super().__init__("a camera")
-        self._clip, self._may_send, self.results = clip, threading.Semaphore(), []
-
-    def read(self, stop):
-        for number, frame in enumerate(self._clip):
-            while not (self._may_send.acquire(timeout=0.05) or stop.is_set()):
-                pass
-            picture = Picture.from_array(frame.copy())
-            picture.pts = number
-            yield picture
-
-    def write(self, frame):
-        self.results.append(frame.picture.planes[0])
-        self._may_send.release()
-
-    def watch(self, settings):
-        return Pipeline(self, FrameFilter(settings), [self], Notices()).run()
 
 
 def test_a_cameras_frames_come_with_no_delay_and_as_a_denoiser_gives_them():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from at2ff_stream import Denoiser, clean, denoise, frames
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.engine import Engine
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.file import FileSink
 from at2ff_stream.media.sources.timeline import Timeline
@@ -45,7 +45,7 @@ def test_duration():
 
 
 @pytest.mark.parametrize(
-    ("owner", "method"), [(Picture, "from_video"), (FrameFilter, "submit"), (FileSink, "write"), (FileSink, "finish")]
+    ("owner", "method"), [(Picture, "from_video"), (Engine, "push"), (FileSink, "write"), (FileSink, "finish")]
 )
 def test_an_error_in_any_stage_reaches_the_caller_and_what_was_done_is_kept(monkeypatch, owner, method):
     noisy_clip(frames=60)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from at2ff_stream import At2ffError, Denoiser, SettingsError, clean, frames
-from at2ff_stream.filter import by_hand
+from at2ff_stream.filter.damage import by_hand
 from tests.support.media import arrays, at2ff, files_here, noisy_clip, psnr, textured
 
 

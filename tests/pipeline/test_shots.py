@@ -131,7 +131,7 @@ def test_an_error_in_the_survey_reaches_the_caller(monkeypatch):
     def fail(*_):
         raise ZeroDivisionError("in the survey")
 
-    monkeypatch.setattr("at2ff_stream.filter.survey.decide", fail)
+    monkeypatch.setattr("at2ff_stream.filter.planning.survey.decide", fail)
     with pytest.raises(ZeroDivisionError, match="in the survey"):
         clean(scenes.stored("in.mkv", scenes.backdrop()), "out.mkv")
     assert "out.mkv" not in files_here()

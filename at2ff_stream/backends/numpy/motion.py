@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from at2ff_stream.backends.list_steps import BLOCK, THUMBNAIL_BORDER, BlockMatch, Compensate, Trajectory
+from at2ff_stream.backends.list_steps import BLOCK, THUMBNAIL_BORDER, UNSEARCHED, BlockMatch, Compensate, Trajectory
 from at2ff_stream.backends.numpy.proxy import put_squares, split, squares
 from at2ff_stream.backends.samples import Array
 
@@ -53,10 +53,12 @@ def _best_around(
     return np.asarray(centre + step * moves[np.argmin(totals, axis=0)])
 
 
-def block_match(step: BlockMatch, blocks: Array, *planes: Array) -> Array:
-    vectors, is_wanted = np.zeros((len(blocks), 8), int), blocks[:, 0] >= 0
-    vectors[is_wanted] = _vectors(step, blocks[is_wanted], *planes)
-    return vectors
+def block_match(step: BlockMatch, blocks: Array, *planes: Array, out: Array) -> None:
+    if not step.keeps_found:
+        out[:, 0] = UNSEARCHED
+    is_wanted = (blocks[:, 0] >= 0) & (out[:, 0] == UNSEARCHED)
+    if is_wanted.any():
+        out[is_wanted] = _vectors(step, blocks[is_wanted], *planes)
 
 
 def _vectors(step: BlockMatch, blocks: Array, proxy: Array, reference: Array, small: Array, other: Array) -> Array:

@@ -1,1 +1,1 @@
-"""The two networks: what they are shown, running them, and their weights."""
+"""The networks that find and repair specks: their shapes, their weights, and running them on a view."""

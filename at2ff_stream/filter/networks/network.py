@@ -1,9 +1,11 @@
 """The shapes of the networks, and their weights. `training/` builds its models from the same tables."""
 
 import functools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
@@ -11,13 +13,19 @@ from at2ff_stream.backends import layers
 from at2ff_stream.backends.layers import CHANNELS, Layer
 from at2ff_stream.backends.list_steps import Trajectory
 from at2ff_stream.backends.samples import Array
+from at2ff_stream.filter.pictures.view import Arrangement
 
 WEIGHTS = Path(__file__).with_name("weights")
 # What the classifier tells from picture. `hot` is a defect after demosaicing, and `stuck` one without it.
 # `dust` is stark, and may lie on any picture. `film` is the mostly faint dirt of a worn print.
-KINDS = ("hot", "stuck", "radiation", "sparkles", "dust", "rescaled", "salt", "film")
-# Which neighbouring pictures there are. Two that follow serve as `two past`.
-REFERENCES = ("none", "one", "two past", "either side")
+SPECK_CLASSES = ("hot", "stuck", "radiation", "sparkles", "dust", "rescaled", "salt", "film")
+ARRANGEMENTS = get_args(Arrangement)
+_LOG_ODDS_PER_DOUBLING = 0.8
+
+
+def log_odds_for(sensitivity: float) -> float:
+    """What the setting `sensitivity` adds to every network's log odds of damage."""
+    return _LOG_ODDS_PER_DOUBLING * math.log2(sensitivity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +43,7 @@ CLASSIFIER_SIDE = 15  # positions around a site
 CLASSIFIER = Architecture(
     "classifier",
     {"features": CHANNELS, "trajectory": Trajectory.figures},
-    (*REFERENCES, "activity", "flicker", "flatness"),
+    (*ARRANGEMENTS, "activity", "flicker", "flatness"),
     (
         Layer(name="embed", source="features", channels=32),
         Layer(name="fine", source="embed", channels=32, taps=3, stride=2),
@@ -43,12 +51,12 @@ CLASSIFIER = Architecture(
         Layer(name="path", source="trajectory", channels=64),
         Layer(name="whole", source="coarse", channels=64, taps=3, skip="path"),
         Layer(name="head", source="whole", channels=64),
-        Layer(name="out", source="head", channels=16, rectify=False),  # picture, then KINDS
+        Layer(name="out", source="head", channels=16, rectify=False),  # picture, then SPECK_CLASSES
     ),
 )
-RESTORER = Architecture("restorer", {"features": CHANNELS}, REFERENCES + KINDS, layers.RESTORER_LAYERS)
+RESTORER = Architecture("restorer", {"features": CHANNELS}, ARRANGEMENTS + SPECK_CLASSES, layers.RESTORER_LAYERS)
 FILLER = Architecture("filler", {"features": layers.SURROUNDINGS}, (), layers.FILLER_LAYERS)
-SCOUT = Architecture("scout", {"features": layers.SIGNS}, REFERENCES + KINDS, layers.SCOUT_LAYERS)
+SCOUT = Architecture("scout", {"features": layers.SIGNS}, ARRANGEMENTS + SPECK_CLASSES, layers.SCOUT_LAYERS)
 
 
 @functools.cache
@@ -60,10 +68,11 @@ def stored_weights(name: str) -> dict[str, Array]:
 
 @functools.cache
 def whole_weights(architecture: Architecture, facts: frozenset[str] = frozenset()) -> Array:
-    """Of a network in whole numbers, as its step takes them, where those conditions hold."""
-    stored, rows = stored_weights(architecture.name), [True, *(name in facts for name in architecture.conditions)]
-    wholes = (
-        layers.Whole(*(stored[f"{layer.name}.{part}"] for part in layers.Whole._fields))
-        for layer in architecture.layers
-    )
-    return layers.packed([one._replace(bias=one.bias[rows].sum(axis=0)) for one in wholes])
+    """The weights of a network that counts in whole numbers, packed for its step, where those conditions hold."""
+    stored = stored_weights(architecture.name)
+    bias_rows = [True, *(name in facts for name in architecture.conditions)]
+    wholes = []
+    for layer in architecture.layers:
+        whole = layers.Whole(*(stored[f"{layer.name}.{part}"] for part in layers.Whole._fields))
+        wholes.append(whole._replace(bias=whole.bias[bias_rows].sum(axis=0)))
+    return layers.packed(wholes)

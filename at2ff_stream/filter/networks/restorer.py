@@ -1,87 +1,142 @@
-"""Running the restorer over a grid of blocks, and the filler at known defects."""
+"""Running the three networks that repair specks.
 
-import math
+The scout picks the blocks that are worth the work, and the restorer corrects them. The filler repairs a defect whose
+pixel is known.
+"""
+
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from at2ff_stream.backends import list_steps
 from at2ff_stream.backends.list_steps import BLOCK, FILLED, FINE, SAMPLES, FillDefects, Restore
 from at2ff_stream.backends.protocol import Lane, Plane
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.filter.networks.network import FILLER, RESTORER, SCOUT, Architecture, whole_weights
-from at2ff_stream.filter.networks.proxy import Format, Planes
-from at2ff_stream.filter.networks.view import View
-from at2ff_stream.filter.tuning import PER_DOUBLING, RESTORING
+from at2ff_stream.filter.networks.network import FILLER, RESTORER, SCOUT, Architecture, log_odds_for, whole_weights
+from at2ff_stream.filter.pictures.proxy import PlanePair, ProxyFormat
+from at2ff_stream.filter.pictures.view import View
 from at2ff_stream.settings.fields import Settings
 
-_SIDE = BLOCK // 2  # positions
+_SIDE = BLOCK // 2  # of a block, in positions of 2x2 pixels
+
+_GATE_FLOOR, _GATE_RAMP = -2.5, 0.5  # in log odds; see `Restore`
+_SINGLE_EAGERNESS = 2  # single samples hold nothing of the picture, so the estimates' weights are doubled so often
+# The rest are in 8-bit levels.
+_FREE_CHROMA = 3  # by which smoothing may move chroma away from any damage
+_LASTING = 8  # by which transient damage may be corrected where the neighbouring pictures show the same
+_LEAST_REPAIR = 3  # smaller corrections are dropped where nothing may be smoothed
+_LEAST_FILL = 1  # smaller corrections are dropped around a known defect
+_LEAST_SINGLE_REPAIR = 20  # smaller corrections are dropped where the damage is single samples without ringing
+
+
+class Trial(NamedTuple):
+    """What the restorer would change, for each position in a band of rows."""
+
+    first_row: int
+    largest: Array  # the largest change, in levels
+    rightwards: Array  # how much more it changes the position's right pixels than its left ones
+    downwards: Array  # how much more it changes the lower pixels than the upper ones
+
+
+def no_defects_for(lane: Lane, shape: tuple[int, ...]) -> Plane:
+    """The networks' map of known defects for a picture of that shape, with none marked: a byte for each position."""
+    rows, columns = list_steps.proxy_shape(shape)
+    return lane.upload("no defects", np.zeros((rows // 3, columns // 2), np.uint8))
 
 
 class Restorer:
-    def __init__(self, lane: Lane, settings: Settings, form: Format, no_defects: Plane) -> None:
-        self._lane, self._settings, self._format, self.no_defects = lane, settings, form, no_defects
-        self._uploaded: dict[object, Plane] = {}
+    def __init__(self, lane: Lane, settings: Settings, proxy_format: ProxyFormat) -> None:
+        self._lane = lane
+        self._settings = settings
+        self._format = proxy_format
+        self._uploaded: dict[str, Plane] = {}
+        self.no_defects = no_defects_for(lane, proxy_format.shape)
 
-    def _weights(self, network: Architecture, facts: Collection[str] = ()) -> Plane:
-        if (key := (network.name, *sorted(facts))) not in self._uploaded:
-            self._uploaded[key] = self._lane.upload(" ".join(key), whole_weights(network, frozenset(facts)))
-        return self._uploaded[key]
+    def _weights(self, network: Architecture, conditions: Collection[str] = ()) -> Plane:
+        name = " ".join([network.name, *sorted(conditions)])
+        if name not in self._uploaded:
+            self._uploaded[name] = self._lane.upload(name, whole_weights(network, frozenset(conditions)))
+        return self._uploaded[name]
 
-    def step(self, has_soft_edges: bool, smooths: bool, only_passing: bool = False) -> Restore:
+    def step(self, has_soft_edges: bool, smooths: bool, only_transient: bool = False) -> Restore:
+        """The step for `correct`. Unless the damage `has_soft_edges`, it is single samples with nothing beside them."""
         bright, dark = self._settings.sides
+        least = _LEAST_REPAIR if has_soft_edges else _LEAST_SINGLE_REPAIR
         return Restore(
-            gate_floor=RESTORING.gate_floor - PER_DOUBLING * math.log2(self._settings.sensitivity),
-            gate_ramp=RESTORING.gate_ramp,
-            eagerness=0 if has_soft_edges else RESTORING.single_eagerness,
-            free_chroma=RESTORING.free_chroma if smooths else 0,
-            lasting=RESTORING.lasting if only_passing else 255,
-            least=0 if smooths else RESTORING.least_repair if has_soft_edges else RESTORING.least_single_repair,
+            gate_floor=_GATE_FLOOR - log_odds_for(self._settings.sensitivity),
+            gate_ramp=_GATE_RAMP,
+            eagerness=0 if has_soft_edges else _SINGLE_EAGERNESS,
+            free_chroma=_FREE_CHROMA if smooths else 0,
+            lasting=_LASTING if only_transient else 255,
+            least=0 if smooths else least,
             bright=bright,
             dark=dark,
         )
 
-    def scout(self, view: View, grid: Plane, kinds: Sequence[str], prior: float) -> Plane:
-        """The grid's blocks that are worth restoring, when `prior` is added to the log odds of that."""
-        least = -prior - PER_DOUBLING * math.log2(self._settings.sensitivity)
-        return view.scouted(grid, self._weights(SCOUT, [view.which, *kinds]), least)
+    def scout(self, view: View, grid: Plane, classes: Sequence[str], prior: float) -> Plane:
+        """The grid's blocks that are worth restoring, when `prior` is added to the log odds of that.
 
-    def _corrections(self, view: View, grid: Plane, kinds: Sequence[str], step: Restore, defects: Plane) -> Plane:
-        out = self._lane.buffer("corrections", (grid.shape[0], _SIDE**2 * SAMPLES), np.int16)
-        weights = self._weights(RESTORER, [view.which, *kinds])
-        self._lane.run(step, grid, weights, view.proxy, *view.estimates, *view.unaligned, defects, out=out)
-        return out
+        It also makes the view's estimates in those blocks and their neighbours.
+        """
+        view.align(grid)
+        step = list_steps.Scout(least=-prior - log_odds_for(self._settings.sensitivity))
+        weights = self._weights(SCOUT, [view.arrangement, *classes])
+        worthwhile = view.select("scouted", step, grid, weights, view.proxy, *view.aligned, *view.unaligned)
+        view.align(view.dilated(worthwhile, without=grid))
+        view.take_medians(view.dilated(worthwhile))
+        return worthwhile
 
     def correct(
-        self, view: View, grid: Plane, kinds: Sequence[str], step: Restore, defects: Plane, planes: Planes
+        self,
+        view: View,
+        grid: Plane,
+        classes: Sequence[str],
+        step: Restore,
+        defects: Plane,
+        planes: Sequence[PlanePair],
     ) -> None:
-        """The view has its estimates in and around the grid's blocks. `defects` has a byte for each position."""
-        corrections = self._corrections(view, grid, kinds, step, defects)
+        """Restores the grid's blocks. The view must have its estimates in them and in their neighbours."""
+        corrections = self._corrections(view, grid, classes, step, defects)
         self._format.correct(self._lane, _SIDE, grid, corrections, view.proxy, planes)
 
-    def fill(self, proxy: Plane, patches: Plane, has_soft_edges: bool, planes: Planes) -> None:
-        out = self._lane.buffer("fills", (patches.shape[0], FILLED**2 * SAMPLES), np.int16)
+    def _corrections(self, view: View, grid: Plane, classes: Sequence[str], step: Restore, defects: Plane) -> Plane:
+        corrections = self._lane.buffer("corrections", (grid.shape[0], _SIDE**2 * SAMPLES), np.int16)
+        weights = self._weights(RESTORER, [view.arrangement, *classes])
+        self._lane.run(step, grid, weights, view.proxy, *view.estimates, *view.unaligned, defects, out=corrections)
+        return corrections
+
+    def fill(self, proxy: Plane, patches: Plane, has_soft_edges: bool, planes: Sequence[PlanePair]) -> None:
+        """Repairs the known defects in the middle of these patches."""
         bright, dark = self._settings.sides
-        least = RESTORING.least_fill if has_soft_edges else RESTORING.least_single_repair
-        step = FillDefects(least=least, bright=bright, dark=dark)
-        self._lane.run(step, patches, self._weights(FILLER), proxy, out=out)
-        self._format.correct(self._lane, FILLED, patches, out, proxy, planes)
+        step = FillDefects(least=_LEAST_FILL if has_soft_edges else _LEAST_SINGLE_REPAIR, bright=bright, dark=dark)
+        corrections = self._lane.buffer("fills", (patches.shape[0], FILLED**2 * SAMPLES), np.int16)
+        self._lane.run(step, patches, self._weights(FILLER), proxy, out=corrections)
+        self._format.correct(self._lane, FILLED, patches, corrections, proxy, planes)
 
-    def trial(self, view: View, blocks: Array, kinds: Sequence[str], suspects: Array) -> tuple[int, Array]:
-        """What it would change, in the rows of blocks that have any marked; and the first position's row.
+    def trial(self, view: View, blocks: Array, classes: Sequence[str], suspects: Array) -> Trial:
+        """Restores the blocks that a mask marks, and changes nothing. `suspects` is a map of likely defects."""
+        grid = view.grid_of(blocks, "trial")
+        view.estimate(view.dilated(grid))
+        step = self.step(has_soft_edges=True, smooths=False)
+        corrections = self._corrections(view, grid, classes, step, self._lane.upload("suspects", suspects))
 
-        For each position: how far at most, and how much more on its right than its left, and below than above.
-        """
-        rows, grid = np.flatnonzero(blocks.any(axis=1)), view.prepared(view.grid(blocks, "trial"))
-        step, defects = self.step(has_soft_edges=True, smooths=False), self._lane.upload("suspects", suspects)
-        out, across = self._corrections(view, grid, kinds, step, defects), blocks.shape[1]
-        band = np.s_[rows[0] : rows[-1] + 1]
-        each = self._lane.peek(out[band.start * across : band.stop * across])
-        changed = np.flatnonzero(blocks[band].ravel() & each.view(np.int64).any(axis=1))
-        each, found = abs(each[changed]), np.zeros((3, len(each) // across, _SIDE, across, _SIDE), np.float32)
-        luma = each[:, : BLOCK**2].reshape(-1, _SIDE, 2, _SIDE, 2).transpose(2, 4, 0, 1, 3)
-        (a, b), (c, d) = np.ascontiguousarray(luma)
-        left, right, upper, lower = np.maximum(a, c), np.maximum(b, d), np.maximum(a, b), np.maximum(c, d)
-        chroma = each[:, BLOCK**2 :].reshape(-1, 2, _SIDE, _SIDE).max(axis=1)
-        figures = np.stack([np.maximum(np.maximum(left, right), chroma), right - left, lower - upper], axis=1)
-        found[:, changed // across, :, changed % across] = figures / np.float32(FINE)
-        return _SIDE * int(rows[0]), found.reshape(3, -1, across * _SIDE)
+        marked_rows = np.flatnonzero(blocks.any(axis=1))
+        top, bottom, across = int(marked_rows[0]), int(marked_rows[-1]) + 1, blocks.shape[1]
+        in_band = self._lane.peek(corrections[top * across : bottom * across])
+        changed = np.flatnonzero(blocks[top:bottom].ravel() & in_band.view(np.int64).any(axis=1))
+
+        figures = np.zeros((3, bottom - top, _SIDE, across, _SIDE), np.float32)
+        figures[:, changed // across, :, changed % across] = _by_position(abs(in_band[changed])) / np.float32(FINE)
+        return Trial(_SIDE * top, *figures.reshape(3, -1, across * _SIDE))
+
+
+def _by_position(changes: Array) -> Array:
+    """From a row of corrections' sizes for each block to blocks x the three figures of `Trial` x rows x columns."""
+    luma = changes[:, : BLOCK**2].reshape(-1, _SIDE, 2, _SIDE, 2).transpose(2, 4, 0, 1, 3)
+    (upper_left, upper_right), (lower_left, lower_right) = np.ascontiguousarray(luma)
+    left, right = np.maximum(upper_left, lower_left), np.maximum(upper_right, lower_right)
+    upper, lower = np.maximum(upper_left, upper_right), np.maximum(lower_left, lower_right)
+    chroma = changes[:, BLOCK**2 :].reshape(-1, 2, _SIDE, _SIDE).max(axis=1)
+    largest = np.maximum(np.maximum(left, right), chroma)
+    return np.stack([largest, right - left, lower - upper], axis=1)

@@ -9,9 +9,10 @@ from at2ff_stream.backends import list_steps, noise_steps
 from at2ff_stream.backends.list_steps import BLOCK, MARGIN
 from at2ff_stream.backends.noise_steps import Geometry
 from at2ff_stream.backends.protocol import Lane, Plane
-from at2ff_stream.filter.networks.proxy import Proxy
+from at2ff_stream.filter.motion import MotionField
 from at2ff_stream.filter.noise.recipes import METER, Recipe, Weights
 from at2ff_stream.filter.noise.units import Units
+from at2ff_stream.filter.pictures.proxy import Proxy
 
 SAMPLED_BLOCKS = 24  # across and down, in which the noise is measured
 _GOOD_MATCH = 32  # a difference over a block of the proxies, at which the motion search ends
@@ -61,9 +62,7 @@ class Estimator:
         Blocks are matched at a quarter of the size. At a larger size the search would follow the noise.
         """
         own, other = self._proxy(half, units, "proxy"), self._proxy(other_half, units, "other proxy")
-        vectors = self._lane.buffer("vectors", (self._blocks.shape[0], 8), np.int32)
-        match = list_steps.BlockMatch(good_enough=_GOOD_MATCH, margin=_MARGIN_OF_A_MOVE)
-        self._lane.run(match, self._blocks, own.array, other.array, own.thumbnail, other.thumbnail, out=vectors)
+        vectors = MotionField(self._lane, "vectors", _GOOD_MATCH, _MARGIN_OF_A_MOVE).search(self._blocks, own, other)
 
         squares = self.geometry.shrunk(noise_steps.FIELD_STEP)
         field = self._lane.buffer(name, (squares.height, 2 * squares.width), np.int32)

@@ -17,9 +17,9 @@ from at2ff_stream.filter.noise.estimator import SAMPLED_BLOCKS, Estimator
 from at2ff_stream.filter.noise.picture import FrameKind
 from at2ff_stream.filter.noise.recipes import shipped_weights
 from at2ff_stream.filter.noise.units import Units, fixed_units, units_of_a_measurement
-from at2ff_stream.filter.regions import pictures_in
-from at2ff_stream.filter.role import role_of
-from at2ff_stream.filter.scale import some_rows
+from at2ff_stream.filter.pictures.regions import pictures_in
+from at2ff_stream.filter.pictures.role import role_of
+from at2ff_stream.filter.pictures.scale import some_rows
 from at2ff_stream.report import NoiseLevel
 from at2ff_stream.settings.fields import Settings
 
@@ -52,7 +52,7 @@ class NoiseGauge:
 
         regions = pictures_in(kind.shapes, layout, settings)[0]
         is_rgb = layout.model == "rgb" and len(regions) == 3
-        tiles = [_patchwork(planes[one.plane][one.rows, one.columns]) for one in regions[: 3 if is_rgb else 1]]
+        tiles = [_patchwork(region.of(planes)) for region in regions[: 3 if is_rgb else 1]]
         if turn == 0:
             self._first_tiles, self._repeats = tiles[0], 0
         elif self._repeats < _MOST_REPEATS and np.all(tiles[0] == self._first_tiles):

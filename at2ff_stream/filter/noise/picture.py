@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from at2ff_stream.backends.noise_steps import Geometry, StorePlane
 from at2ff_stream.backends.protocol import Backend, Lane, Plane
 from at2ff_stream.filter.layout import Layout
-from at2ff_stream.filter.networks.proxy import subsampling
 from at2ff_stream.filter.noise.estimator import Estimator, Smoothed
 from at2ff_stream.filter.noise.recipes import shipped_weights
 from at2ff_stream.filter.noise.units import Units, fixed_units
-from at2ff_stream.filter.regions import Region, pictures_in
-from at2ff_stream.filter.role import role_of
+from at2ff_stream.filter.pictures.proxy import subsampling
+from at2ff_stream.filter.pictures.regions import Region, pictures_in
+from at2ff_stream.filter.pictures.role import role_of
 from at2ff_stream.settings.fields import Settings
 
 # Each plane as a sum of an estimate's three. RGB goes by BT.601, as `LoadEstimate` does.
@@ -47,10 +47,10 @@ class NoisyPicture:
 
     def of(self, frame: Sequence[Plane]) -> list[Plane]:
         """Its parts of a frame's planes."""
-        return [frame[region.plane][region.rows, region.columns] for region in self.regions]
+        return [region.of(frame) for region in self.regions]
 
     def uploaded(self, frame: Sequence[Plane]) -> list[Plane]:
-        """Likewise, from the host to the lanes."""
+        """Its parts of a frame's planes, taken from the host to the lanes."""
         return [lane.ahead(plane) for lane, plane in zip(self.lanes, self.of(frame), strict=True)]
 
     def store(self, smoothed: Smoothed, units: Units, amount: float, planes: Sequence[tuple[Plane, Plane]]) -> None:
@@ -87,5 +87,5 @@ def _geometry_of(regions: Sequence[Region]) -> Geometry:
     (height, width), (chroma_height, chroma_width) = regions[0].shape, regions[-1].shape
     if len(regions) == 1:
         return Geometry(width, height)
-    shift_y, shift_x = subsampling(regions[0].shape, regions[-1].shape)
-    return Geometry(width, height, chroma_width, chroma_height, shift_x, shift_y)
+    halvings = subsampling(regions[0].shape, regions[-1].shape)
+    return Geometry(width, height, chroma_width, chroma_height, halvings.across, halvings.down)

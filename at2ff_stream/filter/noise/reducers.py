@@ -12,8 +12,8 @@ from at2ff_stream.filter.noise.recipes import FAST, LIVE, recipe_for_a_file
 from at2ff_stream.filter.noise.recursive import RecursiveFilter
 from at2ff_stream.filter.noise.units import Units, units_of_a_measurement
 from at2ff_stream.filter.noise.window import WindowFilter
-from at2ff_stream.filter.regions import Region
-from at2ff_stream.filter.scale import some_rows
+from at2ff_stream.filter.pictures.regions import Region
+from at2ff_stream.filter.pictures.scale import some_rows
 from at2ff_stream.settings.fields import Settings
 
 # Gives a region of the frame where the backend has it already, or None.

@@ -8,6 +8,8 @@ import numpy as np
 
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.layout import Layout
+from at2ff_stream.filter.pictures.role import is_for_the_eye
+from at2ff_stream.filter.pictures.scale import picture_scale
 
 _COLUMNS = 128  # that are sampled in each row
 _LEVELS_OF_THE_SCENE = 200  # from nearly its darkest samples to nearly its brightest
@@ -28,8 +30,7 @@ class Units:
 
 def fixed_units(layout: Layout, dtype: np.dtype[Any], top: float) -> Units | None:
     """For samples whose range from 0 to `top` is meant for the eye. Others may be measurements, and get None."""
-    is_for_the_eye = dtype.itemsize == 1 or (layout.model == "yuv" and dtype.kind != "f")
-    return Units(level=(top + 1) / 256) if is_for_the_eye else None
+    return Units(level=picture_scale(top).level) if is_for_the_eye(layout, dtype) else None
 
 
 def units_of_a_measurement(rows: Array) -> Units:

@@ -15,7 +15,7 @@ from at2ff_stream.backends import cuda, nvidia
 from at2ff_stream.backends.cuda import device, program
 from at2ff_stream.diagnosis import diagnose
 from at2ff_stream.filter import race
-from at2ff_stream.filter.frame import FrameFilter
+from at2ff_stream.filter.engine import Engine, Job
 from at2ff_stream.filter.layout import Layout, full_range
 from tests.backends.test_conformance import FORMATS, check_paper, run_dusty, run_stream, streams
 from tests.support.backends import needs_compiler, real_cupy
@@ -106,11 +106,12 @@ def test_a_denoiser_works_on_its_own_device_whichever_is_current(cupy, foreign):
 
 
 def test_frames_in_flight_do_not_mix(cupy):
-    cleaner, layout = FrameFilter(Settings(backend="cuda", preset="paper")), Layout("grey", ((0, 255),))
+    engine, layout = Engine(Settings(backend="cuda", preset="paper")), Layout("grey", ((0, 255),))
     sources = [salted(smooth(shift=9 * n), 0.2, n) for n in range(5)]
     targets = [np.zeros_like(source) for source in sources]
-    for wait in [cleaner.submit([source], [target], layout) for source, target in zip(sources, targets, strict=True)]:
-        wait()
+    for source, target in zip(sources, targets, strict=True):
+        engine.push(Job([source], [target], layout))
+    engine.flush()
     assert all(close(got, denoise(s, backend="numpy", preset="paper")) for got, s in zip(targets, sources, strict=True))
 
 

@@ -1,0 +1,1 @@
+"""A sensor's bad columns and rows."""

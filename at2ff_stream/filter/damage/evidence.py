@@ -1,0 +1,61 @@
+"""All that has been measured of a shot: the features of each kind of damage, in some of its frames."""
+
+import functools
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+from at2ff_stream.backends.samples import Array
+from at2ff_stream.filter.pictures.regions import Structure
+
+Features = Mapping[type, Sequence[Any]]  # by the kind of damage, with an entry for each picture of the frame
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The features of one frame. It has several pictures if its fields, colours or bands are taken apart."""
+
+    features: Features
+    of_small_copies: Features = field(default_factory=dict)  # if it may be a scan of film
+    is_glance: bool = False  # it lies between the regular samples, and has only the kinds that asked for it
+    number: int = 0  # of its frame
+
+    def only_of(self, kinds: Collection[type]) -> "Sample":
+        """The same, without the features of any other kind."""
+
+        def chosen(features: Features) -> Features:
+            return {kind: features[kind] for kind in kinds if kind in features}
+
+        return replace(self, features=chosen(self.features), of_small_copies=chosen(self.of_small_copies))
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    samples: Sequence[Sample] = ()
+    is_stream: bool = False  # then only the recent samples tell of the present
+    structure: Structure = field(default_factory=Structure)
+    defects: Array | None = None  # the sites of all the fixed defects that a search of the whole picture found
+    _pooled: dict[object, Any] = field(default_factory=dict, init=False)
+
+    def looks(self, kind: type, recent: int | None = None) -> list[Sequence[Any]]:
+        """That kind's features in each frame in which it was measured. Of a stream, only so many `recent` frames."""
+        looks = [sample.features[kind] for sample in self.samples if kind in sample.features]
+        return looks[-recent:] if recent and self.is_stream else looks
+
+    def pictures(self, kind: type, recent: int | None = None) -> list[Any]:
+        """The same as one list, with an entry for each picture."""
+        return [features for look in self.looks(kind, recent) for features in look]
+
+    def pooled(self, pool: Callable[["Evidence"], T]) -> T:
+        """What that function makes of the evidence. It is worked out only once."""
+        if pool not in self._pooled:
+            self._pooled[pool] = pool(self)
+        result: T = self._pooled[pool]
+        return result
+
+    @functools.cached_property
+    def of_small_copies(self) -> "Evidence | None":
+        """The evidence of a scan's small copies, if the frames have any."""
+        samples = [Sample(one.of_small_copies, is_glance=one.is_glance) for one in self.samples if one.of_small_copies]
+        return replace(self, samples=samples, defects=None) if samples else None

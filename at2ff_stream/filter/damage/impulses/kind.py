@@ -1,0 +1,101 @@
+"""Impulses as a kind of damage."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from at2ff_stream.filter.damage.effort import Budget
+from at2ff_stream.filter.damage.evidence import Evidence
+from at2ff_stream.filter.damage.impulses.located import ImpulseNoise, locate
+from at2ff_stream.filter.damage.impulses.plane import PlaneRepair
+from at2ff_stream.filter.damage.impulses.spikes import Spikes, measure_spikes, pool_spikes
+from at2ff_stream.filter.damage.kind import Damage, Look, Repaired, gravest
+from at2ff_stream.filter.damage.sensor.repair import Optics
+from at2ff_stream.filter.pictures.picture import WorkPicture
+from at2ff_stream.filter.timeline import References
+from at2ff_stream.settings.fields import Settings
+
+_RECENT_LOOKS = 8  # that stand for the present of a stream
+_FORM_IN_WORDS = {"exact": "at two exact values", "compressed": "with an encoder's ringing", "outliers": "at any value"}
+
+
+@dataclass(frozen=True)
+class ImpulseFinding:
+    noise: Mapping[int, ImpulseNoise]  # by the plane's index in the frame
+    optics: Optics | None = None  # if the frames are measurements
+    is_everywhere: bool = False  # by the user's word, and not only where a frame has spikes
+
+
+class Impulses(Damage[Mapping[int, Spikes], ImpulseFinding]):
+    def __init__(self, picture: WorkPicture) -> None:
+        super().__init__(picture)
+        self._planes = [PlaneRepair(picture, plane) for plane in picture.planes]
+
+    @classmethod
+    def applies_to(cls, picture: WorkPicture) -> bool:
+        return picture.has_sensor_samples
+
+    def measure(self, look: Look) -> Mapping[int, Spikes]:
+        return {plane.region.plane: measure_spikes(plane, self.settings.sides) for plane in self.picture.planes}
+
+    def forget(self) -> None:
+        for repair in self._planes:
+            repair.forget()
+
+    def repair(self, references: References, finding: ImpulseFinding, budget: Budget) -> Repaired | None:
+        self._locate(finding)
+        luma = self._planes[0].located if self.picture.model == "yuv" else None
+        extra = sum(repair.extra_cost(luma) for repair in self._planes)
+        least = sum(repair.light_cost() for repair in self._planes)
+        is_light = not budget.affords(extra, least) or self.settings.preset == "fast"
+
+        if self.picture.model == "rgb" and len(self._planes) == 3 and not is_light:
+            self._repair_with_guides()
+        else:
+            energy = self._planes[0].repair(is_light)
+            for repair in self._planes[1:]:
+                repair.repair(is_light, luma=energy if self.picture.model == "yuv" else None)
+
+        forms = [repair.located.noise.form for repair in self._planes if repair.located]
+        if not forms:
+            return None
+        return Repaired(severity=gravest(forms), has_smoothed=any(repair.has_smoothed for repair in self._planes))
+
+    def _locate(self, finding: ImpulseFinding) -> None:
+        for plane in self.picture.planes:
+            if plane.region.plane in finding.noise:
+                plane.ask_for_spikes()
+        for repair in self._planes:
+            noise = finding.noise.get(repair.plane.region.plane)
+            repair.begin(locate(repair.plane, noise, finding.is_everywhere) if noise else None, finding.optics)
+
+    def _repair_with_guides(self) -> None:
+        """Green takes detail from a draft of red. Red and blue then take it from green."""
+        red, green, blue = self._planes
+        green.repair(is_light=False, guide=red.draft() if green.is_exact else None)
+        red.repair(is_light=False, guide=green.plane.output())
+        blue.repair(is_light=False, guide=green.plane.output())
+
+    @classmethod
+    def amounts(cls, evidence: Evidence, finding: ImpulseFinding) -> dict[str, float]:
+        last_frame = evidence.looks(cls)[-1]
+        total = 0.0
+        for index, noise in finding.noise.items():
+            spikes = evidence.pooled(pooled_spikes)[index]
+            in_a_picture = max(spikes.density * spikes.size, spikes.count) if noise.form == "exact" else spikes.count
+            total += in_a_picture * sum(index in picture for picture in last_frame)
+        return {"salt": total, "impulses": total}
+
+    @classmethod
+    def reason(cls, evidence: Evidence, finding: ImpulseFinding, settings: Settings) -> str:
+        if finding.is_everywhere:
+            return f"--detect {settings.detect} names it."
+        form = next(iter(finding.noise.values())).form
+        return f"Single samples stand far outside all eight of their neighbours, {_FORM_IN_WORDS[form]}."
+
+
+def pooled_spikes(evidence: Evidence) -> dict[int, Spikes]:
+    """By the plane's index in the frame."""
+    looks = evidence.looks(Impulses, _RECENT_LOOKS)
+    pictures = evidence.pictures(Impulses, _RECENT_LOOKS)
+    indices = dict.fromkeys(index for look in looks[-1:] for picture in look for index in picture)
+    return {index: pool_spikes([picture[index] for picture in pictures if index in picture]) for index in indices}

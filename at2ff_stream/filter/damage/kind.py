@@ -1,0 +1,106 @@
+"""What a kind of damage must do: measure its features in a picture, and repair a finding.
+
+A kind decides nothing. `decision/` turns the features of many pictures into findings.
+"""
+
+import functools
+import importlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeAlias, TypeVar, get_args
+
+from at2ff_stream.backends.samples import Array
+from at2ff_stream.filter.damage.effort import Budget
+from at2ff_stream.filter.damage.evidence import Evidence
+from at2ff_stream.filter.pictures.picture import WorkPicture
+from at2ff_stream.filter.timeline import References
+from at2ff_stream.settings.damage_kinds import KINDS, DamageKind
+from at2ff_stream.settings.fields import Settings
+
+FeaturesT = TypeVar("FeaturesT")
+FindingT = TypeVar("FindingT")
+Kind: TypeAlias = "type[Damage[Any, Any]]"
+# What `Denoiser.noise` and a report's `noise` say that a frame held, from the mildest to the gravest.
+Severity = Literal["clean", "isolated", "outliers", "compressed", "exact"]
+_SEVERITIES: tuple[Severity, ...] = get_args(Severity)
+
+
+def gravest(severities: Iterable[Severity]) -> Severity:
+    return max(severities, key=_SEVERITIES.index, default="clean")
+
+
+class Look(NamedTuple):
+    """What a kind is given when it measures a picture."""
+
+    references: References
+    earlier: Mapping[type, Any]  # the features of this picture that other kinds have measured. Larger damage goes first
+
+
+@dataclass(frozen=True)
+class Repaired:
+    """What a kind tells of its repair of one picture."""
+
+    certain: Array | None = None  # a mask of the pixels that are surely damage, whose repair is never taken back
+    severity: Severity = "isolated"
+    has_smoothed: bool = False  # whether it also changed samples around the damage
+
+
+class Damage(ABC, Generic[FeaturesT, FindingT]):
+    """One is made for each picture of a stream, and lasts from frame to frame."""
+
+    needs_full_size: ClassVar[bool] = False  # true if it is lost in a picture that has been made smaller
+
+    def __init__(self, picture: WorkPicture) -> None:
+        self.picture = picture
+        self.settings = picture.settings
+
+    @classmethod
+    def applies_to(cls, picture: WorkPicture) -> bool:
+        """Whether it can be found in such a picture. Most kinds are found in the picture's proxy."""
+        return picture.has_proxy
+
+    @abstractmethod
+    def measure(self, look: Look) -> FeaturesT:
+        """Its features in the picture's loaded frame. It changes no sample."""
+
+    @abstractmethod
+    def repair(self, references: References, finding: FindingT, budget: Budget) -> Repaired | None:
+        """Repairs the loaded frame in the planes' outputs. Returns None if it has surely changed nothing."""
+
+    def forget(self) -> None:
+        """Drops what it has kept of earlier results, so that the next repair does not depend on them."""
+
+    @classmethod
+    def has_signs(cls, evidence: Evidence) -> bool:
+        """Whether a stream should keep a close watch on it."""
+        return False
+
+    def glance_interval(self, evidence: Evidence) -> int | None:
+        """If it is to be measured between the regular samples too, then in one picture of how many."""
+        return None
+
+    @classmethod
+    @abstractmethod
+    def amounts(cls, evidence: Evidence, finding: FindingT) -> dict[str, float]:
+        """For `inspect`: about how many marks or samples one frame has, by the damage's name in reports."""
+
+    @classmethod
+    @abstractmethod
+    def reason(cls, evidence: Evidence, finding: FindingT, settings: Settings) -> str:
+        """For `inspect`: a sentence on why it is taken for damage."""
+
+
+@functools.cache
+def _load(code: str) -> Kind:
+    module, name = code.split(":")
+    kind: Kind = getattr(importlib.import_module(module, __package__), name)
+    return kind
+
+
+def table() -> dict[Kind, DamageKind]:
+    """Every kind's class, with the first row of the table that names it, in the order of repair."""
+    rows: dict[Kind, DamageKind] = {}
+    for row in sorted(KINDS.values(), key=lambda row: row.order):
+        rows.setdefault(_load(row.code), row)
+    return rows

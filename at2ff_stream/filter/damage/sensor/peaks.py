@@ -1,0 +1,103 @@
+"""The peaks of a measurement. Optics blur the subject and not a defect, so their widths show what the optics draw.
+
+The parameters were chosen on the training's microscopy, and on drawn stars from one to four pixels wide.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from at2ff_stream.backends.samples import Array
+from at2ff_stream.backends.steps import CELL
+from at2ff_stream.filter.cells import true_places
+from at2ff_stream.filter.pictures.scale import Scale
+
+LEAST_SHOULDER = 4  # standard deviations of the noise around a peak, for a neighbour to count as raised
+NARROWEST = 0.12  # the width of the narrowest peak that optics draw. A star 1.3 pixels wide has twice that
+_LEAST_PEAK = 10  # standard deviations of the noise around it
+_REACH = 3  # of the window around a peak
+_MOST_PEAKS = 5000  # that are measured in a picture
+_RING = np.abs(np.indices((2 * _REACH + 1,) * 2) - _REACH).max(axis=0).ravel()  # of each sample of the window
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """A lone peak has at most one raised neighbour. The others are wide. Counts are for one plane."""
+
+    size: float  # of the plane
+    lone: float
+    wide: float
+    cells: float  # that hold wide peaks
+    light: float  # the share of all that lies above the plane's median that is in wide peaks
+    sharpness: Array  # of each wide peak: its height over its neighbours, over their span
+    width: Array  # of each wide peak: the geometric mean of the two shoulders on its narrower axis, over its height
+
+
+def pool_peaks(planes: Sequence[Peaks]) -> Peaks:
+    """The mean counts, and the shapes of all the wide peaks."""
+    counts = [(peaks.size, peaks.lone, peaks.wide, peaks.cells, peaks.light) for peaks in planes]
+    size, lone, wide, cells, light = np.mean(counts, axis=0).tolist()
+    sharpness = np.hstack([peaks.sharpness for peaks in planes])
+    return Peaks(size, lone, wide, cells, light, sharpness, np.hstack([peaks.width for peaks in planes]))
+
+
+def measure_peaks(plane: Array, scale: Scale) -> Peaks:
+    y, x = _local_maxima(plane, _LEAST_PEAK * scale.noise)
+    if not len(y):
+        return Peaks(plane.size, 0, 0, 0, 0, np.zeros(0), np.zeros(0))
+    step = len(y) // _MOST_PEAKS + 1
+    y, x = y[::step], x[::step]
+    windows = sliding_window_view(plane, (2 * _REACH + 1,) * 2)[y, x].reshape(len(y), -1).astype(np.float64)
+    windows -= np.median(windows[:, _RING == _REACH], axis=1, keepdims=True)
+    noise = np.maximum(1.48 * np.median(abs(windows[:, _RING == _REACH]), axis=1), scale.noise)
+
+    heights = windows[:, _RING == 0][:, 0]
+    neighbours = np.sort(windows[:, _RING == 1], axis=1)
+    second_lowest, second_highest = neighbours[:, 1], neighbours[:, -2]
+    is_peak = heights > _LEAST_PEAK * noise
+    is_wide = is_peak & (second_highest > LEAST_SHOULDER * noise)
+    sharpness = (heights - second_highest) / np.maximum(second_highest - second_lowest, noise)
+    cell_numbers = y // CELL * plane.shape[1] + x // CELL
+    return Peaks(
+        size=plane.size,
+        lone=step * int(np.sum(is_peak & ~is_wide)),
+        wide=step * int(is_wide.sum()),
+        cells=len(np.unique(cell_numbers[is_wide])),
+        light=step * float(windows[is_wide].sum()) / max(_light_above_the_median(plane), scale.noise),
+        sharpness=sharpness[is_wide].clip(0, 1e6),
+        width=_widths(windows, np.maximum(heights, noise))[is_wide],
+    )
+
+
+def _local_maxima(plane: Array, least_height: float) -> tuple[Array, Array]:
+    """The corners of the windows around them. Of equal neighbours, the first in reading order is the maximum."""
+    height, width = (max(side - 2 * _REACH, 0) for side in plane.shape)
+
+    def shifted(down: int, across: int) -> Array:
+        return plane[_REACH + down :, _REACH + across :][:height, :width]
+
+    own = shifted(0, 0)
+    lowest_corner = np.minimum(
+        np.minimum(shifted(-_REACH, -_REACH), shifted(_REACH, _REACH)),
+        np.minimum(shifted(_REACH, -_REACH), shifted(-_REACH, _REACH)),
+    )
+    is_maximum = np.maximum(own, lowest_corner) - lowest_corner > least_height
+    for down, across in (-1, -1), (-1, 0), (-1, 1), (0, -1):
+        is_maximum &= (own > shifted(down, across)) & (own >= shifted(-down, -across))
+    return true_places(is_maximum)
+
+
+def _widths(windows: Array, heights: Array) -> Array:
+    _, above, _, left, right, _, below, _ = windows[:, _RING == 1].clip(0).T
+    widths = np.sqrt(np.minimum(above * below, left * right)) / heights
+    has_a_slope = np.any(abs(windows / heights[:, None] - 0.5) < 0.45, axis=1)
+    widths[~has_a_slope & (widths > 0.5)] = 0  # no optics draw a flat top with a cliff around it
+    return np.asarray(widths)
+
+
+def _light_above_the_median(plane: Array) -> float:
+    step = max(1, round(plane.size**0.5) // 200) | 1
+    sampled = plane[::step, ::step].astype(np.float64)
+    return float((sampled - np.median(sampled)).clip(0).mean() * plane.size)

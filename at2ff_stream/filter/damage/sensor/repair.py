@@ -1,0 +1,119 @@
+"""Repairing a sensor's defects in one plane, by thresholds that follow the data's own noise."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from at2ff_stream.backends import steps
+from at2ff_stream.backends.protocol import Plane
+from at2ff_stream.filter.damage.sensor.peaks import LEAST_SHOULDER, NARROWEST
+from at2ff_stream.filter.pictures.picture import WorkPicture
+from at2ff_stream.filter.pictures.plane import WorkPlane
+from at2ff_stream.settings.fields import Settings
+
+# In standard deviations of the noise. Where defects are rare, more of what stands out is the scene.
+_COMMON_PIXEL, _RARE_PIXEL = 4.5, 10
+_COMMON_SPOT, _RARE_SPOT = 12, 20
+_TRACK, _HALO = 10, 3
+_SPAN_OF_NOISE = 3  # among a sample's neighbours
+_CALM_GROUND = 18  # the widest span of the ground around a halo
+
+_RARE_SPOT_LEVELS = 100  # in 255ths of the scene's range
+_WIDEST_SPOT = 7  # pixels, unless the user sets it
+
+
+@dataclass(frozen=True)
+class Optics:
+    """What a measurement's optics can draw, and so what is taken from it: sharper single samples, and perhaps more."""
+
+    softness: float = 0.2  # see `steps.HotPixels`
+    subject_sharpness: float = 0  # if some of its peaks are subject, their usual height over their neighbours' span
+    has_many_defects: bool = False
+    removes_tracks: bool = False
+    removes_spots: bool = False
+
+
+def fill_flagged(plane: WorkPlane, settings: Settings, source: Plane, flags: Plane, widest: int, out: Plane) -> None:
+    """A depth map gets a real distance from close by, in holes up to `widest`. Other data gets a weighted mean."""
+    step: steps.Step = steps.Fill3(epsilon=settings.epsilon2, corner=0.5, fallback=plane.scale.typical)
+    if plane.role.invalid is not None:
+        step = steps.HoleFill(invalid=plane.role.invalid, size=widest, reach=(widest + 1) // 2)
+    plane.lane.run(step, source, flags, out=out)
+
+
+class SensorRepair:
+    """Flags hot pixels, spots and tracks with their halos, and fills them."""
+
+    def __init__(self, picture: WorkPicture, plane: WorkPlane, optics: Optics) -> None:
+        self._plane = plane
+        self._optics = optics
+        self._settings = settings = picture.settings
+        # Small bright things are common in colour pictures, mosaics and depth maps.
+        may_have_spots = picture.model == "grey" and not plane.role.is_raw
+        self._spot_size = settings.spot_size or (_WIDEST_SPOT if optics.removes_spots and may_have_spots else 1)
+        self._bright, self._dark = settings.sides
+        self._removes_tracks = self._bright and (settings.tracks or (optics.removes_tracks and may_have_spots))
+        self._spares_peaks = optics.subject_sharpness > 0 and self._spot_size == 1
+        self._are_defects_common = optics.has_many_defects and not self._spares_peaks
+
+    def __call__(self, source: Plane, out: Plane, is_crowded: bool = False) -> None:
+        """In a crowded plane defects hide each other, so the starkest go in a first pass."""
+        lane, hot_pixels = self._plane.lane, self._hot_pixels()
+        flags = lane.scratch("flags", np.uint8)
+        if is_crowded:
+            lane.run(dataclasses.replace(hot_pixels, crowded=1, wary=1), source, out=flags)
+            first_pass = lane.scratch("first look", source.dtype)
+            self._fill(source, flags, first_pass)
+            source = first_pass
+
+        lane.run(hot_pixels, source, out=flags)
+        for turn, step in enumerate(self._wider_steps()):
+            flags_so_far = flags
+            flags = lane.scratch("flags" if turn % 2 else "spot flags", np.uint8)
+            lane.run(step, source, flags_so_far, out=flags)
+        self._fill(source, flags, out)
+
+    def _fill(self, source: Plane, flags: Plane, out: Plane) -> None:
+        fill_flagged(self._plane, self._settings, source, flags, self._spot_size + 2, out)
+
+    def _floor(self, deviations: float, least: float = 0) -> float:
+        """How far a defect must stand out, from so many standard deviations of the noise."""
+        scale = self._plane.scale
+        return scale.threshold(max(deviations * scale.noise, least) / self._settings.sensitivity)
+
+    def _hot_pixels(self) -> steps.HotPixels:
+        optics, scale = self._optics, self._plane.scale
+        floor = self._floor(_COMMON_PIXEL if self._are_defects_common else _RARE_PIXEL)
+        if self._spares_peaks:  # any lower, and the shoulders of the subject's own peaks would be lost in the noise
+            floor = max(floor, self._floor(LEAST_SHOULDER * optics.subject_sharpness))
+        takes_any_ground = self._spot_size > 1 or (optics.removes_spots and optics.has_many_defects)
+        return steps.HotPixels(
+            floor=floor,
+            crowded=0,
+            wary=not optics.has_many_defects,
+            softness=optics.softness,
+            calm=scale.threshold(math.inf if takes_any_ground else _SPAN_OF_NOISE * scale.noise),
+            bright=self._bright,
+            dark=self._dark,
+        )
+
+    def _wider_steps(self) -> list[steps.Step]:
+        """The steps that add spots, tracks and their halos to the flags."""
+        scale, sides = self._plane.scale, {"bright": self._bright, "dark": self._dark}
+        is_wary = self._spares_peaks and not self._settings.tracks
+        wider: list[steps.Step] = []
+        if self._spot_size > 1:
+            rare_floor = self._floor(_RARE_SPOT, least=_RARE_SPOT_LEVELS * scale.level)
+            floor = self._floor(_COMMON_SPOT) if self._are_defects_common else rare_floor
+            wider.append(steps.Spots(size=self._spot_size, floor=floor, **sides))
+        if self._removes_tracks:
+            softness = NARROWEST if is_wary else 3 * NARROWEST
+            wider.append(steps.Tracks(floor=self._floor(_TRACK), softness=softness, margin=2 * scale.noise))
+        if not wider:
+            return []
+        takes_any_ground = self._removes_tracks and not is_wary  # a track's halo lies across whatever it has crossed
+        calm = scale.threshold(math.inf if takes_any_ground else _CALM_GROUND * scale.noise)
+        halos = steps.Halos(floor=self._floor(_HALO), calm=calm, **sides)
+        return [*wider, halos] if is_wary else [*wider, halos, halos]

@@ -1,1 +1,0 @@
-"""Figures about a shot, one file for each. Nothing here changes a pixel or decides anything."""

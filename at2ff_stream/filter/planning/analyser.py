@@ -1,0 +1,220 @@
+"""Gathering each shot's evidence from a run of frames. It serves files and streams, and never sees a plan."""
+
+import collections
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from at2ff_stream.filter.damage.evidence import Evidence, Sample
+from at2ff_stream.filter.damage.kind import Kind, table
+from at2ff_stream.filter.damage.specks.kind import votes_of
+from at2ff_stream.filter.damage.specks.search import is_worth_a_search
+from at2ff_stream.filter.pictures.regions import Structure
+from at2ff_stream.filter.planning import schedule
+from at2ff_stream.filter.planning.sampling import FixedDefects, is_undeclared_mosaic, keep_as_a_reference, take_sample
+from at2ff_stream.filter.timeline import Position, Reference, References, Repeats, Timeline, Transition, is_pulldown
+from at2ff_stream.filter.workspace import InputFrame, Workspace
+from at2ff_stream.settings.fields import Settings
+
+_CADENCE_WINDOW = 32  # frames of a stream in which pulldown is recognised
+
+
+class _Glance(NamedTuple):
+    """A kind's wish to be measured between the regular samples."""
+
+    interval: int  # in pictures
+    is_of_small_copies: bool
+
+
+@dataclass(eq=False)
+class Record:
+    """What has been measured of a shot so far. A shot that returns after a flash goes on with its record."""
+
+    evidence: Evidence  # it is replaced whenever there is more
+    next_age: int  # of the next picture to be sampled
+    age: int = 0  # of the next picture; see `schedule.py`
+    is_sampled: bool = False
+    glances: dict[Kind, _Glance] = field(default_factory=dict)
+    wants_defect_search: bool = False
+
+
+class _Candidate(NamedTuple):
+    """The first frame of a picture, which waits for its later references."""
+
+    frame: InputFrame
+    position: Position
+    age: int
+
+
+class Analyser:
+    """Takes frames in order, each with its transition."""
+
+    def __init__(self, workspace: Workspace, settings: Settings, is_stream: bool, keeps_frames: bool) -> None:
+        """Unless it `keeps_frames`, it measures each frame at once, from the past alone."""
+        self._workspace = workspace
+        self._settings = settings
+        self._is_stream = is_stream
+        self._keeps_frames = keeps_frames
+        self._kinds = schedule.sought_kinds(settings)
+        self._timeline = Timeline()
+        self._cadence: collections.deque[Repeats] = collections.deque(maxlen=_CADENCE_WINDOW if is_stream else None)
+        self._candidates: collections.deque[_Candidate] = collections.deque()
+        self._record: Record | None = None
+        self._record_before: Record | None = None
+        self._samples_taken = 0
+        self.structure = Structure()
+        self.defects = FixedDefects()
+        self.is_hurried = False  # it may be changed between frames
+
+    def add(self, frame: InputFrame, transition: Transition) -> Record:
+        """Returns the record of the frame's shot."""
+        last_record = self._record
+        record = self._begin_shot(transition) if last_record is None or transition.ends_a_shot else last_record
+        self._follow_cadence(transition.repeats)
+        reference = Reference(frame.number, frame.sources if self._keeps_frames else None)
+        has_fields = self.structure.applied_to(frame.layout).interlaced
+        position = self._timeline.append(reference, transition, has_fields)
+
+        is_new_picture = record is not last_record or not all(transition.repeats)
+        if is_new_picture:
+            self._candidates.append(_Candidate(frame, position, record.age))
+        if is_new_picture or self._is_stream:
+            record.age += 1
+        while self._candidates and self._is_ready(self._candidates[0]):
+            self._examine(self._candidates.popleft(), record)
+        if not self._keeps_frames and self._is_needed_as_a_reference(record):
+            keep_as_a_reference(self._workspace, self._load(frame, position))
+        self._bring_up_to_date(record)
+        return record
+
+    def catch_up(self, number: int) -> None:
+        """Examines the pictures up to the frame with that number, with the references that there are."""
+        while self._record and self._candidates and self._candidates[0].frame.number <= number:
+            self._examine(self._candidates.popleft(), self._record)
+            self._bring_up_to_date(self._record)
+
+    def end_shot(self) -> None:
+        """A shot's last pictures lack later references, so one of them is sampled only if no other was."""
+        if self._record and self._candidates and not self._record.is_sampled:
+            self._sample(self._candidates[-1], self._record)
+            self._bring_up_to_date(self._record)
+        self._candidates.clear()
+
+    def _begin_shot(self, transition: Transition) -> Record:
+        self.end_shot()
+        if transition.is_cut:
+            self.structure = replace(self.structure, is_mosaic=False)
+        record = self._record_before if transition.is_return else None
+        if record is None:
+            record = Record(Evidence(is_stream=self._is_stream), 0 if self._is_stream else schedule.FIRST_AGE_IN_A_FILE)
+        if self._is_stream and self._record and not transition.is_cut:
+            self._hand_on(self._record, record)
+        self._record_before, self._record = self._record, record
+        return record
+
+    @staticmethod
+    def _hand_on(last: Record, record: Record) -> None:
+        """A jump in the spikes says nothing of larger damage. A stream, which has no reel to lean on, keeps that."""
+        known = {sample.number for sample in record.evidence.samples}
+        larger = [kind for kind, row in table().items() if not row.is_exclusive]
+        handed_on = [sample.only_of(larger) for sample in last.evidence.samples if sample.number not in known]
+        samples = sorted([*record.evidence.samples, *handed_on], key=lambda sample: sample.number)
+        record.evidence = replace(record.evidence, samples=samples)
+
+    def _follow_cadence(self, repeats: Repeats) -> None:
+        """A stream keeps its pulldown once it has shown it, since a still scene hides the cadence."""
+        self._cadence.append(repeats)
+        has_pulldown = self.structure.has_pulldown
+        if has_pulldown and self._is_stream:
+            return
+        if (has_pulldown or any(repeats)) and is_pulldown(self._cadence) != has_pulldown:
+            self.structure = replace(self.structure, has_pulldown=not has_pulldown)
+
+    def _is_ready(self, candidate: _Candidate) -> bool:
+        return not self._keeps_frames or self._timeline.has_later_references(candidate.position)
+
+    def _is_needed_as_a_reference(self, record: Record) -> bool:
+        """The next sample is compared with the two pictures before it, which may be repeated."""
+        frames_back = 4 if any(map(any, self._cadence)) else 2
+        return record.next_age < record.age + frames_back
+
+    def _bring_up_to_date(self, record: Record) -> None:
+        evidence = record.evidence
+        if evidence.structure != self.structure or evidence.defects is not self.defects.sites:
+            record.evidence = replace(evidence, structure=self.structure, defects=self.defects.sites)
+
+    def _load(self, frame: InputFrame, position: Position) -> list[References]:
+        """Returns the frame's references for each field."""
+        self._workspace.load(frame._replace(layout=self.structure.applied_to(frame.layout)), self._settings)
+        return self._timeline.references(position)
+
+    def _examine(self, candidate: _Candidate, record: Record) -> None:
+        if candidate.age >= record.next_age:
+            self._sample(candidate, record)
+        else:
+            self._glance(candidate, record)
+            if self._is_stream and record.wants_defect_search and not self.defects.is_settled:
+                self._search_for_defects(candidate)
+        self._timeline.forget_before(candidate.position)
+
+    def _sample(self, candidate: _Candidate, record: Record) -> None:
+        references = self._load(candidate.frame, candidate.position)
+        if is_undeclared_mosaic(self._workspace):
+            self.structure = replace(self.structure, is_mosaic=True)
+            references = self._load(candidate.frame, candidate.position)
+
+        kinds: Sequence[Kind] = self._kinds
+        self._samples_taken += 1
+        record.is_sampled = True
+        if self._is_stream:
+            turn = self._samples_taken
+            kinds = schedule.kinds_in_turn(
+                kinds, self._workspace, record.evidence, candidate.age, turn, self.is_hurried
+            )
+        self._add_sample(record, take_sample(self._workspace, references, kinds, kinds))
+        if self._is_stream:
+            record.next_age = schedule.next_age_in_a_stream(candidate.age, self._workspace, record.evidence)
+        else:
+            record.next_age = schedule.next_age_in_a_file(candidate.age)
+        if self._keeps_frames:
+            self._ask_for_glances(record, self._kinds)
+
+        record.wants_defect_search = is_worth_a_search(votes_of(record.evidence), self._settings)
+        # A stream's search goes on slowly once it has settled, since defects come and go as a sensor warms.
+        if record.wants_defect_search and (self._is_stream or not self.defects.is_settled):
+            self._search_for_defects(candidate)
+
+    def _glance(self, candidate: _Candidate, record: Record) -> None:
+        due = [kind for kind in self._kinds if kind in record.glances]
+        due = [kind for kind in due if candidate.age % record.glances[kind].interval == 0]
+        if due:
+            of_small_copies = [kind for kind in due if record.glances[kind].is_of_small_copies]
+            of_pictures = [kind for kind in due if kind not in of_small_copies]
+            references = self._load(candidate.frame, candidate.position)
+            self._add_sample(record, take_sample(self._workspace, references, of_pictures, of_small_copies, True))
+            self._ask_for_glances(record, due)
+
+    def _ask_for_glances(self, record: Record, kinds: Sequence[Kind]) -> None:
+        """A scan is glanced at in its small copy if that will do, which costs less. A named kind needs no glances."""
+        picture = self._workspace.pictures[0]
+        copy = self._workspace.small_copies.get(picture)
+        for kind in kinds:
+            record.glances.pop(kind, None)
+            for shown, evidence in (copy, record.evidence.of_small_copies), (picture, record.evidence):
+                damage = self._workspace.kinds[shown].get(kind) if shown else None
+                interval = damage.glance_interval(evidence) if damage and evidence else None
+                if interval and table()[kind].name != self._settings.detect:
+                    record.glances[kind] = _Glance(interval, is_of_small_copies=shown is copy)
+                    break
+
+    def _add_sample(self, record: Record, sample: Sample) -> None:
+        samples = [*record.evidence.samples, sample]
+        if self._is_stream:
+            regular = [index for index, earlier in enumerate(samples) if not earlier.is_glance]
+            samples = samples[regular[-schedule.STREAM_WINDOW :][0] :]
+        record.evidence = Evidence(samples, self._is_stream, self.structure, self.defects.sites)
+
+    def _search_for_defects(self, candidate: _Candidate) -> None:
+        references = self._load(candidate.frame, candidate.position)
+        if all(of_a_field.others for of_a_field in references):
+            self.defects.advance(self._workspace, references, is_whole=not (self.is_hurried or self.defects.is_settled))

@@ -1,0 +1,72 @@
+"""Which pictures of a shot are sampled, and for which kinds of damage. Only features steer this, and never a plan.
+
+A picture's age is the number of pictures before it in its shot. In a stream, whose work is bound by time, it is the
+number of frames.
+"""
+
+import math
+from collections.abc import Sequence
+
+from at2ff_stream.backends.steps import cells
+from at2ff_stream.filter.damage.evidence import Evidence
+from at2ff_stream.filter.damage.kind import Kind, table
+from at2ff_stream.filter.workspace import Workspace
+from at2ff_stream.settings.damage_kinds import KINDS
+from at2ff_stream.settings.fields import Settings
+
+# A file's plan is not needed until its reel has been read. So its first sample waits for references on both sides.
+_EARLY_IN_A_FILE = 1, 2, 4, 7, 11, 16
+FIRST_AGE_IN_A_FILE = _EARLY_IN_A_FILE[0]
+_FILE_INTERVAL = 24
+
+STREAM_WINDOW = 48  # samples that a stream's evidence goes back
+_THOROUGH_AGE = 4  # up to which every picture of a stream is sampled, and for every kind
+_TURNS = 8  # samples of a stream, from one look for a larger kind of damage to the next
+_CELLS_A_FRAME = 128  # a sample costs about as much as the rest of the analysis does for so many cells
+_LONGEST_INTERVAL = 48  # it is also that of a measurement, whose subject changes slowly
+_SETTLED_AGE, _SETTLED_FACTOR = 32, 3
+
+
+def next_age_in_a_file(age: int) -> int:
+    """Which picture of a shot is sampled after this one."""
+    next_multiple = (age // _FILE_INTERVAL + 1) * _FILE_INTERVAL
+    return next((early for early in _EARLY_IN_A_FILE if early > age), next_multiple)
+
+
+def next_age_in_a_stream(age: int, workspace: Workspace, evidence: Evidence) -> int:
+    """A stream is sampled as often as its size allows, and less often once it has gone on for a while with no signs."""
+    interval = _affordable_interval(workspace)
+    if age >= _SETTLED_AGE and not any(_has_signs(kind, evidence) for kind in table()):
+        interval = min(_SETTLED_FACTOR * interval, _LONGEST_INTERVAL)
+    return age + (1 if age < _THOROUGH_AGE else min(age, interval))
+
+
+def sought_kinds(settings: Settings) -> list[Kind]:
+    """In the order of measuring. Larger damage goes first, so that its pieces are not counted as specks."""
+    rows = table()
+    return sorted((kind for kind, row in rows.items() if settings.seeks(row)), key=lambda kind: rows[kind].is_exclusive)
+
+
+def kinds_in_turn(
+    kinds: Sequence[Kind], workspace: Workspace, evidence: Evidence, age: int, turn: int, is_hurried: bool
+) -> Sequence[Kind]:
+    """The kinds for a stream's next sample. After a shot's start the larger ones take turns, unless they show signs."""
+    has_time = not is_hurried or _affordable_interval(workspace) < _TURNS
+    if (age <= _THOROUGH_AGE and has_time) or not workspace.has_proxies:
+        return kinds
+    larger = [name for name, row in KINDS.items() if not row.is_exclusive]
+    due = {name for place, name in enumerate(larger) if (turn - 2 * place) % _TURNS == 0}
+    rows = table()
+    return [kind for kind in kinds if rows[kind].is_exclusive or rows[kind].name in due or _has_signs(kind, evidence)]
+
+
+def _affordable_interval(workspace: Workspace) -> int:
+    if not workspace.has_proxies:
+        return _LONGEST_INTERVAL
+    all_cells = len(workspace.pictures) * math.prod(cells(workspace.pictures[0].shape))
+    return min(1 + all_cells // _CELLS_A_FRAME, _LONGEST_INTERVAL // 2)
+
+
+def _has_signs(kind: Kind, evidence: Evidence) -> bool:
+    small = evidence.of_small_copies
+    return kind.has_signs(evidence) or (small is not None and kind.has_signs(small))

@@ -1,0 +1,69 @@
+"""The plan of a stream, from a sliding window of evidence. It is decided anew whenever more has been measured."""
+
+import collections
+from typing import NamedTuple
+
+from at2ff_stream.filter.damage.evidence import Evidence
+from at2ff_stream.filter.decision.plan import Plan
+from at2ff_stream.filter.decision.rules import decide
+from at2ff_stream.filter.planning.analyser import Analyser, Record
+from at2ff_stream.filter.timeline import Transition, TransitionDetector
+from at2ff_stream.filter.workspace import InputFrame, Workspace
+from at2ff_stream.settings.fields import Settings
+
+
+class _Decided(NamedTuple):
+    evidence: Evidence
+    plan: Plan
+
+
+class StreamPlanner:
+    """Frames are pushed in order. Each one's plan is then asked for, in that order, within `delay` frames."""
+
+    def __init__(self, for_stats: Workspace, for_samples: Workspace, settings: Settings, delay: int) -> None:
+        """With no delay both workspaces may be the one in which the frames are repaired, which saves the most."""
+        self._for_stats = for_stats
+        self._is_shared = for_stats is for_samples
+        self._settings = settings
+        self._detector = TransitionDetector(lookahead=delay // 3)  # the rest of the delay buys evidence
+        self._analyser = Analyser(for_samples, settings, is_stream=True, keeps_frames=delay > 0)
+        self._unlabelled: collections.deque[InputFrame] = collections.deque()
+        self._records: collections.deque[Record] = (
+            collections.deque()
+        )  # of the frames whose plan is yet to be asked for
+        self._decided: dict[Record, _Decided] = {}  # for the last two shots
+        self._last_plan = Plan()
+
+    @property
+    def has_pulldown(self) -> bool:
+        return self._analyser.structure.has_pulldown
+
+    def push(self, frame: InputFrame, is_hurried: bool) -> list[Transition]:
+        """Returns the transitions that can now be told, in the order of their frames."""
+        self._analyser.is_hurried = is_hurried
+        self._unlabelled.append(frame)
+        # A shared workspace must take the frame apart as the samples and the repairs will.
+        layout = self._analyser.structure.applied_to(frame.layout) if self._is_shared else frame.layout
+        self._for_stats.load(frame._replace(layout=layout), self._settings)
+        return self._analyse(self._detector.push(self._for_stats.frame_stats()))
+
+    def flush(self) -> list[Transition]:
+        """Returns the transitions of all frames that still lack one."""
+        return self._analyse(self._detector.flush())
+
+    def _analyse(self, transitions: list[Transition]) -> list[Transition]:
+        for transition in transitions:
+            self._records.append(self._analyser.add(self._unlabelled.popleft(), transition))
+        return transitions
+
+    def next_plan(self, number: int) -> Plan:
+        """The plan for the oldest frame that has none yet, whose number that is."""
+        self._analyser.catch_up(number)
+        record = self._records.popleft()
+        decided = self._decided.pop(record, None)
+        if decided is None or decided.evidence is not record.evidence:
+            context = decided.plan if decided else self._last_plan
+            decided = _Decided(record.evidence, decide(record.evidence, self._settings, context))
+        self._decided = dict([*list(self._decided.items())[-1:], (record, decided)])
+        self._last_plan = decided.plan
+        return decided.plan

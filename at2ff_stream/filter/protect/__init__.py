@@ -1,0 +1,1 @@
+"""Taking back the repairs that turn out to be subject. It works on the host, wherever the planes are."""

@@ -1,0 +1,148 @@
+"""The review of one frame's repairs: which tests have a say in them, and putting back what they find to be subject."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from at2ff_stream.backends.protocol import Plane
+from at2ff_stream.backends.samples import Array, on_host, store_in
+from at2ff_stream.filter.cells import GRID, subsample_mask
+from at2ff_stream.filter.decision.plan import Protection
+from at2ff_stream.filter.pictures.scale import picture_scale
+from at2ff_stream.filter.protect.mosaic import subject_in_mosaic
+from at2ff_stream.filter.repair import RepairedPicture, union
+from at2ff_stream.filter.timeline import Position
+from at2ff_stream.filter.workspace import InputFrame
+
+if TYPE_CHECKING:
+    from at2ff_stream.filter.protect.veto import Veto
+
+VETO_REACH = 3  # pictures on either side that bear on a repair
+
+
+class Review(ABC):
+    """One test of one picture's repairs. `note` is called once the targets hold them, and `take_back` after that."""
+
+    waits_for_later_pictures = False
+
+    def __init__(self, sources: Sequence[Plane], targets: Sequence[Plane], certain: Sequence[Array]) -> None:
+        self._sources = sources
+        self._targets = targets
+        self._certain = union(certain)
+        self._before: list[Array] = []
+        self._after: list[Array] = []
+
+    def note(self) -> None:
+        self._before = [on_host(source) for source in self._sources]
+        self._after = [on_host(target) for target in self._targets]
+
+    @abstractmethod
+    def _subject(self) -> list[tuple[Array, Array]]:
+        """For each plane, the rows and columns of the samples that are subject. It may be empty if there are none."""
+
+    def take_back(self) -> None:
+        for (y, x), before, after, target in zip(
+            self._subject(), self._before, self._after, self._targets, strict=False
+        ):
+            restored = before[y, x]
+            if self._certain is not None:
+                restored = np.where(subsample_mask(self._certain, before.shape)[y, x], after[y, x], restored)
+            after[y, x] = restored
+            store_in(target, after)
+
+
+class _MosaicReview(Review):
+    """It takes the four colours of a mosaic together."""
+
+    def __init__(self, frame: InputFrame, colours: Sequence[RepairedPicture]) -> None:
+        certain = []
+        for colour in colours:
+            for mask in colour.certain:
+                certain.append(np.zeros(frame.sources[0].shape, bool))
+                colour.picture.region.within(certain[-1])[...] = mask
+        super().__init__(frame.sources[:1], frame.targets[:1], certain)
+
+    def _subject(self) -> list[tuple[Array, Array]]:
+        y, x = subject_in_mosaic(self._before[0], self._after[0])
+        return [(y, x)] if len(y) else []
+
+
+class _VetoReview(Review):
+    """It shows the veto the picture's main plane, or that of a scan's small copy."""
+
+    waits_for_later_pictures = True
+
+    def __init__(
+        self,
+        frame: InputFrame,
+        repaired: RepairedPicture,
+        number: int,
+        veto: "Veto",
+        rules: Protection,
+        is_hurried: bool,
+    ) -> None:
+        super().__init__(repaired.picture.of(frame.sources), repaired.picture.of(frame.targets), repaired.certain)
+        self._small = repaired.small
+        self._main_plane = repaired.picture.main_plane
+        self._number = number
+        self._veto = veto
+        self._rules = rules
+        self._is_hurried = is_hurried
+
+    def note(self) -> None:
+        super().note()
+        if self._small:
+            before, after = self._small.plane
+        else:
+            before, after = self._before[self._main_plane], self._after[self._main_plane]
+            if self._certain is not None:
+                before = np.where(self._certain, after, before)
+        self._veto.note(self._number, before, after, self._rules, self._is_hurried)
+
+    def _subject(self) -> list[tuple[Array, Array]]:
+        rows, columns = self._veto.subject_squares(self._number, self._rules)
+        if not len(rows):
+            return []
+        side = GRID * (self._small.factor if self._small else 1)
+        full_height, full_width = self._before[0].shape
+        samples = []
+        for height, width in (plane.shape for plane in self._before):
+            down, across = max(side // -(-full_height // height), 1), max(side // -(-full_width // width), 1)
+            y = np.minimum(rows[:, None, None] * down + np.arange(down)[:, None], height - 1)
+            x = np.minimum(columns[:, None, None] * across + np.arange(across), width - 1)
+            samples.append((y, x))
+        return samples
+
+
+class Protector:
+    """Makes the reviews for the frames of one stream, and keeps each picture's veto from frame to frame."""
+
+    def __init__(self) -> None:
+        self._vetoes: dict[object, Veto] = {}
+
+    def reviews(
+        self,
+        frame: InputFrame,
+        position: Position,
+        pictures: Sequence[RepairedPicture],
+        rules: Protection,
+        is_hurried: bool,
+    ) -> list[Review]:
+        if rules.compares_colours and pictures[0].picture.mosaic_planes:
+            return [_MosaicReview(frame, pictures)]
+        if not (rules.follows_marks and pictures[0].picture.settings.temporal):
+            return []
+        from at2ff_stream.filter.protect.veto import Veto  # SciPy takes a while to load
+
+        reviews: list[Review] = []
+        old_vetoes, self._vetoes = self._vetoes, {}
+        for repaired in pictures:
+            picture = repaired.picture
+            if picture.has_proxy or repaired.small:
+                level = 1 if repaired.small else picture_scale(picture.role.top).level
+                key = picture.region, level, repaired.small is None
+                veto = self._vetoes[key] = old_vetoes.get(key) or Veto(level, picture.region.row_step, VETO_REACH)
+                reviews.append(_VetoReview(frame, repaired, position.pictures[picture.field], veto, rules, is_hurried))
+        return reviews

@@ -1,1 +1,0 @@
-"""One class for each repair. They carry out a plan, and decide nothing."""
