@@ -147,12 +147,16 @@ class TransitionDetector:
     def _transition_to(self, frame: _Frame) -> Transition:
         if not frame.follows:
             return Transition(is_cut=True)
-        differs_in_noise = [_differ_in_noise(earlier.stats, frame.stats) for earlier in self._since_the_last_break()]
+        shot = self._since_the_last_break()
+        differs_in_noise = [_differ_in_noise(earlier.stats, frame.stats) for earlier in shot]
         is_abrupt = frame.change is not None and self._is_abrupt(frame.change)
+        is_return = (is_abrupt or differs_in_noise[-1]) and self._is_return(frame)
+        # A flash that was taken for a cut must end in one too, or its frames would serve as references.
+        ends_a_flash = is_return and shot[0].transition.is_cut
         return Transition(
-            is_cut=is_abrupt and not self._scene_goes_on(frame),
+            is_cut=ends_a_flash or (is_abrupt and not self._scene_goes_on(frame)),
             noise_jumps=all(differs_in_noise),
-            is_return=(is_abrupt or differs_in_noise[-1]) and self._is_return(frame),
+            is_return=is_return,
             repeats=self._repeats(frame.change) if frame.change else Repeats(),
         )
 

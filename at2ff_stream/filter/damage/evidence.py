@@ -1,6 +1,7 @@
 """All that has been measured of a shot: the features of each kind of damage, in some of its frames."""
 
 import functools
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -36,12 +37,19 @@ class Evidence:
     is_stream: bool = False  # then only the recent samples tell of the present
     structure: Structure = field(default_factory=Structure)
     defects: Array | None = None  # the sites of all the fixed defects that a search of the whole picture found
+    present: float = math.inf  # the number of the frame to be planned for, if a stream has samples of later ones
     _pooled: dict[object, Any] = field(default_factory=dict, init=False)
 
     def looks(self, kind: type, recent: int | None = None) -> list[Sequence[Any]]:
-        """That kind's features in each frame in which it was measured. Of a stream, only so many `recent` frames."""
-        looks = [sample.features[kind] for sample in self.samples if kind in sample.features]
-        return looks[-recent:] if recent and self.is_stream else looks
+        """That kind's features in each frame in which it was measured.
+
+        Of a stream's frames up to the present, it gives only so many `recent` ones.
+        """
+        samples = [sample for sample in self.samples if kind in sample.features]
+        if recent and self.is_stream:
+            later = sum(sample.number > self.present for sample in samples)
+            samples = samples[-(recent + later) :]
+        return [sample.features[kind] for sample in samples]
 
     def pictures(self, kind: type, recent: int | None = None) -> list[Any]:
         """The same as one list, with an entry for each picture."""
@@ -57,5 +65,9 @@ class Evidence:
     @functools.cached_property
     def of_small_copies(self) -> "Evidence | None":
         """The evidence of a scan's small copies, if the frames have any."""
-        samples = [Sample(one.of_small_copies, is_glance=one.is_glance) for one in self.samples if one.of_small_copies]
+        samples = [
+            replace(sample, features=sample.of_small_copies, of_small_copies={})
+            for sample in self.samples
+            if sample.of_small_copies
+        ]
         return replace(self, samples=samples, defects=None) if samples else None

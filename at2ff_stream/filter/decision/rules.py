@@ -236,7 +236,7 @@ def _required_votes(evidence: Evidence, is_fixed: bool) -> float:
 
 def _proven_rates(evidence: Evidence, known: Rates) -> dict[str, float]:
     votes = votes_of(evidence)
-    rates = votes.rates * np.where(among(*DIRT), 0 if votes.is_still else votes.evenness, 1)
+    rates = votes.even_rates
     known_rates = np.array([known.get(name, 0) for name in SPECK_CLASSES])
     found = sum(_proven_in_group(evidence, rates, known_rates, is_fixed) for is_fixed in (True, False))
     found = np.asarray(found)

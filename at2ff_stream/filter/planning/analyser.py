@@ -46,21 +46,30 @@ class _Candidate(NamedTuple):
     age: int
 
 
+def _of_larger_damage(sample: Sample) -> Sample:
+    """A jump in the noise ends a shot, but says nothing of larger damage. So a stream's shots share that evidence."""
+    return sample.only_of([kind for kind, row in table().items() if not row.is_exclusive])
+
+
 class Analyser:
     """Takes frames in order, each with its transition."""
 
-    def __init__(self, workspace: Workspace, settings: Settings, is_stream: bool, keeps_frames: bool) -> None:
-        """Unless it `keeps_frames`, it measures each frame at once, from the past alone."""
+    def __init__(self, workspace: Workspace, settings: Settings, delay: int | None) -> None:
+        """`delay` is the number of frames that a stream's frame may wait for its plan, and None for a file."""
+        is_stream = delay is not None
         self._workspace = workspace
         self._settings = settings
         self._is_stream = is_stream
-        self._keeps_frames = keeps_frames
+        self._keeps_frames = delay != 0  # or else it measures each frame at once, from the past alone
+        self._window = schedule.STREAM_WINDOW + (delay or 0)
         self._kinds = schedule.sought_kinds(settings)
         self._timeline = Timeline()
         self._cadence: collections.deque[Repeats] = collections.deque(maxlen=_CADENCE_WINDOW if is_stream else None)
         self._candidates: collections.deque[_Candidate] = collections.deque()
         self._record: Record | None = None
         self._record_before: Record | None = None
+        # A stream's records since the last cut, as far as they may still be planned from.
+        self._scene: collections.deque[Record] = collections.deque(maxlen=2 + (delay or 0))
         self._samples_taken = 0
         self.structure = Structure()
         self.defects = FixedDefects()
@@ -104,22 +113,18 @@ class Analyser:
         self.end_shot()
         if transition.is_cut:
             self.structure = replace(self.structure, is_mosaic=False)
-        record = self._record_before if transition.is_return else None
-        if record is None:
-            record = Record(Evidence(is_stream=self._is_stream), 0 if self._is_stream else schedule.FIRST_AGE_IN_A_FILE)
-        if self._is_stream and self._record and not transition.is_cut:
-            self._hand_on(self._record, record)
+            self._scene.clear()
+        if transition.is_return and self._record_before:
+            record = self._record_before
+        elif self._is_stream:
+            inherited = map(_of_larger_damage, self._scene[-1].evidence.samples) if self._scene else ()
+            record = Record(Evidence(list(inherited), is_stream=True), next_age=0)
+        else:
+            record = Record(Evidence(), schedule.FIRST_AGE_IN_A_FILE)
+        if self._is_stream and record not in self._scene:
+            self._scene.append(record)
         self._record_before, self._record = self._record, record
         return record
-
-    @staticmethod
-    def _hand_on(last: Record, record: Record) -> None:
-        """A jump in the spikes says nothing of larger damage. A stream, which has no reel to lean on, keeps that."""
-        known = {sample.number for sample in record.evidence.samples}
-        larger = [kind for kind, row in table().items() if not row.is_exclusive]
-        handed_on = [sample.only_of(larger) for sample in last.evidence.samples if sample.number not in known]
-        samples = sorted([*record.evidence.samples, *handed_on], key=lambda sample: sample.number)
-        record.evidence = replace(record.evidence, samples=samples)
 
     def _follow_cadence(self, repeats: Repeats) -> None:
         """A stream keeps its pulldown once it has shown it, since a still scene hides the cadence."""
@@ -208,10 +213,16 @@ class Analyser:
                     break
 
     def _add_sample(self, record: Record, sample: Sample) -> None:
+        self._append(record, sample)
+        for other in self._scene:
+            if other is not record:
+                self._append(other, _of_larger_damage(sample))
+
+    def _append(self, record: Record, sample: Sample) -> None:
         samples = [*record.evidence.samples, sample]
         if self._is_stream:
             regular = [index for index, earlier in enumerate(samples) if not earlier.is_glance]
-            samples = samples[regular[-schedule.STREAM_WINDOW :][0] :]
+            samples = samples[regular[-self._window :][0] :]
         record.evidence = Evidence(samples, self._is_stream, self.structure, self.defects.sites)
 
     def _search_for_defects(self, candidate: _Candidate) -> None:

@@ -1,6 +1,7 @@
 """The plan of a stream, from a sliding window of evidence. It is decided anew whenever more has been measured."""
 
 import collections
+from dataclasses import replace
 from typing import NamedTuple
 
 from at2ff_stream.filter.damage.evidence import Evidence
@@ -26,11 +27,9 @@ class StreamPlanner:
         self._is_shared = for_stats is for_samples
         self._settings = settings
         self._detector = TransitionDetector(lookahead=delay // 3)  # the rest of the delay buys evidence
-        self._analyser = Analyser(for_samples, settings, is_stream=True, keeps_frames=delay > 0)
+        self._analyser = Analyser(for_samples, settings, delay)
         self._unlabelled: collections.deque[InputFrame] = collections.deque()
-        self._records: collections.deque[Record] = (
-            collections.deque()
-        )  # of the frames whose plan is yet to be asked for
+        self._records: collections.deque[Record] = collections.deque()  # one for each frame that has no plan yet
         self._decided: dict[Record, _Decided] = {}  # for the last two shots
         self._last_plan = Plan()
 
@@ -63,7 +62,13 @@ class StreamPlanner:
         decided = self._decided.pop(record, None)
         if decided is None or decided.evidence is not record.evidence:
             context = decided.plan if decided else self._last_plan
-            decided = _Decided(record.evidence, decide(record.evidence, self._settings, context))
+            decided = _Decided(record.evidence, decide(self._seen_from(number, record), self._settings, context))
         self._decided = dict([*list(self._decided.items())[-1:], (record, decided)])
         self._last_plan = decided.plan
         return decided.plan
+
+    @staticmethod
+    def _seen_from(number: int, record: Record) -> Evidence:
+        """The shot's evidence, with that frame as the present."""
+        has_later_samples = any(sample.number > number for sample in record.evidence.samples[-1:])
+        return replace(record.evidence, present=number) if has_later_samples else record.evidence

@@ -72,7 +72,7 @@ def survey(
     for reel, of_the_reel in itertools.groupby(labelled, lambda one: one.frame.reel):
         if reel is not None:
             for_samples.reset()
-            yield _shots(of_the_reel, Analyser(for_samples, settings, is_stream=False, keeps_frames=True), settings)
+            yield _shots(of_the_reel, Analyser(for_samples, settings, delay=None), settings)
 
 
 def _labelled(frames: Iterable[FileFrame], workspace: Workspace, settings: Settings) -> Iterator[_Labelled]:

@@ -16,6 +16,8 @@ _LARGEST = 260  # pixels across
 _AROUND = 2 * BLOCK  # pixels around a shape that its box takes in
 _INSET = 4  # pixels by which a moved box keeps inside the proxy
 _MOST_RING_PIXELS = 300  # that are compared
+_LARGEST_NUDGE = 3  # pixels by which a ring's motion may differ from that of its best block
+_COST_OF_A_PIXEL = 0.02  # of motion, in levels of misfit
 _ROUNDS = 3
 
 
@@ -98,8 +100,7 @@ def _align(view: View, motion: Sequence[Array], box: Box, shape: Array) -> Align
     least, most = _INSET - corner, own.shape[::-1] - corner - (width, height) - _INSET - 1
     vectors, offsets, lumas = [], [], [own[box].astype(np.int16)]
     for reference, field in zip(references, motion, strict=True):
-        candidates = np.vstack([vectors_at(field, y, x), [(0, 0)]]).clip(least, most)
-        vector = _motion_of_the_ring(own, reference, y, x, candidates)
+        vector = _motion_of_the_ring(own, reference, y, x, field).clip(least, most)
         across, down = vector.round().astype(int)
         offset = round(np.median(own[y, x] - reference[y + down, x + across].astype(np.int16)))
         moved = reference[box.rows.start + down :, box.columns.start + across :][:height, :width]
@@ -109,17 +110,38 @@ def _align(view: View, motion: Sequence[Array], box: Box, shape: Array) -> Align
     return Aligned(box, np.array(vectors, int), np.array(offsets), np.array(lumas))
 
 
-def _motion_of_the_ring(own: Array, reference: Array, y: Array, x: Array, candidates: Array) -> Array:
-    """Of the motions that the ring's blocks have, the one that suits all its pixels best, whatever their light."""
+def _motion_of_the_ring(own: Array, reference: Array, y: Array, x: Array, field: Array) -> Array:
+    """The one motion that suits all these pixels best: the best that their blocks have, fitted more closely."""
     step = len(y) // _MOST_RING_PIXELS + 1
     y, x = y[::step], x[::step]
-    as_numbers = candidates.round().astype(int) @ (1, own.shape[1])
-    moves, firsts = np.unique(as_numbers, return_index=True)
+    of_blocks = vectors_at(field, y, x).round().astype(int).tolist()
+    candidates = np.array(sorted({(0, 0), *map(tuple, of_blocks)}))
+    best = candidates[_misfits(own, reference, y, x, candidates).argmin()]
 
-    differences = reference.take(y * own.shape[1] + x + moves[:, None]) - own[y, x].astype(np.float32)
+    nudges = np.arange(-_LARGEST_NUDGE, _LARGEST_NUDGE + 1)
+    nearby = best + np.stack(np.meshgrid(nudges, nudges), axis=-1)
+    misfits = _misfits(own, reference, y, x, nearby.reshape(-1, 2)).reshape(len(nudges), -1)
+    row, column = np.unravel_index(misfits.argmin(), misfits.shape)
+    fraction = _fraction_to_the_least(misfits[row], int(column)), _fraction_to_the_least(misfits[:, column], int(row))
+    return np.asarray(nearby[row, column] + fraction)
+
+
+def _misfits(own: Array, reference: Array, y: Array, x: Array, moves: Array) -> Array:
+    """How far these pixels differ from the reference's after each move, whatever their light. Short moves are liked."""
+    height, width = own.shape
+    rows, columns = (y + moves[:, 1:]).clip(0, height - 1), (x + moves[:, :1]).clip(0, width - 1)
+    differences = reference.take(rows * width + columns) - own[y, x].astype(np.float32)
     differences -= differences.clip(-LEAST_CONTRAST, LEAST_CONTRAST).mean(axis=1, keepdims=True)
-    costs = np.minimum(abs(differences), 2 * LEAST_CONTRAST).mean(axis=1) + 0.02 * np.hypot(*candidates[firsts].T)
-    return np.asarray(candidates[as_numbers == moves[costs.argmin()]].mean(axis=0))
+    misfits = np.minimum(abs(differences), 2 * LEAST_CONTRAST).mean(axis=1)
+    return np.asarray(misfits + _COST_OF_A_PIXEL * np.hypot(*moves.T))
+
+
+def _fraction_to_the_least(misfits: Array, at: int) -> float:
+    """From the lowest of a row of misfits to the tip of the V through it and its neighbours."""
+    if not 0 < at < len(misfits) - 1:
+        return 0
+    before, lowest, after = misfits[at - 1 : at + 2].tolist()
+    return float((before - after) / max(2 * (max(before, after) - lowest), 1e-6))
 
 
 def _outline(lumas: Array, is_seed: Array) -> tuple[Array, float]:

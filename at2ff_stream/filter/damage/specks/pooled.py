@@ -85,6 +85,11 @@ class PooledVotes:
         return float(totals.clip(max=most).sum() / totals.sum()) if totals.any() else 1
 
     @functools.cached_property
+    def even_rates(self) -> Array:
+        """`rates`, less the votes for dirt that bunch. In a single picture no vote for dirt counts."""
+        return self.rates * np.where(among(*DIRT), 0 if self.is_still else self.evenness, 1)
+
+    @functools.cached_property
     def sites(self) -> Array:
         """The sites that are voted fixed defects in two frames. If there is only one, those of any damage but dirt."""
         if self.frames <= 1:
@@ -111,4 +116,4 @@ class PooledVotes:
     @property
     def is_dirt_uncertain(self) -> bool:
         """Whether there are signs of dirt, but so few votes that more pictures would tell more."""
-        return self.hints_at_dirt and bool(self.rates.sum() < self._clean_level)
+        return self.hints_at_dirt and bool(self.even_rates.sum() < self._clean_level)
