@@ -96,7 +96,8 @@ def test_the_service_is_valid_and_its_command_records(camera, start, monkeypatch
     unit = re.search(r"```ini\n(.*?)```", PAGES["recipes.md"], re.DOTALL)[1]
     Path("at2ff.service").write_text(unit.replace("/usr/local/bin/at2ff", sys.executable))
     verdict = subprocess.run(["systemd-analyze", "verify", "at2ff.service"], capture_output=True, text=True)
-    assert (verdict.returncode, "at2ff.service" in verdict.stderr) == (0, False), verdict.stderr
+    assert verdict.returncode == 0, verdict.stderr
+    assert "at2ff.service" not in verdict.stderr, verdict.stderr
     line = re.search(r"ExecStart=\S+ (.*)", unit.replace("\\\n", ""))[1].replace("%%", "%").replace("8080", "0")
     monkeypatch.setenv("AT2FF_PASSWORD", PASSWORD)
     run = start(*line.replace("rtsp://user@camera/stream", camera.start("basic").url(login="user")).split())
@@ -127,5 +128,6 @@ def test_the_recipes_for_a_player_and_for_frigate(camera, serve, monkeypatch):
     detect = "-r 5 -vf fps=5,scale=160:120 -threads 2 -f rawvideo -pix_fmt yuv420p pipe:"
     raw = subprocess.check_output([*command, *f"{record} cleaned@%Y%m%d%H%M%S%z.mp4 {detect}".split()], timeout=60)
     detected = np.frombuffer(raw, np.uint8).reshape(-1, 180, 160)
-    assert (len(detected) >= 8, like_the_camera(detected[-1, :120]) > 33) == (True, True)
+    assert len(detected) >= 8
+    assert like_the_camera(detected[-1, :120]) > 33
     assert frames_in(next(Path().glob("cleaned@*.mp4"))) > 20

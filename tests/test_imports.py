@@ -19,6 +19,21 @@ LAYERS = [
     {"extras", "notices", "outputs", "report", "shipped"},
     {"errors"},
 ]
+# Those of filter/, likewise. A frame passes through its stages from the bottom up.
+FILTER_LAYERS = [
+    {"denoiser"},
+    {"engine"},
+    {"lookahead", "race"},
+    {"protect", "noise"},
+    {"planning", "repair"},
+    {"workspace"},
+    {"decision"},
+    {"damage"},
+    {"networks"},
+    {"pictures"},
+    {"motion", "timeline"},
+    {"layout", "cells"},
+]
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
     for path in PACKAGE.rglob("*.py")
@@ -49,6 +64,13 @@ def test_they_go_down_the_layers():
     depth = {name: row for row, names in enumerate(LAYERS) for name in names}
     assert [(a, b) for a, b in OWN if part(a) != part(b) and depth[part(a)] >= depth[part(b)]] == []
     assert {part(a) for a, b in EDGES if b == "at2ff_stream"} <= set().union(*LAYERS[:4])
+
+
+def test_no_stage_of_the_filter_imports_a_later_one():
+    depth = {name: row for row, names in enumerate(FILTER_LAYERS) for name in names}
+    within = {(a.split(".")[2], b.split(".")[2]) for a, b in OWN if part(a) == part(b) == "filter"}
+    assert {a for a, _ in within} | {b for _, b in within} == depth.keys()
+    assert [(a, b) for a, b in within if a != b and depth[a] >= depth[b]] == []
 
 
 def test_there_is_no_circle():

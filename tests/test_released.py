@@ -100,4 +100,5 @@ def test_a_batch_goes_on_from_its_records(stored):
     line = "batch archive --out cleaned --preset best --levels 0,255 --roi 2,2,28x20 --stats now.json"
     assert "Up to date: 1" in at2ff(*line.split(), check=True).stderr
     then, now = read("batch-stats.json"), read("now.json")
-    assert (now["version"], set(then["files"][0]) <= set(now["files"][0])) == (then["version"], True)
+    assert now["version"] == then["version"]
+    assert set(then["files"][0]) <= set(now["files"][0])

@@ -14,7 +14,8 @@ from tests.support.media import at2ff
 @pytest.mark.slow
 def test_every_code_path_agrees():
     run = at2ff("doctor", "--check")
-    assert (run.returncode, "FAILED" in run.stdout) == (0, False)
+    assert run.returncode == 0
+    assert "FAILED" not in run.stdout
     for simd in NativeBackend().instruction_sets:
         rows = [line for line in run.stdout.splitlines() if line.startswith(f"  native {simd}")]
         assert [row.endswith("ms  agrees") for row in rows] == [True] * 7
@@ -38,4 +39,5 @@ def test_a_wrong_step_and_a_card_that_does_not_work_fail_it(monkeypatch, capsys)
         doctor(check=True)
     failed = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines() if "FAILED" in line]
     assert [line.split("%")[0] for line in failed] == ["native portable 10", "cuda 10", "cuda 50"]
-    assert ("samples differ" in failed[0], "extra cuda12" in failed[1]) == (True, True)
+    assert "samples differ" in failed[0]
+    assert "extra cuda12" in failed[1]

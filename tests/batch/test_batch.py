@@ -91,7 +91,8 @@ def test_numbered_frames_are_one_film_and_keep_their_names():
     Path("in/f_0106.png").write_text("not a picture")
     assert batch("in", "--out", "out")[1] == dict.fromkeys(names, "cleaned") | {"f_0106.png": "failed"}
     first = [arrays(f"out/{name}")[0] for name in names]
-    assert (tree("out"), psnr(first, truth) > psnr(dusty, truth) + 8) == (names, True)
+    assert tree("out") == names
+    assert psnr(first, truth) > psnr(dusty, truth) + 8
     Path("out", names[3]).unlink()
     assert [name for name, status in batch("in", "--out", "out")[1].items() if status == "cleaned"] == [names[3]]
     assert np.array_equal(arrays(f"out/{names[3]}")[0], first[3])
@@ -189,7 +190,8 @@ def test_an_ended_batch_goes_on_where_it_was(number):
     with subprocess.Popen([*AT2FF, *command], stderr=subprocess.DEVNULL) as process:
         wait_until(lambda: list(Path().glob("out/1.mkv.*")))
         process.send_signal(number)
-    assert (process.returncode, Path("out/1.mkv").exists()) == (130 if number == signal.SIGINT else -9, False)
+    assert process.returncode == (130 if number == signal.SIGINT else -9)
+    assert not (Path("out/1.mkv").exists())
     assert batch(*command[1:])[1] == {"0.mkv": "up to date", "1.mkv": "cleaned"}
     assert tree("out") == ["0.mkv", "1.mkv"]
 
@@ -207,11 +209,9 @@ def test_a_cluster_that_loses_a_worker_mid_file():
             )
             workers[0].kill()
             said = process.communicate(timeout=120)[1]
-    assert (process.returncode, "Files cleaned: 3. Up to date: 0. Failed: 1." in said, "bad.mkv" in said) == (
-        1,
-        True,
-        True,
-    )
+    assert process.returncode == 1
+    assert "Files cleaned: 3. Up to date: 0. Failed: 1." in said
+    assert "bad.mkv" in said
     at2ff(*command, "--out", "near")
     assert tree("far") == tree("near") == ["0.mkv", "1.mkv", "2.mkv"]
     assert all(np.array_equal(arrays(f"far/{name}"), arrays(f"near/{name}")) for name in tree("far"))

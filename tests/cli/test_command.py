@@ -104,7 +104,9 @@ def test_a_terminal_gets_whole_words():
     )
     after_the_bar = narrow.stderr.rpartition("\x1b[2K")[2]
     lines = re.sub(r"\x1b\[[?\d;]*[a-zA-Z]", "", after_the_bar).strip().splitlines()
-    assert (len(whole.splitlines()), max(map(len, lines)) <= 60, " ".join(lines)) == (1, True, whole.strip())
+    assert len(whole.splitlines()) == 1
+    assert max(map(len, lines)) <= 60
+    assert " ".join(lines) == whole.strip()
 
 
 @pytest.mark.slow

@@ -114,7 +114,8 @@ def test_a_single_picture():
         spot += np.outer([0.6, 1, 0.6], [0.6, 1, 0.6]) * (255 - spot)
     denoiser = Denoiser()
     assert psnr(denoiser(hot.astype(np.uint8)), truth) > psnr(hot, truth) + 10
-    assert ("hot" in denoiser.damage, denoiser.noise) == (True, "outliers")
+    assert "hot" in denoiser.damage
+    assert denoiser.noise == "outliers"
 
 
 @pytest.mark.parametrize("density", [0.01, 0.05, 0.3])
@@ -127,8 +128,11 @@ def test_a_stuck_pixel_is_remembered_while_texture_passes_under_it():
     ground[:, 130:] = np.random.default_rng(0).normal(110, 14, (96, 170))
     clip = np.stack([ground[:, 8 * time :][:, :128] for time in range(14)])
     places = np.s_[:, [20, 50, 75], [60, 50, 70]]
+    truth = clip[places].astype(int)
     clip[places] = 165
-    assert np.array(cleaned(clip))[places].max() < 150
+    left = abs(np.array(cleaned(clip))[places] - truth) / abs(165 - truth)  # the share of each error
+    assert left.max() < 1
+    assert left.mean() < 0.25
     assert np.array(cleaned(clip, temporal=False))[places][-3:].max() == 165
 
 
@@ -153,7 +157,8 @@ def test_a_clean_scene_after_a_damaged_one_is_left_alone():
     clip = np.concatenate([worn(scenes.backdrop(frames=4)), scenes.gravel()[:4]])
     changed = np.mean(cleaned(clip) != clip, axis=(1, 2, 3))
     assert changed[:4].min() > 0.01
-    assert (changed[4] < 0.02, changed[5:].max() < 0.001) == (True, True)
+    assert changed[4] < 0.02
+    assert changed[5:].max() < 0.001
 
 
 @needs_ffmpeg
@@ -170,7 +175,8 @@ def test_repairs_are_told_from_smoothing():
     assert set(np.unique(mask)) == {0, 128, 255}
     assert (mask[luma > 12] == 255).all() and (mask[luma > 0] >= 128).all()
     sparing = clean("in.mp4", "sparing.mkv", dering=False)
-    assert (sparing.smoothed, sparing.repaired < stats["repaired"] / 2) == (0, True)
+    assert sparing.smoothed == 0
+    assert sparing.repaired < stats["repaired"] / 2
 
 
 def test_a_file_looks_one_frame_ahead_and_a_pipe_does_not():
@@ -205,7 +211,8 @@ def test_known_defects_cost_a_fill_and_never_the_restorer_everywhere(count):
         denoiser(frame)
     with mock.patch.object(Restorer, "correct") as restorer:
         results = np.array([denoiser(frame) for frame in clip[10:]], int)
-    assert (restorer.call_count, np.mean(abs(results - truth[10:])[:, is_stuck] < 16) > 0.9) == (0, True)
+    assert restorer.call_count == 0
+    assert np.mean(abs(results - truth[10:])[:, is_stuck] < 16) > 0.9
 
 
 @needs_ffmpeg
@@ -234,7 +241,8 @@ def test_stray_colour_under_hot_pixels_is_smoothed_unless_that_is_refused():
 
     one = case("hot", scenes.backdrop(), Path())
     (luma, chroma), (plain_luma, plain_chroma) = one.ours(), one.ours(dering=False)
-    assert (luma, chroma > plain_chroma + 0.1) == (plain_luma, True)
+    assert luma == plain_luma
+    assert chroma > plain_chroma + 0.1
 
 
 def test_a_dark_line_along_the_pictures_edge_is_no_sparkle():
@@ -259,6 +267,7 @@ def test_real_pictures(data):
 
     for name in "mars.jpg", "webcam.png", "film.mkv":
         (gone, _, harm), (by_median, _, _) = real.scores(data, name)
-        assert (gone >= 0.8 * by_median, harm < 0.004) == (True, True), name
+        assert gone >= 0.8 * by_median, name
+        assert harm < 0.004, name
     assert {path.name: share for path in (data / "clean").iterdir() if (share := real.changed(path)) >= 0.00005} == {}
     assert real.changed(data / "video" / "car-detection.mp4") == 0  # its pebbles look like hot pixels

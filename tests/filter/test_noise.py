@@ -74,7 +74,8 @@ def test_a_stream_that_must_keep_up_gets_the_fast_presets_noise_reduction():
 def test_light_leaves_grain_and_strong_leaves_the_least(reduce):
     clip = as_bytes(noisy(np.full((8, HEIGHT, WIDTH), 90.0), 8))
     light, medium, strong = (reduce(clip, level)[-1].std() for level in ("light", "medium", "strong"))
-    assert (2.5 < light < 4.5, strong < medium < 1.5) == (True, True), (light, medium, strong)
+    assert 2.5 < light < 4.5, (light, medium, strong)
+    assert strong < medium < 1.5, (light, medium, strong)
     assert np.array_equal(reduce(clip, 1), reduce(clip, "MEDIUM"))
 
 
@@ -216,7 +217,8 @@ def test_a_glow_that_lasts_one_frame_does_not_come_out_in_squares(reduce):
     truth[8] += 60 * np.exp(-((y - 44) ** 2 + (x - 61) ** 2) / 800)
     errors = (reduce(noisy(truth, 8).astype(np.float32)) - truth)[8, 24:72, 32:96]
     steps_between_blocks = abs(np.diff(errors, axis=1))[:, 7::8].mean()
-    assert (errors.std() < 2, steps_between_blocks < 1.5) == (True, True), (errors.std(), steps_between_blocks)
+    assert errors.std() < 2, (errors.std(), steps_between_blocks)
+    assert steps_between_blocks < 1.5, (errors.std(), steps_between_blocks)
 
 
 @both_ways
@@ -236,7 +238,8 @@ def test_it_follows_a_change_of_gain_at_once(reduce):
     truth = pan(16)
     clip = as_bytes(noisy(truth, np.repeat([2, 14], 8)[:, None, None]))
     result = reduce(clip)
-    assert (gain(result[7], clip[7], truth[7]) > 3, gain(result[9], clip[9], truth[9]) > 7) == (True, True)
+    assert gain(result[7], clip[7], truth[7]) > 3
+    assert gain(result[9], clip[9], truth[9]) > 7
 
 
 @both_ways

@@ -70,7 +70,8 @@ def test_they_leave_chroma_with_fine_detail_as_it_came():
     images = np.array([frame[..., None] // 2 + 60 + colours for frame in CLIP])
     salt = case("salt", images, Path(), Condition(codec="-c:v libx264 -crf 12"))
     ours, untreated = salt.ours(), salt.ours(detect="off")
-    assert (ours[0] > untreated[0] + 10, ours[1]) == (True, untreated[1])
+    assert ours[0] > untreated[0] + 10
+    assert ours[1] == untreated[1]
 
 
 @pytest.mark.parametrize("preset", ["fast", "balanced", "best"])
@@ -199,7 +200,8 @@ def test_the_user_can_narrow_the_search(damaged):
     errors = damaged.astype(int) - STILL
     for polarity, wanted, other in ("bright", errors > 60, errors < -60), ("dark", errors < -60, errors > 60):
         changed = denoise(damaged, polarity=polarity) != damaged
-        assert (changed[wanted].mean() > 0.95, changed[other].mean() < 0.01) == (True, True)
+        assert changed[wanted].mean() > 0.95
+        assert changed[other].mean() < 0.01
     assert np.array_equal(denoise(damaged, detect="off"), damaged)
 
 

@@ -48,7 +48,8 @@ def test_scattered_dirt_stays_repaired():
 
 def test_a_ball_comes_back_in_dense_damage_too():
     verdicts = taken_back(lambda time: [(20 + 13 * time, 300 - 6 * time), *dirt(time, 60)], DENSE)
-    assert (verdicts[:, 0].all(), verdicts[:, 1:].mean() < 0.02) == (True, True)
+    assert verdicts[:, 0].all()
+    assert verdicts[:, 1:].mean() < 0.02
 
 
 def test_fixed_defects_among_dirt_make_neither_a_path_nor_a_crowd():
@@ -58,13 +59,15 @@ def test_fixed_defects_among_dirt_make_neither_a_path_nor_a_crowd():
 @pytest.mark.parametrize("speed", [2, 13, 50])
 def test_a_ball_among_dirt_comes_back_in_every_picture(speed):
     verdicts = taken_back(lambda time: [(20 + speed * time, 300 - speed * time / 2 + time**2 / 4), *dirt(time)])
-    assert (verdicts[:, 0].all(), verdicts[:, 1:].mean() < 0.1) == (True, True)
+    assert verdicts[:, 0].all()
+    assert verdicts[:, 1:].mean() < 0.1
 
 
 def test_a_shower_of_sparks_comes_back_though_none_has_a_path():
     verdicts = taken_back(lambda time: [*np.random.default_rng(99 + time).normal((200, 150), 14, (8, 2)), *dirt(time)])
     is_far = np.array([np.hypot(*(dirt(time) - (200, 150)).T) > 120 for time in range(PICTURES)])
-    assert (verdicts[:, :8].mean() > 0.9, verdicts[:, 8:][is_far].mean() < 0.1) == (True, True)
+    assert verdicts[:, :8].mean() > 0.9
+    assert verdicts[:, 8:][is_far].mean() < 0.1
 
 
 def test_dense_damage_is_never_taken_for_a_crowd():

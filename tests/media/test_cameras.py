@@ -67,7 +67,8 @@ def test_a_webcam_that_is_unplugged_or_freezes(webcam, start):
 def test_a_webcam_that_does_not_start(webcam, fault, cause):
     Path(fault).touch()
     run = at2ff("clean", 77, "out.mkv", **webcam)
-    assert (run.returncode, cause in run.stderr) == (1, True)
+    assert run.returncode == 1
+    assert cause in run.stderr
 
 
 def test_opencv_steps_in_where_ffmpeg_cannot(monkeypatch):
@@ -234,7 +235,8 @@ def test_a_loopback_device_gets_cleaned_frames_even_while_the_camera_is_away(web
 def test_a_wrong_loopback_device(webcam, source, device, cause):
     noisy_clip()
     run = at2ff("clean", source, f"/dev/video{device}", **webcam)
-    assert (run.returncode > 0, cause in run.stderr) == (True, True)
+    assert run.returncode > 0
+    assert cause in run.stderr
 
 
 def test_a_file_on_a_web_server_is_a_file(site):

@@ -98,7 +98,9 @@ def test_animations_keep_alpha_delays_and_loop_count(source, output):
         for number, delay in enumerate([100, 500, 100, 1000]):
             image.seek(number)
             alpha = np.asarray(image.convert("RGBA"))[..., 3]
-            assert (image.info["duration"], alpha[:, :28].min() > 250, alpha[:, 36:].max() < 5) == (delay, True, True)
+            assert image.info["duration"] == delay
+            assert alpha[:, :28].min() > 250
+            assert alpha[:, 36:].max() < 5
 
 
 def test_deep_avif_with_alpha():
@@ -128,7 +130,8 @@ def test_a_second_view_is_refused():
 def test_audio_that_is_declared_and_empty():
     ffmpeg(f"{VIDEO.format(1)} {TONE.format(1)} -af atrim=end=0.01,atrim=start=1 -c:v libx264 -c:a aac in.ts")
     report = clean("in.ts", "out.mp4")
-    assert ("declared but empty" in report.notes[0], report.warnings) == (True, ())
+    assert "declared but empty" in report.notes[0]
+    assert report.warnings == ()
     assert [stream["codec_type"] for stream in probe("out.mp4")["streams"]] == ["video"]
 
 
@@ -154,7 +157,9 @@ def test_a_jump_of_a_broadcast_clock_is_closed_and_a_true_gap_stays():
     )
     Path("in.ts").write_bytes(b"".join(map(ffmpeg, halves)))
     report = clean("in.ts", "out.mp4")
-    assert ("clock jumps by 7199 s" in report.notes[0], report.warnings, report.frames) == (True, (), 50)
+    assert "clock jumps by 7199 s" in report.notes[0]
+    assert report.warnings == ()
+    assert report.frames == 50
     assert [float(stream["duration"]) for stream in probe("out.mp4")["streams"]] == pytest.approx([2, 2], abs=0.08)
     ffmpeg(f"{VIDEO.format(0.2)} -vf setpts=PTS+gte(N\\,3)*60/TB -fps_mode passthrough -c:v ffv1 gap.mkv")
     clean("gap.mkv", "kept.mkv")
@@ -167,7 +172,8 @@ def test_what_an_edit_list_trims_stays_unheard(output):
     ffmpeg("-ss 0.7 -i whole.mp4 -c copy in.mp4")
     clean("in.mp4", output)
     sound = np.frombuffer(ffmpeg(f"-i {output} -f s16le -ar 48000 -"), np.int16)
-    assert (np.abs(sound).max() < 50, len(sound) / 48000) == (True, pytest.approx(1.3, abs=0.06))
+    assert np.abs(sound).max() < 50
+    assert len(sound) / 48000 == pytest.approx(1.3, abs=0.06)
 
 
 def test_avi_adds_no_delay():

@@ -92,7 +92,8 @@ def test_or_it_fails_and_keeps_what_it_has(clip, trouble):
         pytest.raises(At2ffError, match=r"to its end.*What was done is in out\.partial\.mkv"),
     ):
         clean(url, "out.mkv", detect="off", timeout=1)
-    assert (Path("out.mkv").exists(), len(decoded("out.partial.mkv")) > 5) == (False, True)
+    assert not (Path("out.mkv").exists())
+    assert len(decoded("out.partial.mkv")) > 5
 
 
 def certify(name):
@@ -119,7 +120,8 @@ def test_certificates(clip, monkeypatch):
             (1, True, False) if VERIFIES_BY_ITSELF else (0, False, True)
         )
         code, said = run("--tls-verify")
-        assert (code, "certificate" in said) == (1, True)
+        assert code == 1
+        assert "certificate" in said
         assert run("--no-tls-verify") == run("--ca-file", "own.pem") == (0, "")
         assert "no such file" in run("--ca-file", "gone.pem")[1]
         monkeypatch.setenv("SSL_CERT_FILE", str(Path("own.pem").resolve()))  # stands for the system's store

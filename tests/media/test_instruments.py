@@ -88,7 +88,8 @@ def test_a_radiometric_jpeg_keeps_every_segment_and_what_follows_the_picture():
     segments = b"".join(struct.pack(">BBH", 255, kind, len(body) + 2) + body for kind, body in bodies)
     Path("in.jpg").write_bytes(b"\xff\xd8" + segments + Path("plain.jpg").read_bytes()[2:] + b"\xff\xd8 a trailer")
     report = clean("in.jpg", "out.jpg")
-    assert ("Only the visible picture" in report.notes[0], report.warnings) == (True, ())
+    assert "Only the visible picture" in report.notes[0]
+    assert report.warnings == ()
     written = Path("out.jpg").read_bytes()
     assert written.startswith(b"\xff\xd8" + segments) and written.endswith(b"\xff\xd9\xff\xd8 a trailer")
     assert psnr(np.asarray(Image.open("out.jpg").convert("L")), smooth()) > 38

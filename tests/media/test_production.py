@@ -112,7 +112,8 @@ def test_every_lossless_pairing_decodes_to_the_same_samples_or_is_refused(form):
             assert not [one for one in files_here() if one.startswith("out") and one.endswith(suffix)]
             continue
         got = [frame.planes for frame in frames(name, detect="off")]
-        assert (len(got), len(got[1]) >= len(wanted)) == (2, True), (name, report.warnings)
+        assert len(got) == 2, (name, report.warnings)
+        assert len(got[1]) >= len(wanted), (name, report.warnings)
         assert all(map(np.array_equal, wanted, got[1])), (name, report.warnings)
         written.append(suffix)
     assert {"mkv", "nut"} <= set(written)

@@ -1,14 +1,22 @@
 import itertools
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import av
 import pytest
 
 from at2ff_stream import At2ffError, clean
-from tests.support.camera import PASSWORD, Camera, frames_in, free_port, like_the_camera, needs_server, wait_until
+from tests.support.camera import (
+    PASSWORD,
+    Camera,
+    frames_in,
+    free_port,
+    is_listening,
+    like_the_camera,
+    needs_server,
+    wait_until,
+)
 from tests.support.media import arrays, decoded, ffmpeg, needs_ffmpeg, noisy_clip, psnr, smooth
 
 
@@ -107,7 +115,7 @@ def test_other_protocols(url, listening):
     line = f"ffmpeg -v quiet -nostdin -analyzeduration 500000 {listening.format(place)} -frames:v 10 -c copy got.mkv"
     with subprocess.Popen(line.split()) as receiver:
         try:
-            time.sleep(1)
+            wait_until(lambda: is_listening(place))
             assert clean("in.mkv", url.format(place)).seconds > 4.3  # a file goes at its own speed
             receiver.wait(10)
         finally:
@@ -119,12 +127,14 @@ def test_other_protocols(url, listening):
 @pytest.mark.slow
 def test_srt_as_a_source():
     noisy_clip(frames=80)
-    url = f"srt://{free_place()}"
+    place = free_place()
+    url = f"srt://{place}"
     line = f"ffmpeg -v quiet -nostdin -re -i in.mkv -c:v libx264 -tune zerolatency -g 5 -f mpegts {url}?mode=listener"
     with subprocess.Popen(line.split()) as sender:
         try:
-            time.sleep(1.5)
-            assert clean(url, "out.mkv", duration=1).frames == pytest.approx(10, abs=3)
+            wait_until(lambda: is_listening(place))
+            clean(url, "out.mkv", duration=1)
+            assert max(psnr(arrays("out.mkv", "gray")[-1], smooth(shift=n)) for n in range(80)) > 28
         finally:
             sender.kill()
     with pytest.raises(At2ffError, match="does not answer"):

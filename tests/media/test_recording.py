@@ -34,7 +34,7 @@ def test_it_waits_for_a_camera_says_each_cause_once_and_closes_on_a_hang_up(came
     run.hear("Still trying")
     camera.start("basic", password="changed")
     run.hear("the login was refused")
-    time.sleep(2.5)
+    camera.wait_for_clients(4)
     camera.kill()
     before = frames_in("out.mkv")
     camera.start("basic")
@@ -47,10 +47,10 @@ def test_it_waits_for_a_camera_says_each_cause_once_and_closes_on_a_hang_up(came
         (n, 1, True) for n in (2, 3)
     ]
     assert len(re.findall("warning.*login was refused", run.said)) == 1
-    assert 2.5 < stats["lost_seconds"] < stats["seconds"]
+    assert 0 < stats["lost_seconds"] < stats["seconds"]
     assert f"Time lost without the source: {stats['lost_seconds']:.1f} s" in run.said
     assert [stream["codec_type"] for stream in written["streams"]] == ["video", "audio"]
-    assert float(written["format"]["duration"]) > 2.5  # only a closed file states it
+    assert float(written["format"]["duration"]) > stats["lost_seconds"]  # only a closed file states it
     assert all(re.match(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d ", line) for line in run.said.splitlines())
 
 
@@ -99,7 +99,8 @@ def test_a_full_disk_stops_only_the_recording_and_only_for_a_time(camera, serve,
     assert run.end(signal.SIGTERM) == 130
     assert min(map(frames_in, recorded())) > 0
     stats = json.loads(Path("disk/stats.json").read_text())
-    assert (stats["complete"], "No space left" in stats["warnings"][0]) == (False, True)
+    assert stats["complete"] is False
+    assert "No space left" in stats["warnings"][0]
 
 
 @needs_server

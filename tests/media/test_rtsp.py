@@ -5,7 +5,6 @@ import itertools
 import json
 import signal
 import socket
-import time
 import traceback
 from pathlib import Path
 
@@ -25,7 +24,8 @@ def test_frames_come_cleaned(camera, transport, login):
     url = camera.start(login).url(login=f"user:{PASSWORD}" if login else "")
     with contextlib.closing(frames(url, transport=transport)) as stream:
         got = list(itertools.islice(stream, 12))
-    assert (len(got), np.diff([frame.time for frame in got]).min() > 0) == (12, True)
+    assert len(got) == 12
+    assert np.diff([frame.time for frame in got]).min() > 0
     assert like_the_camera(got[0].planes[0]) > 36  # whole from the first
 
 
@@ -70,9 +70,11 @@ def test_a_silent_or_absent_host_is_a_clear_error():
 
 @pytest.mark.slow
 def test_a_slow_consumer_gets_the_newest_frames(camera):
-    stream = frames(camera.start().url())
-    got = [(frame, time.sleep(0.5))[0] for frame in itertools.islice(stream, 4)]
-    stream.close()
+    url, got = camera.start().url(), []
+    with contextlib.closing(frames(url)) as slow, contextlib.closing(frames(url)) as quick:
+        for frame in itertools.islice(slow, 4):
+            got.append(frame)
+            list(itertools.islice(quick, 15))  # the slow one is busy for as long as the camera takes to send these
     assert np.diff([frame.time for frame in got[1:]]).min() > 0.25
     assert got[-1].dropped > 20
 
@@ -80,17 +82,22 @@ def test_a_slow_consumer_gets_the_newest_frames(camera):
 @pytest.mark.slow
 def test_a_recording_outlives_kills_freezes_and_a_new_size(camera, start):
     run = start("clean", camera.start().url("sound"), "out.mp4", "--timeout", 1, "--stats", "stats.json")
+
+    def record_more_frames():
+        before = frames_in("out.mp4")
+        wait_until(lambda: frames_in("out.mp4") > before + 30)
+
     wait_until(lambda: frames_in("out.mp4"))
     camera.kill()
     run.hear("Lost")
-    time.sleep(1)
+    record_more_frames()
     camera.start(size=(96, 128))
     run.hear("is back")
     camera.freeze()
     run.hear("no picture for 1 s")
     camera.thaw()
     run.hear("is back")
-    time.sleep(1)
+    record_more_frames()
     assert run.end(signal.SIGTERM) == 130
 
     stats, got = json.loads(Path("stats.json").read_text()), decoded("out.mp4")

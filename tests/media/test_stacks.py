@@ -65,7 +65,8 @@ def test_an_imagej_stack_stays_contiguous_with_its_table_and_labels():
     )
     clean("in.tif", "out.tif")
     with tifffile.TiffFile("out.tif") as file:
-        assert (file.imagej_metadata["Labels"], file.series[0].dataoffset is not None) == (list("abc"), True)
+        assert file.imagej_metadata["Labels"] == list("abc")
+        assert file.series[0].dataoffset is not None
         assert np.array_equal(file.pages.first.colormap, GREY_TO_RED)
         assert psnr(file.asarray(), [smooth()] * 3) > 48
     assert "axes and calibration" in clean("in.tif", "f%d.png").warnings[0]

@@ -33,7 +33,8 @@ def test_nexus(layout):
         file["entry/Dark"], file["entry/mask"], file["entry/angles"] = STACK[:2], STACK[0], np.arange(9e4)
         file["entry/plot/Soft"], file["entry/plot/hard"] = h5py.SoftLink("/entry/Dark"), file["entry/detector/data"]
     stored, report = Path("in.nxs").read_bytes(), clean("in.nxs", "out.nxs")
-    assert ("is entry/detector/data (6x48x64)" in report.notes[0], report.warnings) == (True, ())
+    assert "is entry/detector/data (6x48x64)" in report.notes[0]
+    assert report.warnings == ()
     clean("in.nxs", "named.h5", dataset="/entry/plot/Soft")
     with h5py.File("in.nxs") as before, h5py.File("out.nxs") as after, h5py.File("named.h5") as named:
         old, new = before["entry/detector/data"], after["entry/detector/data"]

@@ -145,7 +145,8 @@ def test_named_pipes():
         thread.start()
     clean("in", "out", raw="8x6:gray16le")
     threads[1].join(10)
-    assert (got, Path("out").is_fifo()) == ([TRUTH.tobytes()], True)
+    assert got == [TRUTH.tobytes()]
+    assert Path("out").is_fifo()
 
 
 @pytest.mark.parametrize("dtype", ["u2", ">u2", "i2", "f4", "f8"])
@@ -186,7 +187,8 @@ def test_a_stack_is_streamed_and_a_truncated_one_is_cleaned_as_far_as_it_goes(su
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < stack.nbytes / 4
-    assert (report.frames, "truncated" in report.warnings[0]) == (149, True)
+    assert report.frames == 149
+    assert "truncated" in report.warnings[0]
 
 
 def test_an_array_of_objects_is_never_unpickled():

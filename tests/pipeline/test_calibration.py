@@ -16,7 +16,10 @@ def test_stuck_pixels_in_moving_footage():
     write_clip("in.mkv", clip)
     result = calibrate("in.mkv", "map.png")
     found, false = found_and_false(the_map(), planted)
-    assert (found >= 198, false <= 2, result.scene, result.defects) == (True, True, "moving", found + false)
+    assert found >= 198
+    assert false <= 2
+    assert result.scene == "moving"
+    assert result.defects == found + false
 
 
 @pytest.mark.parametrize("sigma", [0, 3])
@@ -26,7 +29,9 @@ def test_a_still_scene_is_refused_with_the_reason(sigma):
         "in.mkv", [(textured() + random.normal(0, sigma, (96, 128))).round().astype(np.uint8) for _ in range(20)]
     )
     run = at2ff("calibrate", "in.mkv", "map.png")
-    assert (run.returncode, "scene stands still" in run.stderr, "lens capped" in run.stderr) == (1, True, True)
+    assert run.returncode == 1
+    assert "scene stands still" in run.stderr
+    assert "lens capped" in run.stderr
 
 
 @pytest.mark.parametrize("bayer", [False, True])

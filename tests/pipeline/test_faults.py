@@ -102,7 +102,8 @@ def test_a_disk_that_fills_late_keeps_what_was_written():
         1,
         "error: cannot write out.mkv: File too large. What was done is in out.partial.mkv.\n",
     )
-    assert (files_here(), len(decoded("out.partial.mkv")) > 30) == (["in.mkv", "out.partial.mkv"], True)
+    assert files_here() == ["in.mkv", "out.partial.mkv"]
+    assert len(decoded("out.partial.mkv")) > 30
 
 
 def clip_with_sound(path, codec):
@@ -198,7 +199,9 @@ def test_a_header_that_claims_a_huge_frame_costs_no_memory(name, content):
     run = at2ff(
         "clean", name, "out.mkv", "--backend", "native", env=environment, **limited(resource.RLIMIT_DATA, 400 << 20)
     )
-    assert (run.returncode, len(run.stderr.splitlines()), "16384" in run.stderr) == (1, 1, True)
+    assert run.returncode == 1
+    assert len(run.stderr.splitlines()) == 1
+    assert "16384" in run.stderr
 
 
 POSERS = {
@@ -218,7 +221,8 @@ def test_a_playlist_posing_as_a_video_opens_nothing(kind, name):
         with pytest.raises(At2ffError, match="Playlists are not followed"):
             clean(name, "out.mp4")
         piped = at2ff("clean", "-", "out.mp4", input=Path(name).read_text())
-        assert (piped.returncode, "Playlists are not followed" in piped.stderr) == (1, True)
+        assert piped.returncode == 1
+        assert "Playlists are not followed" in piped.stderr
         listener.setblocking(False)
         with pytest.raises(BlockingIOError):
             listener.accept()

@@ -37,12 +37,16 @@ def test_with_room_the_work_stays_full_through_a_hiccup():
 
 def test_hopeless_work_is_not_tried_and_ends_with_the_noise():
     lights = efforts(40, lambda now: 0.1 if 10 < now < 20 else 0.009, lambda _: 1)
-    assert (lights[:300].any(), lights[302:598].all(), lights[700:].any()) == (False, True, False)
+    assert not (lights[:300].any())
+    assert lights[302:598].all()
+    assert not (lights[700:].any())
 
 
 def test_a_busy_machine_gets_light_effort_at_once_and_full_effort_when_it_is_free():
     lights = efforts(60, lambda _: 0.012, lambda now: 3.5 if 10 < now < 30 else 1)
-    assert (lights[310:900].all(), lights[1000:].any(), changes(lights)) == (True, False, 2)
+    assert lights[310:900].all()
+    assert not (lights[1000:].any())
+    assert changes(lights) == 2
 
 
 @pytest.mark.parametrize("slowness", [1.5, 2, 2.4, 3])

@@ -46,7 +46,8 @@ def source(kind="salt", name="in.mkv"):
 
 def assert_alike(one, other, is_exact=True):
     first, second = ([frame.time for frame in decoded(path)] for path in (one, other))
-    assert (len(first) > 0, first) == (True, second)
+    assert len(first) > 0
+    assert first == second
     assert packets(one, "audio") == packets(other, "audio")
     assert np.abs(np.array(arrays(one), int) - arrays(other)).mean() <= (0 if is_exact else 2)
 
@@ -83,7 +84,8 @@ def test_it_goes_on_after_a_full_disk(monkeypatch, kind, output, options):
     report = clean("in.mkv", output, resume=True, **options)
     assert "Going on from the 281 frames that are done." in report.notes
     assert (report.complete, report.frames, report.repaired) == (True, whole.frames, whole.repaired)
-    assert (whole.repaired > 0, files_here()) == (True, sorted(["in.mkv", one, output]))
+    assert whole.repaired > 0
+    assert files_here() == sorted(["in.mkv", one, output])
     assert_alike(one, output, is_exact=bool(options))
 
 
@@ -149,7 +151,8 @@ def test_numbered_pictures_are_shared_too():
     one, out = (
         [(path.name[3:], path.read_bytes()) for path in sorted(Path().glob(f"{name}_*"))] for name in ("one", "out")
     )
-    assert (len(out), out == one) == (FRAMES, True)
+    assert len(out) == FRAMES
+    assert out == one
 
 
 @pytest.mark.parametrize(("output", "options"), [("out.tif", {}), ("out.y4m", {}), ("out.mkv", {"mask": "mask.mkv"})])

@@ -150,11 +150,14 @@ def test_visible_noise_is_named_with_its_flag():
     write_clip("noisy.mkv", grainy(truth_of(6)))
     write_clip("clean.mkv", [smooth(64, 96, time) for time in range(6)])
     told = at2ff("inspect", "noisy.mkv").stdout
-    assert ("--nr medium" in told, "nothing to repair" in told) == (True, False), told
+    assert "--nr medium" in told, told
+    assert "nothing to repair" not in told, told
     assert "plainly visible. --nr medium" in at2ff("clean", "noisy.mkv", "a.mkv", "--stats", "stats.json").stderr
     assert json.loads(Path("stats.json").read_text())["noise_is_visible"] is True
     told = at2ff("clean", "noisy.mkv", "b.mkv", "--noise-reduction", "0.8").stderr
-    assert ("Reduced the noise in 6 frames" in told, "--nr" in told, "untouched" in told) == (True, False, False), told
+    assert "Reduced the noise in 6 frames" in told, told
+    assert "--nr" not in told, told
+    assert "untouched" not in told, told
     assert "--nr" not in at2ff("clean", "clean.mkv", "c.mkv").stderr
 
 

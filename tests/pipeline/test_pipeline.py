@@ -1,6 +1,5 @@
 import itertools
 import threading
-import time
 from dataclasses import replace
 from fractions import Fraction
 
@@ -13,6 +12,7 @@ from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.file import FileSink
 from at2ff_stream.media.sources.timeline import Timeline
 from at2ff_stream.pipeline.channel import Channel
+from tests.support.camera import wait_until
 from tests.support.media import arrays, files_here, noisy_clip, psnr, salted, smooth, with_flat_chroma, write_clip
 
 
@@ -76,11 +76,12 @@ def test_a_slow_consumer_holds_the_reader_back_and_leaving_ends_it(monkeypatch):
     monkeypatch.setattr(
         Picture, "from_video", lambda frame: read.append(threading.current_thread().name) or real(frame)
     )
-    stream = frames("in.mkv")
-    next(stream)
-    time.sleep(0.3)
+    stream, leads = frames("in.mkv"), []
+    for frame in itertools.islice(stream, 50):
+        wait_until(lambda: read.count("at2ff-read") >= frame.index + 7)  # noqa: B023 (until the queues have filled)
+        leads.append(read.count("at2ff-read") - frame.index)
     stream.close()
-    assert 2 < len(read) - read.count("at2ff-survey") < 12
+    assert max(leads) < 12
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("at2ff-")]
 
 

@@ -61,7 +61,8 @@ def test_a_box_around_dirt_repairs_the_dirt_alone(shifts, least):
     out, box = dirty.copy(), np.s_[34:53, 54:75]
     by_hand.repair(dirty, [[textured(shift=shift) if shift else dirty] for shift in shifts], box, out)
     changed = np.argwhere(out != dirty)
-    assert (psnr(out, truth + np.eye(*truth.shape)) > least, out[box].min() > 0) == (True, True)
+    assert psnr(out, truth + np.eye(*truth.shape)) > least
+    assert out[box].min() > 0
     assert not shifts or ((changed >= (38, 58)) & (changed <= (48, 70))).all()
     out[box] = dirty[box]
     assert np.array_equal(out, dirty)

@@ -2,7 +2,6 @@
 
 import signal
 import subprocess
-import time
 import wave
 from pathlib import Path
 
@@ -54,7 +53,6 @@ def start_slow_run():
     arguments += ["--preset", "paper"]  # which writes at once, with no survey
     process = subprocess.Popen([*AT2FF, *arguments], stderr=subprocess.PIPE, text=True)
     assert "note:" in process.stderr.readline()  # said when the encoder opens
-    time.sleep(0.1)
     return process
 
 

@@ -99,7 +99,8 @@ def test_inspect_says_how_much_and_why_in_words_and_writes_nothing():
     write_clip("in.mkv", [salted(frame[..., 1], 0.02, n) for n, frame in enumerate(scenes.backdrop())])
     said = " ".join(at2ff("inspect", "in.mkv", check=True).stdout.split())
     assert said.startswith("Shot 1: 0:00.00 to 0:00.80, 8 frames Found salt and pepper (about ")
-    assert ("at two exact values" in said, files_here()) == (True, ["in.mkv"])
+    assert "at two exact values" in said
+    assert files_here() == ["in.mkv"]
     assert inspected("in.mkv")[0]["damage"]["salt"] == pytest.approx(0.02 * scenes.WIDTH * scenes.HEIGHT, rel=0.15)
 
 

@@ -3,7 +3,6 @@
 import json
 import shlex
 import signal
-import time
 from pathlib import Path
 
 import numpy as np
@@ -42,7 +41,9 @@ def test_pause_seek_step_loop_and_the_end(serve, name):
         return round((pair[1].mean() - 20) / 5)
 
     paused_at = number(after(port, "/pause", "true"))
-    time.sleep(0.4)
+    with ask(port, "/view") as response:
+        shown = json.loads(response.headers["X-Figures"])["serial"]
+    assert status(port, f"/view?after={shown}") == 204  # the server waited for another picture, and none came
     assert 10 <= paused_at == number(view(port))
     assert [number(after(port, "/seek", seconds)) for seconds in (2.75, 0, 99, 2.4)] == [27, 0, 39, 24]
     assert [number(after(port, "/step", -1)) for _ in range(2)] == [23, 22]

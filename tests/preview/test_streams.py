@@ -28,7 +28,8 @@ def test_streams_go_on_through_an_outage(camera, serve):
     camera.port = free_port()
     run, port = serve(camera.url("sound"), "--wait", "forever", "--preset", "balanced")
     waiting = figures(port)
-    assert (waiting["connected"], "connection was refused" in waiting["last_error"]) == (False, True)
+    assert waiting["connected"] is False
+    assert "connection was refused" in waiting["last_error"]
     assert status(port, "/snapshot.jpg") == status(port, "/health") == 503
     camera.start()
     wait_until(lambda: status(port, "/health") == 200)
@@ -61,8 +62,11 @@ def test_streams_go_on_through_an_outage(camera, serve):
         )
         assert float(response.headers["X-Picture-Age"]) > 1
     down = figures(port)
-    assert (status(port, "/health"), status(port, "/status"), down["age_seconds"] > 1) == (503, 200, True)
-    assert (down["fps"], down["lost_seconds"] > 2) == (0, True)
+    assert status(port, "/health") == 503
+    assert status(port, "/status") == 200
+    assert down["age_seconds"] > 1
+    assert down["fps"] == 0
+    assert down["lost_seconds"] > 2
 
     across = f"ffmpeg -v quiet -nostdin -analyzeduration 300000 -i http://127.0.0.1:{port}/stream.ts -c copy across.mkv"
     with subprocess.Popen(across.split()) as reader:
@@ -81,7 +85,8 @@ def test_health_fails_for_a_camera_that_is_silent_however_long_the_timeout(camer
     wait_until(lambda: status(port, "/health") == 200)
     camera.freeze()
     wait_until(lambda: status(port, "/health") == 503)
-    assert (figures(port)["connected"], figures(port)["age_seconds"] < 10) == (True, True)
+    assert figures(port)["connected"] is True
+    assert figures(port)["age_seconds"] < 10
 
 
 @pytest.mark.slow

@@ -121,7 +121,8 @@ def test_the_page(serve_clip):
         element("preset").send_keys("paper")
         wait_until(lambda: element("found").text == "not surveyed")
         wait_until(lambda: element("flags").text == "--preset paper --detect off --sensitivity 4")
-        assert ("next to nothing" in element("warning").text, element("clock").text[:7]) == (True, "0:00.10")
+        assert "next to nothing" in element("warning").text
+        assert element("clock").text[:7] == "0:00.10"
         assert browser.get_log("browser") == []
         browser.get(browser.find_element("link text", "a snapshot").get_attribute("href"))
         assert browser.execute_script("return document.images[0].naturalWidth") == 160
@@ -138,7 +139,9 @@ def test_visible_noise_is_told_and_the_page_can_reduce_it(serve):
             return np.asarray(Image.open(response).convert("L")).std()
 
     told = figures(port)
-    assert (told["noise_reduction"], told["noise_is_visible"], "--nr" in told["found"]) == ("off", True, True)
+    assert told["noise_reduction"] == "off"
+    assert told["noise_is_visible"] is True
+    assert "--nr" in told["found"]
     assert (told["noise_level"], grain()) == pytest.approx((8, 8), rel=0.3)
     assert status(port, "/noise_reduction", "loud") == 400
     with chromium() as browser:
@@ -168,7 +171,8 @@ def test_the_page_shows_an_outage_at_a_phone_s_size(camera, serve):
         camera.kill()
         wait_until(lambda: "connection was refused" in texts()[0])
         keep_screenshot(screenshot(browser), "page-lost")
-        assert (texts()[0].startswith("Source lost"), texts()[1]) == (True, texts()[2])
+        assert texts()[0].startswith("Source lost")
+        assert texts()[1] == texts()[2]
         assert browser.execute_script("return document.documentElement.scrollWidth") == 375
         camera.start()
         wait_until(lambda: texts()[:2] == ["", "salt and pepper"])

@@ -181,5 +181,6 @@ def test_qt_takes_the_x11_events_through_the_systems_library(display, start):
 def test_with_no_display_it_points_to_the_web(name):
     noisy_clip()
     run = at2ff("preview", "in.mkv", "--record", "out.mkv", env={**os.environ, "DISPLAY": name, "WAYLAND_DISPLAY": ""})
-    assert (run.returncode, "--web" in run.stderr) == (1, True)
+    assert run.returncode == 1
+    assert "--web" in run.stderr
     assert not list(Path().glob("out*"))

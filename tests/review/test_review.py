@@ -100,7 +100,8 @@ def test_a_shot_takes_another_kind_and_that_can_be_undone(review):
     assert page.post("/detect", time=0.5, detect="sparkles") == ""
     named = page.picture(5)[1]
     clean("in.mkv", "out.mkv", plan="in.plan.json", lossless=True)
-    assert (np.array_equal(named, automatic), np.array_equal(named, arrays("out.mkv", "rgb24")[5])) == (False, True)
+    assert not (np.array_equal(named, automatic))
+    assert np.array_equal(named, arrays("out.mkv", "rgb24")[5])
     assert [page.post("/undo") for _ in range(3)] == ["", "", "there is nothing to undo."]
     assert np.array_equal(page.picture(5)[1], automatic)
 

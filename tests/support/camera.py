@@ -58,6 +58,11 @@ class Camera:
     def url(self, path="camera", login=""):
         return f"rtsp://{login and login + '@'}127.0.0.1:{self.port}/{path}"
 
+    def wait_for_clients(self, count):
+        """Returns once so many have connected since the start."""
+        for _ in range(count):
+            assert self._process.stdout.readline() == b"a client\n"
+
     def freeze(self):
         self._process.send_signal(signal.SIGSTOP)
 
@@ -79,6 +84,14 @@ def like_the_camera(grey):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as free:
         return free.getsockname()[1]
+
+
+def is_listening(place):
+    """Whether a TCP or UDP socket is bound to that "host:port". It does not connect, as a server may take only one."""
+    port = f":{int(place.split(':')[1]):04X}"
+    sockets = [line.split() for table in ("tcp", "udp") for line in Path("/proc/net", table).read_text().splitlines()]
+    listening, unconnected = "0A", "07"
+    return any(local.endswith(port) and state in (listening, unconnected) for _, local, _, state, *_ in sockets)
 
 
 def wait_until(condition, seconds=30):

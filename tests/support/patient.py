@@ -11,18 +11,25 @@ from at2ff_stream.pipeline.stages import Pipeline
 
 
 class PatientCamera(Source, Sink):
-    """It sends a frame only when it has the last one back. So a pipeline that holds a frame back never ends."""
+    """It sends a frame only when it has all but `may_be_ahead` of the earlier ones back.
+
+    So a pipeline that holds back more frames than that never ends.
+    """
 
     live = True
+    backlog = 100
 
-    def __init__(self, clip):
+    def __init__(self, clip, may_be_ahead=0):
         super().__init__("a camera")
-        self._clip, self._may_send, self.results = clip, threading.Semaphore(), []
+        self._clip, self.results = clip, []
+        self._may_send = threading.Semaphore(1 + may_be_ahead)
+        self._last_is_taken = threading.Semaphore()
 
     def read(self, stop):
         for number, frame in enumerate(self._clip):
-            while not (self._may_send.acquire(timeout=0.05) or stop.is_set()):
-                pass
+            for permission in self._may_send, self._last_is_taken:
+                while not (permission.acquire(timeout=0.05) or stop.is_set()):
+                    pass
             picture = Picture.from_array(frame.copy())
             picture.pts = number
             yield picture
@@ -32,4 +39,7 @@ class PatientCamera(Source, Sink):
         self._may_send.release()
 
     def watch(self, settings):
-        return Pipeline(self, Engine(settings), [self], Notices()).run()
+        engine = Engine(settings)
+        push = engine.push
+        engine.push = lambda job: (self._last_is_taken.release(), push(job))
+        return Pipeline(self, engine, [self], Notices()).run()

@@ -64,6 +64,7 @@ if config["login"]:
         auth.add_basic(GstRtspServer.RTSPAuth.make_basic("user", config["password"]), token)
     server.set_auth(auth)
 
+server.connect("client-connected", lambda *_: print("a client", flush=True))
 server.attach(None)
 print(server.get_bound_port(), flush=True)
 GLib.MainLoop().run()

@@ -3,7 +3,6 @@
 import json
 import shutil
 import sys
-import time
 import types
 from pathlib import Path
 
@@ -19,6 +18,7 @@ from at2ff_stream.filter.engine import Engine, Job
 from at2ff_stream.filter.layout import Layout, full_range
 from tests.backends.test_conformance import FORMATS, check_paper, run_dusty, run_stream, streams
 from tests.support.backends import needs_compiler, real_cupy
+from tests.support.camera import wait_until
 from tests.support.media import arrays, at2ff, noisy_clip, salted, smooth
 
 COLOUR = salted(np.dstack([smooth(37, 70, shift) for shift in (0, 9, 20, 31)]), 0.2)
@@ -52,7 +52,8 @@ def test_a_damaged_cache_is_timed_afresh(emulated, stored):
     path.write_text(stored)
     picked = Denoiser().backend
     ((gpu, host),) = json.loads(path.read_text()).values()
-    assert (min(gpu, host) > 0, picked) == (True, "cuda" if gpu < host else "native")
+    assert min(gpu, host) > 0
+    assert picked == ("cuda" if gpu < host else "native")
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.int16, np.float32, np.float64])
@@ -100,7 +101,8 @@ def test_a_denoiser_works_on_its_own_device_whichever_is_current(cupy, foreign):
     cleaned, expected = denoiser(tensor), denoise(COLOUR, backend="numpy")
     assert close(denoiser(COLOUR), expected)
     with cupy.cuda.Device(1):
-        assert (cleaned.inner.device.id, close(cleaned.inner.get(), expected)) == (1, True)
+        assert cleaned.inner.device.id == 1
+        assert close(cleaned.inner.get(), expected)
     with pytest.raises(At2ffError, match="on GPU 0, and this Denoiser on GPU 1"):
         denoiser(cupy.asarray(COLOUR))
 
@@ -130,7 +132,8 @@ def test_a_running_stream_compiles_and_allocates_nothing(emulated):
     emulated.calls.clear()
     for _ in range(3):
         denoiser(COLOUR)
-    assert (emulated.calls["launch"] > 0, emulated.calls.keys() & {"allocation", "compile", "stream"}) == (True, set())
+    assert emulated.calls["launch"] > 0
+    assert emulated.calls.keys() & {"allocation", "compile", "stream"} == set()
 
 
 @needs_compiler
@@ -143,14 +146,17 @@ def test_all_that_a_stream_can_need_is_compiled_before_its_first_frame(emulated,
         run_stream(settings, clip, backend="cuda")
     if dtype is not np.float32:
         run_dusty(*FORMATS[dtype is np.uint16], backend="cuda")
-    assert (emulated.calls["launch"] > 100, emulated.calls["compile"]) == (True, 0)
+    assert emulated.calls["launch"] > 100
+    assert emulated.calls["compile"] == 0
 
 
 @needs_compiler
 def test_a_stream_that_starts_clean_does_not_stall_later_and_a_long_compile_is_announced(emulated, monkeypatch, caplog):
     denoiser, real = Denoiser(backend="cuda"), emulated.RawModule.compile
     monkeypatch.setattr(device, "_SILENT_SECONDS", 0.01)
-    monkeypatch.setattr(emulated.RawModule, "compile", lambda module: (time.sleep(0.05), real(module)))
+    monkeypatch.setattr(
+        emulated.RawModule, "compile", lambda module: (wait_until(lambda: "Compiling" in caplog.text), real(module))
+    )
     caplog.set_level("INFO"), caplog.clear()
     denoiser(smooth())
     emulated.calls.clear()
@@ -209,7 +215,9 @@ def test_a_home_that_cannot_be_written_does_not_end_the_run(monkeypatch):
     monkeypatch.delenv("CUPY_CACHE_DIR", raising=False)
     noisy_clip()
     said = at2ff("clean", "in.mkv", "out.mkv", "--backend", "cuda").stderr
-    assert ("HOME cannot be written" in said, "does not load" in said, "nvidia-smi" in said) == (True, False, True)
+    assert "HOME cannot be written" in said
+    assert "does not load" not in said
+    assert "nvidia-smi" in said
     assert at2ff("clean", "in.mkv", "out.mkv").returncode == 0
 
 

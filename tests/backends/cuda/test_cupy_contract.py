@@ -82,4 +82,5 @@ def test_cupys_errors_are_of_the_kinds_that_the_backend_catches():
     assert issubclass(cupy.cuda.driver.CUDADriverError, RuntimeError)
     error = cupy.cuda.runtime.CUDARuntimeError(2)
     assert isinstance(error, RuntimeError)
-    assert (error.status, "MemoryAllocation" in str(error)) == (2, True)
+    assert error.status == 2
+    assert "MemoryAllocation" in str(error)

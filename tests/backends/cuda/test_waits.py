@@ -34,6 +34,19 @@ def exercise(cupy, monkeypatch):
         one.copy(one.upload("twice", noisy), first := one.scratch("first", np.uint8))
         one.upload("twice", smooth())
         assert np.array_equal(one.peek(first), noisy)
+        more_frames_than_slots()
+
+
+def more_frames_than_slots():
+    one = cuda.open_cuda().lane((48, 64), np.uint8)
+    sources = np.array([smooth(shift=9 * n) for n in range(3)])
+    targets, waits = np.zeros_like(sources), []
+    for source, target in zip(sources, targets, strict=True):
+        one.copy(*one.begin(source, target))
+        waits.append(one.end())
+    for wait in waits:
+        wait()
+    assert np.array_equal(targets, sources)
 
 
 def test_with_every_wait(emulated, monkeypatch):
