@@ -57,4 +57,4 @@ train: install
 	    $(BIN)/python -m training.train $(DATA) && $(BIN)/python -m training.noise.train $(DATA)
 
 bench: install .venv/installed-dev debian-packages
-	for name in noise film archive science columns quality restoration real speed cost network command sensor live scale cuda plots; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
+	for name in noise film archive science columns quality restoration real speed cost network command sensor live lookahead scale cuda plots; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done

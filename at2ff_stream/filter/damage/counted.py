@@ -37,9 +37,18 @@ class CountedDamage(Damage[MarkCount, Proven]):
         return False
 
     @classmethod
-    def has_signs(cls, evidence: Evidence) -> bool:
+    def needs_watching(cls, evidence: Evidence) -> bool:
+        return cls._is_suspected(evidence) and not cls._has_ample_votes(evidence)
+
+    @classmethod
+    def _is_suspected(cls, evidence: Evidence) -> bool:
         looks_with_votes = sum(any(count.votes for count in look) for look in evidence.looks(cls))
         return looks_with_votes > 1 or cls._has_recent_votes(evidence)
+
+    @classmethod
+    def _has_ample_votes(cls, evidence: Evidence) -> bool:
+        counts: list[MarkCount] = evidence.pictures(cls)
+        return sum(min(count.votes, 1) - count.lookalikes for count in counts) >= _ENOUGH_PICTURES
 
     @classmethod
     def _has_recent_votes(cls, evidence: Evidence) -> bool:
@@ -48,8 +57,7 @@ class CountedDamage(Damage[MarkCount, Proven]):
 
     def glance_interval(self, evidence: Evidence) -> int | None:
         """Its marks may be too rare for the regular samples to meet."""
-        counts: list[MarkCount] = evidence.pictures(type(self))
-        if sum(min(count.votes, 1) - count.lookalikes for count in counts) >= _ENOUGH_PICTURES:
+        if self._has_ample_votes(evidence):
             return None
         return 1 if self.is_likely(evidence) or self._has_recent_votes(evidence) else None
 

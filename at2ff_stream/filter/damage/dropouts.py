@@ -44,6 +44,11 @@ class Dropouts(CountedDamage):
     def is_likely(self, evidence: Evidence) -> bool:
         return self.picture.shape[0] * self.picture.region.row_step <= _TAPE_LINES
 
+    @classmethod
+    def needs_watching(cls, evidence: Evidence) -> bool:
+        """Even once they are proven. In a sample that did not measure them, they would be voted sparkles."""
+        return cls._is_suspected(evidence)
+
     def measure(self, look: Look) -> MarkCount:
         view = self.picture.view(look.references)
         found = _find(view, only_plain=True)

@@ -72,8 +72,8 @@ class Damage(ABC, Generic[FeaturesT, FindingT]):
         """Drops what it has kept of earlier results, so that the next repair does not depend on them."""
 
     @classmethod
-    def has_signs(cls, evidence: Evidence) -> bool:
-        """Whether a stream should keep a close watch on it."""
+    def needs_watching(cls, evidence: Evidence) -> bool:
+        """Whether a stream should measure it as often as it can, because more looks would tell more."""
         return False
 
     def glance_interval(self, evidence: Evidence) -> int | None:

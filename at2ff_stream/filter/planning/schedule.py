@@ -34,9 +34,9 @@ def next_age_in_a_file(age: int) -> int:
 
 
 def next_age_in_a_stream(age: int, workspace: Workspace, evidence: Evidence) -> int:
-    """A stream is sampled as often as its size allows, and less often once it has gone on for a while with no signs."""
+    """A stream is sampled as often as its size allows, and later less often while no kind needs watching."""
     interval = _affordable_interval(workspace)
-    if age >= _SETTLED_AGE and not any(_has_signs(kind, evidence) for kind in table()):
+    if age >= _SETTLED_AGE and not any(_needs_watching(kind, evidence) for kind in table()):
         interval = min(_SETTLED_FACTOR * interval, _LONGEST_INTERVAL)
     return age + (1 if age < _THOROUGH_AGE else min(age, interval))
 
@@ -50,14 +50,16 @@ def sought_kinds(settings: Settings) -> list[Kind]:
 def kinds_in_turn(
     kinds: Sequence[Kind], workspace: Workspace, evidence: Evidence, age: int, turn: int, is_hurried: bool
 ) -> Sequence[Kind]:
-    """The kinds for a stream's next sample. After a shot's start the larger ones take turns, unless they show signs."""
+    """The kinds for a stream's next sample. Larger ones that need no watching take turns after a shot's start."""
     has_time = not is_hurried or _affordable_interval(workspace) < _TURNS
     if (age <= _THOROUGH_AGE and has_time) or not workspace.has_proxies:
         return kinds
     larger = [name for name, row in KINDS.items() if not row.is_exclusive]
     due = {name for place, name in enumerate(larger) if (turn - 2 * place) % _TURNS == 0}
     rows = table()
-    return [kind for kind in kinds if rows[kind].is_exclusive or rows[kind].name in due or _has_signs(kind, evidence)]
+    return [
+        kind for kind in kinds if rows[kind].is_exclusive or rows[kind].name in due or _needs_watching(kind, evidence)
+    ]
 
 
 def _affordable_interval(workspace: Workspace) -> int:
@@ -67,6 +69,6 @@ def _affordable_interval(workspace: Workspace) -> int:
     return min(1 + all_cells // _CELLS_A_FRAME, _LONGEST_INTERVAL // 2)
 
 
-def _has_signs(kind: Kind, evidence: Evidence) -> bool:
+def _needs_watching(kind: Kind, evidence: Evidence) -> bool:
     small = evidence.of_small_copies
-    return kind.has_signs(evidence) or (small is not None and kind.has_signs(small))
+    return kind.needs_watching(evidence) or (small is not None and kind.needs_watching(small))

@@ -7,7 +7,6 @@ namespace {
 constexpr int kSide = 8;        // of a block, and the width of a plane's margin
 constexpr int kBands = 8;       // groups of a block's DCT coefficients. Band 0 is the block's mean
 constexpr int kMiddleBand = 3;  // the one that stands for a block's detail as a whole
-constexpr int kFinestBand = 7;
 constexpr int kSubpixels = 16;  // motion counts in so many parts of a pixel
 
 AT2FF_INLINE int whole_parts(int length, int part) { return (length + part - 1) / part; }

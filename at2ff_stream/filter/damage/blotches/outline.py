@@ -146,8 +146,6 @@ def _fraction_to_the_least(misfits: Array, at: int) -> float:
 
 def _outline(lumas: Array, is_seed: Array) -> tuple[Array, float]:
     """The mask of a light blotch in the first of these pictures, and its level."""
-    from scipy import ndimage  # it takes a while to load
-
     own, excess = lumas[0], lumas[0] - lumas[1:]
     over_both, from_either = excess.min(axis=0), abs(excess).max(axis=0)
     is_core = is_seed & (over_both > max(LEAST_CONTRAST, over_both[is_seed].max() / 2))
@@ -160,4 +158,12 @@ def _outline(lumas: Array, is_seed: Array) -> tuple[Array, float]:
 
     labels, count = label(covers_the_ground | has_its_level)
     touches_the_core = np.bincount(labels[is_core], minlength=count + 1) > 0
-    return ndimage.binary_fill_holes(touches_the_core[labels]), level
+    return _with_holes_filled(touches_the_core[labels]), level
+
+
+def _with_holes_filled(mask: Array) -> Array:
+    """As SciPy's `binary_fill_holes`, which takes several times as long."""
+    from scipy import ndimage  # it takes a while to load
+
+    grounds, _ = ndimage.label(np.pad(~mask, 1, constant_values=True))
+    return np.asarray(grounds[1:-1, 1:-1] != grounds[0, 0])

@@ -89,7 +89,7 @@ class Columns(Damage[LineFeatures, Lines]):
         return self._marked[1]
 
     @classmethod
-    def has_signs(cls, evidence: Evidence) -> bool:
+    def needs_watching(cls, evidence: Evidence) -> bool:
         return any(any(features.lines.values()) for features in evidence.pictures(cls, _RECENT_LOOKS))
 
     @classmethod

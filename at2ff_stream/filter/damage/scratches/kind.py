@@ -55,7 +55,7 @@ class Scratches(Damage[Sequence[Sighting], Sequence[Track]]):
         lane.run(Descratch(top=self.picture.role.top), lane.upload("scratches", as_list(spans)), scratched, out=out)
 
     @classmethod
-    def has_signs(cls, evidence: Evidence) -> bool:
+    def needs_watching(cls, evidence: Evidence) -> bool:
         recent = [sighting for picture in evidence.pictures(cls, _LOOKS_FOR_SIGNS) for sighting in picture]
         return any(sighting.slip > abs(sighting.speed) / 2 for sighting in recent)
 

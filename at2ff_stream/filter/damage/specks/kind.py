@@ -96,11 +96,11 @@ class Specks(Damage[Votes, SpeckFinding]):
         return bool(self._stray_colour)
 
     @classmethod
-    def has_signs(cls, evidence: Evidence) -> bool:
+    def needs_watching(cls, evidence: Evidence) -> bool:
         return votes_of(evidence).is_dirt_uncertain
 
     def glance_interval(self, evidence: Evidence) -> int | None:
-        is_wanted = len(evidence.looks(Specks)) in _UNCERTAIN_LOOKS and self.has_signs(evidence)
+        is_wanted = len(evidence.looks(Specks)) in _UNCERTAIN_LOOKS and self.needs_watching(evidence)
         return _UNCERTAIN_INTERVAL if is_wanted else None
 
     @classmethod
