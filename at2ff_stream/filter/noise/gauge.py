@@ -35,7 +35,8 @@ class NoiseGauge:
     def __init__(self, backend: Backend, interval: int) -> None:
         """It measures once in `interval` frames, and at the start of each new kind of frame."""
         self._backend = open_backend("host") if backend.name == "cuda" else backend
-        self._interval, self._count = interval, 0
+        self._interval = interval
+        self._count = 0  # frames of this kind so far, less the repeats that were passed over
         self._kind: FrameKind | None = None
         self._estimator: Estimator | None = None
         self._level: NoiseLevel | None = None
@@ -44,31 +45,37 @@ class NoiseGauge:
 
     def __call__(self, planes: Sequence[Array], layout: Layout, settings: Settings) -> NoiseLevel | None:
         """The newest measurement."""
-        if (kind := FrameKind.of(planes, layout, settings)) != self._kind:
+        kind = FrameKind.of(planes, layout, settings)
+        if kind != self._kind:
             self._kind, self._count, self._estimator = kind, 0, None
-        count, self._count = self._count, self._count + 1
-        if (turn := count % self._interval) > 1:
-            return self._level
-
-        regions = pictures_in(kind.shapes, layout, settings)[0]
-        is_rgb = layout.model == "rgb" and len(regions) == 3
-        tiles = [_patchwork(region.of(planes)) for region in regions[: 3 if is_rgb else 1]]
-        if turn == 0:
-            self._first_tiles, self._repeats = tiles[0], 0
-        elif self._repeats < _MOST_REPEATS and np.all(tiles[0] == self._first_tiles):
-            self._count, self._repeats = count, self._repeats + 1
-            return self._level
-        if self._estimator is None:
-            lane = self._backend.lane(tiles[0].shape, tiles[0].dtype)
-            self._estimator = Estimator(lane, Geometry(*tiles[0].shape[::-1]), is_rgb, shipped_weights())
-        top = role_of(layout, 0, planes[0].dtype, settings).top
-        units = fixed_units(layout, planes[0].dtype, top) or units_of_a_measurement(some_rows(tiles[0]))
-        picture = self._estimator.load(tiles, units, out=self._estimator.room(f"picture {turn}"))
-        if turn == 1 or count == 0:
-            self._level = _measured(
-                self._estimator, picture, self._estimator.room("picture 0") if turn else None, units
-            )
+        place_in_pair = self._count % self._interval
+        if place_in_pair < 2:
+            regions = pictures_in(kind.shapes, layout, settings)[0]
+            is_rgb = layout.model == "rgb" and len(regions) == 3
+            tiles = [_patchwork(region.of(planes)) for region in regions[: 3 if is_rgb else 1]]
+            if place_in_pair == 0:
+                self._first_tiles, self._repeats = tiles[0], 0
+            elif self._repeats < _MOST_REPEATS and np.all(tiles[0] == self._first_tiles):
+                self._repeats += 1
+                return self._level
+            top = role_of(layout, 0, planes[0].dtype, settings).top
+            units = fixed_units(layout, planes[0].dtype, top) or units_of_a_measurement(some_rows(tiles[0]))
+            self._take(tiles, units, is_second=place_in_pair == 1)
+        self._count += 1
         return self._level
+
+    def _take(self, tiles: Sequence[Array], units: Units, is_second: bool) -> None:
+        """Loads a frame of the pair, and measures if it is the second. A stream's very first is measured alone."""
+        if self._estimator is None:
+            height, width = tiles[0].shape
+            lane = self._backend.lane((height, width), tiles[0].dtype)
+            self._estimator = Estimator(lane, Geometry(width, height), len(tiles) == 3, shipped_weights())
+        estimator = self._estimator
+        picture = estimator.load(tiles, units, out=estimator.room("second" if is_second else "first"))
+        if is_second:
+            self._level = _measured(estimator, picture, estimator.room("first"), units)
+        elif self._count == 0:
+            self._level = _measured(estimator, picture, None, units)
 
 
 def _measured(estimator: Estimator, picture: Array, neighbour: Array | None, units: Units) -> NoiseLevel:

@@ -84,10 +84,8 @@ class Specks(Damage[Votes, SpeckFinding]):
 
     def _smooth_stray_colour(self, finding: SpeckFinding, budget: Budget) -> bool:
         """Returns whether it has."""
-        if (
-            not (finding.has_stray_colour and self.picture.model == "yuv" and self.settings.smooths)
-            or budget.is_exceeded
-        ):
+        is_wanted = finding.has_stray_colour and self.picture.model == "yuv" and self.settings.smooths
+        if not is_wanted or budget.is_exceeded:
             self._stray_colour = []
         elif not self._stray_colour:
             self._stray_colour = [StrayColourRepair(plane) for plane in self.picture.planes[1:]]
@@ -122,8 +120,8 @@ class Specks(Damage[Votes, SpeckFinding]):
         if votes.is_still:
             return f"{seen}, by shape and contrast."
         if finding.transient_classes:
-            return f"{seen}, and are not in the pictures before and after."
-        return f"{seen}, and stay in one place on the sensor."
+            return f"{seen}, with no match in the pictures before and after."
+        return f"{seen}, always in the same place on the sensor."
 
 
 def _pool_votes(evidence: Evidence) -> PooledVotes:
