@@ -33,6 +33,11 @@ def open_backend(name: str, threads: int | None = None, simd: str = "auto") -> B
         return open_backend("numpy")
 
 
+def on_the_host(backend: Backend) -> Backend:
+    """The backend itself, or the CPU's in place of a GPU's. It is for side work that should not occupy the GPU."""
+    return open_backend("host") if backend.name == "cuda" else backend
+
+
 @functools.cache
 def _say_once(message: str) -> None:
     logging.getLogger("at2ff_stream").warning(message)

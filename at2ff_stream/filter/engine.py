@@ -15,7 +15,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from at2ff_stream.backends import open_backend
+from at2ff_stream.backends import on_the_host
 from at2ff_stream.backends.protocol import Backend, Plane, wait_for_all
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.errors import SettingsError
@@ -177,7 +177,7 @@ class Engine:
             delay = delays_for(settings).planning
             for_stats = for_samples = memory.workspace
             if delay:  # the frames that are measured are then not those that are repaired, and a GPU is kept for these
-                host = open_backend("host") if self.backend.name == "cuda" else self.backend
+                host = on_the_host(self.backend)
                 for_stats, for_samples = Workspace(host, self.defect_map), Workspace(host, self.defect_map)
             memory.planner, memory.planner_is_for = StreamPlanner(for_stats, for_samples, settings, delay), stream
         return memory.planner

@@ -61,7 +61,7 @@ def repair_frame(
 ) -> tuple[Outcome, list[RepairedPicture]]:
     """`references` are those of each field. If the full work would cost over `allowance`, it does the least."""
     if not settings.surveys:
-        for plane in workspace.known_defects if settings.detect != "off" else ():
+        for plane in workspace.planes if settings.detect != "off" else ():
             filter_as_published(plane, settings)
         return Outcome(), []
 
@@ -105,7 +105,7 @@ def _repair_small_copy(
 
 
 def _outcome(workspace: Workspace, plan: Plan, repairs: Sequence[Repaired], budgets: Sequence[Budget]) -> Outcome:
-    is_untouched = not repairs and not any(plane.is_source_replaced for plane in workspace.known_defects)
+    is_untouched = not repairs and not any(plane.is_source_replaced for plane in workspace.planes)
     has_smoothed = any(repair.has_smoothed for repair in repairs)
     return Outcome(
         noise=gravest(repair.severity for repair in repairs),

@@ -42,7 +42,12 @@ class Workspace:
         self.pictures: list[WorkPicture] = []
         self.small_copies: dict[WorkPicture, SmallCopy] = {}  # of the pictures that may be scans of film
         self.kinds: dict[WorkPicture, dict[Kind, Damage[Any, Any]]] = {}  # of both, in the order of repair
-        self.known_defects: dict[WorkPlane, KnownDefects] = {}  # of every plane of `pictures`
+        self.known_defects: dict[WorkPlane, KnownDefects] = {}
+
+    @property
+    def planes(self) -> list[WorkPlane]:
+        """Those of all the pictures, but not of their small copies."""
+        return list(self.known_defects)
 
     def reset(self) -> None:
         """Forgets all earlier frames."""
@@ -67,7 +72,7 @@ class Workspace:
         # Every upload is queued before any step is waited for.
         begun = {
             plane: plane.lane.begin(plane.region.of(frame.sources), plane.region.of(frame.targets))
-            for plane in self.known_defects
+            for plane in self.planes
         }
         rows_for_scales = {
             plane: plane.lane.fetch(some_rows(source))
@@ -81,13 +86,13 @@ class Workspace:
 
     def unload(self) -> Callable[[], None]:
         """Ends the frame. Its targets hold the planes' outputs once the returned function has run."""
-        for plane in self.known_defects:
+        for plane in self.planes:
             plane.output()
-        return wait_for_all([plane.lane.end() for plane in self.known_defects])
+        return wait_for_all([plane.lane.end() for plane in self.planes])
 
     def output_in(self, region: Region) -> Plane:
         """The repaired samples of the last frame, where the backend has them."""
-        return next(plane.output() for plane in self.known_defects if plane.region == region)
+        return next(plane.output() for plane in self.planes if plane.region == region)
 
     @property
     def has_proxies(self) -> bool:
@@ -100,11 +105,11 @@ class Workspace:
             self.small_copies.get(picture, picture) for picture in sorted(of_first_band, key=lambda one: one.field)
         ]
         thumbnails = [picture.thumbnail() for picture in shown if picture.has_proxy]
-        for plane in self.known_defects:
+        for plane in self.planes:
             plane.ask_for_spikes()
 
         spikes = collections.Counter[int]()
-        for plane in self.known_defects:
+        for plane in self.planes:
             spikes[plane.region.plane] += int(plane.spike_counts.sum())
         return FrameStats(_interleaved([thumbnail() for thumbnail in thumbnails]), list(spikes.values()))
 
@@ -123,7 +128,7 @@ class Workspace:
             self.pictures.append(WorkPicture(planes, frame.layout.model, settings))
         for picture in self.pictures:
             if picture.region.column_step > 1:
-                picture.mosaic_planes = list(self.known_defects)
+                picture.mosaic_planes = self.planes
 
         scans = [picture for picture in self.pictures if needs_small_copy(picture)]
         self.small_copies = {picture: SmallCopy(picture, self._backend) for picture in scans}

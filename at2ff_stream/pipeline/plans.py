@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Generator, Iterator
 from typing import TypeAlias
 
-from at2ff_stream.backends import open_backend
+from at2ff_stream.backends import on_the_host
 from at2ff_stream.backends.protocol import Backend
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.errors import At2ffError
@@ -122,7 +122,7 @@ class Plans:
         engine, settings = self._engine, self._engine.settings
         try:
             # The cleaning has the GPU and the other cores, and it tells of whatever is wrong with the source.
-            backend = engine.backend if engine.backend.name != "cuda" else open_backend("host")
+            backend = on_the_host(engine.backend)
             assert self._source.again is not None
             with contextlib.suppress(At2ffError), contextlib.closing(self._source.again()) as source:
                 source.start = position

@@ -72,10 +72,8 @@ class Pipeline:
         self._has_skipped = False
         self.source, self.engine, self._sinks, self.notices = source, engine, sinks, notices
         if source.live and engine.settings.uses_networks:
-            for module in (
-                "scipy.ndimage",
-                "at2ff_stream.filter.protect.veto",
-            ):  # or they cost frames just as damage appears
+            # These load slowly, and would cost frames if that waited until damage appears.
+            for module in "scipy.ndimage", "at2ff_stream.filter.protect.veto":
                 importlib.import_module(module)
         if any(sink.takes_sound for sink in sinks):
             source.decode_sound()
@@ -93,11 +91,11 @@ class Pipeline:
         # A file's noise is reduced once the frames after it are repaired too, as is a stream's that may wait so long.
         # A camera's is otherwise reduced in another thread, unless a GPU has the frame. Any other stream's is reduced
         # by the job that repairs it.
-        is_file = not (source.live or source.again is None or course.is_played)
-        self._holds_a_stream_back = engine.settings.lookahead > 0 and (source.live or source.again is None)
-        may_wait = is_file or (
-            self._holds_a_stream_back and engine.settings.lookahead >= LEAST_FOR_FILE_NOISE_REDUCTION
-        )
+        is_stream = source.live or source.again is None
+        is_file = not (is_stream or course.is_played)
+        lookahead = engine.settings.lookahead if is_stream else 0
+        self._holds_a_stream_back = lookahead > 0
+        may_wait = is_file or lookahead >= LEAST_FOR_FILE_NOISE_REDUCTION
         has_a_thread = source.live and engine.backend.name != "cuda" and not may_wait
         self._jobs_reduce_noise = not (may_wait or has_a_thread)
         self._noise_reach = noise_reach(engine.settings) if is_file else 0

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from at2ff_stream.backends import open_backend, samples
+from at2ff_stream.backends import on_the_host, samples
 from at2ff_stream.backends.noise_steps import SAMPLE_KIND, SAMPLE_TIME_TOTAL, SIDE, TABLE_SIGMA, Geometry, whole_parts
 from at2ff_stream.backends.protocol import Backend
 from at2ff_stream.backends.samples import Array
@@ -34,7 +34,7 @@ class NoiseGauge:
 
     def __init__(self, backend: Backend, interval: int) -> None:
         """It measures once in `interval` frames, and at the start of each new kind of frame."""
-        self._backend = open_backend("host") if backend.name == "cuda" else backend
+        self._backend = on_the_host(backend)
         self._interval = interval
         self._count = 0  # frames of this kind so far, less the repeats that were passed over
         self._kind: FrameKind | None = None

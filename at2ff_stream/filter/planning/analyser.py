@@ -196,7 +196,8 @@ class Analyser:
             of_small_copies = [kind for kind in due if record.glances[kind].is_of_small_copies]
             of_pictures = [kind for kind in due if kind not in of_small_copies]
             references = self._load(candidate.frame, candidate.position)
-            self._add_sample(record, take_sample(self._workspace, references, of_pictures, of_small_copies, True))
+            glance = take_sample(self._workspace, references, of_pictures, of_small_copies, is_glance=True)
+            self._add_sample(record, glance)
             self._ask_for_glances(record, due)
 
     def _ask_for_glances(self, record: Record, kinds: Sequence[Kind]) -> None:
@@ -214,15 +215,18 @@ class Analyser:
 
     def _add_sample(self, record: Record, sample: Sample) -> None:
         self._append(record, sample)
-        for other in self._scene:
-            if other is not record:
-                self._append(other, _of_larger_damage(sample))
+        others = [other for other in self._scene if other is not record]
+        if others:
+            shared = _of_larger_damage(sample)
+            for other in others:
+                self._append(other, shared)
 
     def _append(self, record: Record, sample: Sample) -> None:
         samples = [*record.evidence.samples, sample]
         if self._is_stream:
             regular = [index for index, earlier in enumerate(samples) if not earlier.is_glance]
-            samples = samples[regular[-self._window :][0] :]
+            oldest_kept = regular[-self._window :][0]
+            samples = samples[oldest_kept:]
         record.evidence = Evidence(samples, self._is_stream, self.structure, self.defects.sites)
 
     def _search_for_defects(self, candidate: _Candidate) -> None:

@@ -22,9 +22,10 @@ _FILE_INTERVAL = 24
 STREAM_WINDOW = 48  # samples that a stream's evidence goes back
 _THOROUGH_AGE = 4  # up to which every picture of a stream is sampled, and for every kind
 _TURNS = 8  # samples of a stream, from one look for a larger kind of damage to the next
-_CELLS_A_FRAME = 128  # a sample costs about as much as the rest of the analysis does for so many cells
+_CELLS_A_FRAME = 128  # each time a frame has this many cells, a stream's samples lie one frame further apart
 _LONGEST_INTERVAL = 48  # it is also that of a measurement, whose subject changes slowly
-_SETTLED_AGE, _SETTLED_FACTOR = 32, 3
+_SETTLED_AGE = 32  # from which a stream that needs no watching is sampled less often
+_SETTLED_FACTOR = 3  # times less often
 
 
 def next_age_in_a_file(age: int) -> int:
