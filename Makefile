@@ -54,7 +54,9 @@ sanitize: install .venv/installed-dev
 train: install
 	$(BIN)/pip install --quiet torch==2.13.0
 	export MALLOC_MMAP_THRESHOLD_=1000000000 MALLOC_TRIM_THRESHOLD_=4000000000 OPENBLAS_NUM_THREADS=1; \
-	    $(BIN)/python -m training.train $(DATA) && $(BIN)/python -m training.noise.train $(DATA)
+	    $(BIN)/python -m training.train $(DATA) && $(BIN)/python -m training.noise.train $(DATA) && \
+	    $(BIN)/python -m training.decision $(DATA)
 
 bench: install .venv/installed-dev debian-packages
-	for name in noise film archive science columns quality restoration real speed cost network command sensor live lookahead scale cuda plots; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
+	export AT2FF_FOLDS=build/decision/folds; test -d $$AT2FF_FOLDS || $(BIN)/python -m training.decision $(DATA) --out build/decision/models.json; \
+	for name in everyday noise film archive science columns quality restoration real speed cost network command sensor live lookahead scale cuda plots; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done

@@ -66,7 +66,7 @@ def _ours(simd: str, frame: Array) -> Cleaner:
     view.estimate(view.dilated(grid))
     restorer = Restorer(lane, Settings(), form)
     step = restorer.step(has_soft_edges=True, smooths=True)
-    return lambda _: restorer.correct(view, grid, ["radiation"], step, restorer.no_defects, [])
+    return lambda _: restorer.corrections(view, grid, ["radiation"], step, restorer.no_defects)
 
 
 def convolution(data: Path) -> None:

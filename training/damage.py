@@ -1,6 +1,6 @@
 """Damage to learn from. It ranges far wider than benchmarks/damage.py, in size, strength, colour and rate.
 
-Each kind takes a clean clip and returns a damaged copy.
+Each kind takes a clean clip and returns a damaged copy. `rate`, the marks for each pixel, is drawn if not given.
 """
 
 import functools
@@ -24,17 +24,17 @@ def _defects(chance: Chance, side: int, rate: float) -> Array:
     return charge
 
 
-def hot(chance: Chance, clip: Array) -> Array:
+def hot(chance: Chance, clip: Array, rate: float | None = None) -> Array:
     camera, flicker = any_camera(chance, clip.shape[1]), chance.one_of([0, 0.08, 0.2])
-    charge = _defects(chance, clip.shape[1], chance.spread(0.00003, 0.007))
-    if chance.maybe(0.15):  # a warm sensor at high gain: a crowd of weak ones under the strong
+    charge = _defects(chance, clip.shape[1], rate or chance.spread(0.00003, 0.007))
+    if rate is None and chance.maybe(0.15):  # a warm sensor at high gain: a crowd of weak ones under the strong
         charge += chance.spread(0.004, 0.04) * _defects(chance, clip.shape[1], chance.spread(0.02, 0.15)).clip(0)
     return np.stack([camera(frame, charge * (1 + flicker * chance.noise(*charge.shape))) for frame in clip])
 
 
-def stuck(chance: Chance, clip: Array) -> Array:
+def stuck(chance: Chance, clip: Array, rate: float | None = None) -> Array:
     """A sensor with no mosaic: single samples, and a few small clusters."""
-    charge = _defects(chance, clip.shape[1], chance.spread(0.00003, 0.006)) * chance.uniform(100, 255)
+    charge = _defects(chance, clip.shape[1], rate or chance.spread(0.00003, 0.006)) * chance.uniform(100, 255)
     if chance.maybe(0.3):
         charge += np.roll(charge * (chance.random(charge.shape) < 0.3), 1, chance.between(0, 1))
     if chance.maybe(0.3):
@@ -43,8 +43,8 @@ def stuck(chance: Chance, clip: Array) -> Array:
     return np.asarray(clip + charge[..., None])
 
 
-def radiation(chance: Chance, clip: Array) -> Array:
-    side, rate = clip.shape[1], chance.spread(0.00015, 0.009)
+def radiation(chance: Chance, clip: Array, rate: float | None = None) -> Array:
+    side, rate = clip.shape[1], rate or chance.spread(0.00015, 0.009)
     camera, has_mosaic = any_camera(chance, side), chance.maybe(0.75)
     strength, softness, tracks = chance.spread(0.3, 1.5), chance.uniform(0.2, 0.65), chance.uniform(0.03, 0.25)
     damaged = []
@@ -61,9 +61,9 @@ def radiation(chance: Chance, clip: Array) -> Array:
     return np.stack(damaged)
 
 
-def sparkles(chance: Chance, clip: Array) -> Array:
+def sparkles(chance: Chance, clip: Array, rate: float | None = None) -> Array:
     damaged, side = clip.copy(), clip.shape[1]
-    rate, length = chance.spread(0.0001, 0.005), chance.one_of([5, 5, chance.spread(0.5, 12)])
+    rate, length = rate or chance.spread(0.0001, 0.005), chance.one_of([5, 5, chance.spread(0.5, 12)])
     shortest, whites = chance.one_of([2, 3, 3]), chance.one_of([0.65, 0.5, 1, chance.random()])
     hold, tint = chance.one_of([1.8, 1.8, 1, 30]), chance.one_of([0, 0, 0, 70])
     thickness, opacity = chance.one_of([1, 1, 1, 1, 2]), chance.one_of([1, 1, chance.uniform(0.3, 1)])
@@ -97,10 +97,10 @@ def _draw_dirt(chance: Chance, cover: Array, size: float, ink: int) -> None:
         )
 
 
-def dust(chance: Chance, clip: Array, dirt: Dirt) -> Array:
+def dust(chance: Chance, clip: Array, rate: float | None = None, *, dirt: Dirt) -> Array:
     damaged, side = clip.copy(), clip.shape[1]
     size, softness = chance.one_of([1.3, 1.3, chance.spread(0.3, 3.5)]), chance.uniform(0.4, 1.1)
-    rate = chance.spread(0.00004, 0.001) * min(1.3 / size, 3)
+    rate = rate or chance.spread(0.00004, 0.001) * min(1.3 / size, 3)
     dark, faintest = chance.one_of([0.6, 0.6, 0.9, 0.15, chance.random()]), chance.one_of([140, 140, 140, 70])
     inks = [chance.uniform(*ends) + chance.normal(0, chance.one_of([0, 0, 15]), 3) for ends in ((0, 30), (215, 255))]
     has_real_shapes = chance.maybe(0.35)
@@ -130,18 +130,18 @@ def impulses(chance: Chance, clip: Array, rate: float, levels: tuple[float, floa
     return np.where(draw < rate, values, clip)
 
 
-def salt(chance: Chance, clip: Array) -> Array:
-    return impulses(chance, clip, chance.spread(0.0002, 0.06))
+def salt(chance: Chance, clip: Array, rate: float | None = None) -> Array:
+    return impulses(chance, clip, rate or chance.spread(0.0002, 0.06))
 
 
-def rescaled(chance: Chance, clip: Array) -> Array:
+def rescaled(chance: Chance, clip: Array, rate: float | None = None) -> Array:
     side, factor = clip.shape[1], chance.one_of([1.5, chance.spread(1.1, 2.3), chance.spread(0.65, 3)])
     method = chance.weighted({cv2.INTER_CUBIC: 4, cv2.INTER_LANCZOS4: 2, cv2.INTER_LINEAR: 2, cv2.INTER_NEAREST: 0.5})
     small = np.stack([resized(frame, round(side / factor)) for frame in clip])
-    change = impulses(chance, small, chance.spread(0.0008, 0.06)) - small
+    change = impulses(chance, small, rate or chance.spread(0.0008, 0.06)) - small
     return np.asarray(clip + np.stack([resized(frame, side, method) for frame in change]))
 
 
-def kinds(dirt: Dirt) -> dict[str, Callable[[Chance, Array], Array]]:
+def kinds(dirt: Dirt) -> dict[str, Callable[..., Array]]:
     made_up = {kind.__name__: kind for kind in (hot, stuck, radiation, sparkles, rescaled, salt)}
     return {**made_up, "dust": functools.partial(dust, dirt=dirt), "film": functools.partial(soiled, dirt=dirt)}

@@ -215,7 +215,7 @@ def blocks(chance: Chance, one: Example) -> Iterator[Batch]:
             for before, after, half in zip(split(view.proxy), split(restored), (0, 1, 1), strict=True)
         ]
         step = restorer.step(has_soft_edges=True, smooths=False, only_transient=True)
-        restorer.correct(view, grid, kinds, step, restorer.no_defects, planes)
+        restorer.correct(view, grid, restorer.corrections(view, grid, kinds, step, restorer.no_defects), planes)
         clean, *pictures = (fold(x, corners, BLOCK // 2).astype("f4") for x in (shown.clean, view.proxy, restored))
         before, after = (np.square(picture - clean).sum(axis=3) for picture in pictures)
         is_near = squares(_grown((shown.injury > _UNHURT).view(np.uint8), _NEAR)[::2, ::2], corners // 2, BLOCK // 2)

@@ -45,15 +45,14 @@ class Example:
     seen: list[Planes]
 
 
-def _to_planes(clip: Array, matrix: Array) -> list[Planes]:
+def to_planes(clip: Array, matrix: Array) -> list[Planes]:
     frames = (cv2.split(cv2.transform(frame, matrix)) for frame in clip.clip(0, 255))
     half = {"dsize": None, "fx": 0.5, "fy": 0.5, "interpolation": cv2.INTER_AREA}
     return [[cv2.convertScaleAbs(p) for p in (y, cv2.resize(u, **half), cv2.resize(v, **half))] for y, u, v in frames]  # type: ignore[call-overload]
 
 
-def compressed(chance: Chance, clip: list[Planes], codec: str) -> list[Planes]:
-    if codec == "none":
-        return clip
+def encoded(chance: Chance, clip: list[Planes], codec: str) -> io.BytesIO:
+    """A Matroska file, at a quality that is drawn."""
     (height, width), file, quantiser = clip[0][0].shape, io.BytesIO(), str(chance.between(2, 7))
     options = {"qmin": quantiser, "qmax": quantiser, "bf": "0" if codec == "mjpeg" else chance.one_of("02")}
     if codec.startswith("lib"):
@@ -70,7 +69,14 @@ def compressed(chance: Chance, clip: list[Planes], codec: str) -> list[Planes]:
             output.mux(stream.encode(av.VideoFrame.from_ndarray(packed, format=name)))
         output.mux(stream.encode(None))
     file.seek(0)
-    with av.open(file, "r") as container:
+    return file
+
+
+def compressed(chance: Chance, clip: list[Planes], codec: str) -> list[Planes]:
+    if codec == "none":
+        return clip
+    height = len(clip[0][0])
+    with av.open(encoded(chance, clip, codec), "r") as container:
         container.streams.video[0].codec_context.thread_count = 1
         arrays = [frame.to_ndarray() for frame in container.decode(video=0)]
     return [[array[:height], *array[height:].reshape(2, height // 2, -1)] for array in arrays]
@@ -100,8 +106,8 @@ def example(chance: Chance, library: Library, recipe: Recipe) -> Example:
     matrix = (TO_LIMITED_YUV if chance.maybe(0.2 if frames == 1 else 0.7) else TO_YUV).copy()
     if chance.maybe(0.15):  # grey
         matrix[1:, :3] = 0
-    truth = _to_planes(clean, matrix)
-    planes = [[plane.copy() for plane in frame] for frame in truth] if damaged is clean else _to_planes(damaged, matrix)
+    truth = to_planes(clean, matrix)
+    planes = [[plane.copy() for plane in frame] for frame in truth] if damaged is clean else to_planes(damaged, matrix)
     for index in range(chance.one_of([1, 1, 3]) * in_planes):
         stack = np.stack([frame[index] for frame in planes])[..., None].astype(np.float32)
         for frame, noisy in zip(planes, damage.impulses(chance, stack, rate).clip(0, 255), strict=True):

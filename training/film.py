@@ -86,11 +86,12 @@ def _drawn_layer(chance: Chance, dirt: Dirt, side: int, rate: float, scale: floa
     return layer
 
 
-def soiled(chance: Chance, clip: Array, dirt: Dirt) -> Array:
+def soiled(chance: Chance, clip: Array, rate: float | None = None, *, dirt: Dirt) -> Array:
     side, scale = clip.shape[1], chance.one_of([1, 1, chance.spread(0.7, 1.5), chance.spread(1, 3)])
     real, drawn = chance.weighted({(1, 0): 4, (0, 1): 3, (1, 1): 3})
     gain, is_negative = chance.spread(0.8, 2.2), chance.maybe(0.45)
-    rate, light = chance.spread(0.0001, 0.002) / scale, chance.one_of([0.05, 0.5, 0.95, chance.random()])
+    rate = rate or chance.spread(0.0001, 0.002) / scale
+    light = chance.one_of([0.05, 0.5, 0.95, chance.random()])
     softness = chance.uniform(0.3, 1) * scale**0.7
     layers = np.zeros(clip.shape[:3], np.float32)
     for layer in layers:

@@ -81,6 +81,18 @@ class Correct(ListStep):
 
 
 @step_class
+class Confine(ListStep):
+    """(patches, proxy, two references) to the patches' corrections, which it changes in place.
+
+    No corrected sample then lies outside the range that those proxies have in its patch and the positions around that.
+    """
+
+    scatters, parts = True, 3
+    side: float  # of a patch, in positions: that of a block, or FILLED
+    has_references: float  # 0 to go by the proxy alone
+
+
+@step_class
 class FieldThumbnails(ListStep):
     """A plane to the 8-bit means of its blocks of 4x8, with a row for each field. What is left over is left out."""
 

@@ -194,11 +194,9 @@ class Narrow(Step):
 
 @step_class
 class Improvement(Step):
-    """Moves flagged pixels, within bounds."""
+    """Moves flagged pixels, but not beyond the range of the samples close by, and of any guide's sample."""
 
     per_level: float
-    low: float
-    high: float
 
 
 @step_class

@@ -15,7 +15,8 @@ from at2ff_stream.backends.samples import WORK_TYPES
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.filter.engine import Engine, Job
 from at2ff_stream.filter.layout import Layout, full_range
-from at2ff_stream.filter.repair import Outcome
+from at2ff_stream.filter.repair import WITHHELD_BECAUSE, Outcome
+from at2ff_stream.notices import log
 from at2ff_stream.settings.config import resolve
 from at2ff_stream.settings.fields import Settings
 
@@ -32,6 +33,7 @@ class Denoiser:
                 "a Denoiser returns each frame at once, so it cannot look ahead. Use frames() or denoise_stack()."
             )
         self._outcome = Outcome()  # of the last frame
+        self._frames = 0
         self._turn = threading.Lock()
 
     def __reduce__(self) -> tuple[type["Denoiser"], tuple[Settings]]:
@@ -109,6 +111,9 @@ class Denoiser:
             job = Job(sources, _channels(empty(frame.shape, frame.dtype)), layout, denoised=targets)
         with self._turn:
             self._outcome = self._engine.clean(job)
+            if self._outcome.is_withheld:
+                log.info("Frame %d was left as it came: %s.", self._frames, WITHHELD_BECAUSE)
+            self._frames += 1
         return out
 
 

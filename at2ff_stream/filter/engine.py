@@ -261,6 +261,7 @@ class Engine:
             job.unvetoed = [target.copy() for target in job.targets]
         for review in held.reviews:
             review.take_back()
+            job.outcome = review.amended(job.outcome)
         if held.reduce_noise:
             held.reduce_noise()()
         job.is_done = True

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from at2ff_stream.backends.protocol import Later
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.damage import known
+from at2ff_stream.filter.damage.case import Findings
 from at2ff_stream.filter.damage.effort import Budget
 from at2ff_stream.filter.damage.kind import Repaired, Severity, gravest
 from at2ff_stream.filter.damage.paper import filter_as_published
-from at2ff_stream.filter.decision.plan import Findings, Plan
+from at2ff_stream.filter.decision.plan import Plan
 from at2ff_stream.filter.pictures.picture import WorkPicture
 from at2ff_stream.filter.pictures.scale import picture_scale
 from at2ff_stream.filter.pictures.small_copy import BeforeAndAfter
@@ -21,6 +23,7 @@ from at2ff_stream.filter.timeline import References
 from at2ff_stream.filter.workspace import Workspace
 from at2ff_stream.settings.fields import Settings
 
+WITHHELD_BECAUSE = "its repair would have changed far more of it than those of the frames around it"
 _MOST_SMOOTHING = 12  # 8-bit levels. In a frame that was smoothed, changes up to this size are reported as smoothing
 
 
@@ -31,9 +34,11 @@ class Outcome:
     noise: Severity | None = None  # None if the settings do not have the frames examined
     damage: frozenset[str] = frozenset()  # the names of the kinds that were repaired
     doubts: frozenset[str] = frozenset()  # those of the kinds that were suspected, and left
+    are_doubts_provisional: bool = False  # they rest on a single picture, and any later ones will tell more
     light_change: float = 0  # if samples around the damage were smoothed too, the largest change that counts as that
     is_light: bool = False  # some of the full work was left out, to keep up
     cost: float = 0  # of the full work; see `damage/effort.py`
+    is_withheld: bool = False  # a repair was not made, as it was out of all proportion to the shot's others
     is_untouched: bool = False  # true only where that is known without comparing the samples
 
 
@@ -42,6 +47,7 @@ class SmallRepair(NamedTuple):
 
     plane: BeforeAndAfter  # the main one. Repairs that are certain are in both
     factor: int
+    without_impulses: Sequence[Later]  # for a despiked copy: the picture's planes as they were before its repair
 
 
 class RepairedPicture(NamedTuple):
@@ -97,11 +103,12 @@ def _repair_small_copy(
     if copy is None or not plan.on_small_copies:
         return None, []
     repairs = _repair_picture(workspace, copy, plan.on_small_copies, copy.make(references), budget)
+    without_impulses = [plane.lane.fetch(plane.output()) for plane in scan.planes if copy.is_despiked]
     before, after = copy.carry_back()
     certain = union([repair.certain for repair in repairs if repair.certain is not None])
     if certain is not None:
         before = np.where(certain, after, before)
-    return SmallRepair(BeforeAndAfter(before, after), copy.factor), repairs
+    return SmallRepair(BeforeAndAfter(before, after), copy.factor, without_impulses), repairs
 
 
 def _outcome(workspace: Workspace, plan: Plan, repairs: Sequence[Repaired], budgets: Sequence[Budget]) -> Outcome:
@@ -111,8 +118,10 @@ def _outcome(workspace: Workspace, plan: Plan, repairs: Sequence[Repaired], budg
         noise=gravest(repair.severity for repair in repairs),
         damage=frozenset() if is_untouched else plan.damage or frozenset([known.REPORTED_AS]),
         doubts=plan.doubts,
+        are_doubts_provisional=plan.is_of_a_still,
         light_change=_MOST_SMOOTHING * picture_scale(workspace.pictures[0].role.top).level if has_smoothed else 0,
         is_light=any(budget.is_exceeded for budget in budgets),
         cost=sum(budget.full_cost for budget in budgets),
+        is_withheld=any(repair.is_withheld for repair in repairs),
         is_untouched=is_untouched,
     )

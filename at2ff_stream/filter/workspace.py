@@ -13,6 +13,7 @@ from at2ff_stream.filter.cells import subsample_mask
 from at2ff_stream.filter.damage.kind import Damage, Kind, table
 from at2ff_stream.filter.damage.known import KnownDefects
 from at2ff_stream.filter.layout import Layout
+from at2ff_stream.filter.pictures.despiked_copy import DespikedCopy, may_need_despiked_copy
 from at2ff_stream.filter.pictures.picture import WorkPicture
 from at2ff_stream.filter.pictures.plane import WorkPlane
 from at2ff_stream.filter.pictures.regions import Region, pictures_in
@@ -40,8 +41,9 @@ class Workspace:
         self._loaded: int | None = None  # the frame's number
         self._lanes: dict[object, Lane] = {}
         self.pictures: list[WorkPicture] = []
-        self.small_copies: dict[WorkPicture, SmallCopy] = {}  # of the pictures that may be scans of film
+        self.small_copies: dict[WorkPicture, SmallCopy] = {}  # for a scan of film, or else for what lies under impulses
         self.kinds: dict[WorkPicture, dict[Kind, Damage[Any, Any]]] = {}  # of both, in the order of repair
+        self.seeks_under_impulses = False  # whether despiked copies are measured. It may be changed between frames
         self.known_defects: dict[WorkPlane, KnownDefects] = {}
 
     @property
@@ -98,12 +100,16 @@ class Workspace:
     def has_proxies(self) -> bool:
         return self.pictures[0].has_proxy or bool(self.small_copies)
 
+    def copies_of_use(self) -> list[SmallCopy]:
+        """Those that are worth measuring for the loaded frame."""
+        sought = (copy for copy in self.small_copies.values() if self.seeks_under_impulses or not copy.is_despiked)
+        return [copy for copy in sought if copy.is_of_use]
+
     def frame_stats(self) -> FrameStats:
         """Those of the loaded frame. This is all the analysis that most frames of a clean stream pay for."""
         of_first_band = [picture for picture in self.pictures if picture.region.plane == 0]
-        shown = [
-            self.small_copies.get(picture, picture) for picture in sorted(of_first_band, key=lambda one: one.field)
-        ]
+        of_scans = {scan: copy for scan, copy in self.small_copies.items() if not copy.is_despiked}
+        shown = [of_scans.get(picture, picture) for picture in sorted(of_first_band, key=lambda one: one.field)]
         thumbnails = [picture.thumbnail() for picture in shown if picture.has_proxy]
         for plane in self.planes:
             plane.ask_for_spikes()
@@ -130,8 +136,12 @@ class Workspace:
             if picture.region.column_step > 1:
                 picture.mosaic_planes = self.planes
 
-        scans = [picture for picture in self.pictures if needs_small_copy(picture)]
-        self.small_copies = {picture: SmallCopy(picture, self._backend) for picture in scans}
+        self.small_copies = {}
+        for picture in self.pictures:
+            if needs_small_copy(picture):
+                self.small_copies[picture] = SmallCopy(picture, self._backend)
+            elif may_need_despiked_copy(picture):
+                self.small_copies[picture] = DespikedCopy(picture, self._backend)
         self.kinds = {picture: _kinds_for(picture) for picture in (*self.pictures, *self.small_copies.values())}
 
     def _add_plane(
@@ -149,7 +159,7 @@ class Workspace:
 def _kinds_for(picture: WorkPicture) -> dict[Kind, Damage[Any, Any]]:
     if not picture.settings.surveys:
         return {}
-    is_reduced = isinstance(picture, SmallCopy) and picture.factor > 1
+    is_reduced = isinstance(picture, SmallCopy) and (picture.factor > 1 or picture.is_despiked)
     kinds = {}
     for kind, row in table().items():
         is_lost = is_reduced and kind.needs_full_size and row.name != picture.settings.detect
@@ -159,8 +169,11 @@ def _kinds_for(picture: WorkPicture) -> dict[Kind, Damage[Any, Any]]:
 
 
 def _interleaved(fields: Sequence[Array]) -> Array | None:
-    """One thumbnail with the rows of both fields in turn, from that of a frame or those of its fields."""
+    """One thumbnail with the rows of both fields in turn, from that of a frame or those of its fields.
+
+    It has the same size either way, since a stream's frames are taken apart from when it first shows pulldown.
+    """
     if len(fields) < 2:
-        return fields[0] if fields else None
+        return fields[0][: len(fields[0]) // 4 * 4] if fields else None
     rows = min(map(len, fields))
     return np.stack([field[:rows] for field in fields], axis=1).reshape(2 * rows, -1)

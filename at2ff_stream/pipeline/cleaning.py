@@ -59,9 +59,11 @@ def counted(
         smoothed=changed - replaced,
         damage=sorted(outcome.damage) if changed else [],
         doubts=sorted(outcome.doubts),
+        are_doubts_provisional=outcome.are_doubts_provisional,
         light_change=light,
         preset=preset,
         is_light=outcome.is_light,
+        is_withheld=outcome.is_withheld,
         repaired=None if repaired is picture.planes else repaired,
     )
 

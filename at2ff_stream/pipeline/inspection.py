@@ -94,6 +94,7 @@ def finding(shot: Shot, frames: range, zero: float, frame_time: float, settings:
         damage={kind: round(amounts[kind], 3) for kind in sorted(amounts, key=lambda kind: -amounts[kind])},
         reason=reasons.reason(shot.evidence, shot.plan, settings),
         doubts={kind: f"--detect {kind}" for kind in sorted(shot.plan.doubts)},
+        confidence={kind: round(share, 3) for kind, share in sorted(reasons.confidences(shot.plan).items())},
         repeated_share=round(shot.repeated_share, 3),
         has_pulldown=shot.plan.structure.has_pulldown,
     )

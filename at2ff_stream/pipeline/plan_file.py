@@ -68,6 +68,7 @@ class Finding(Span):
     doubts: Mapping[str, str] = field(
         default_factory=dict
     )  # what there are signs of, and the flag that would repair it
+    confidence: Mapping[str, float] = field(default_factory=dict)  # from 0 to 1, by the names in those two
     repeated_share: float = 0  # of the frames, or of the fields under pulldown
     has_pulldown: bool = False
     noise_level: float | None = None  # as in the report

@@ -13,8 +13,8 @@ from at2ff_stream.backends import on_the_host
 from at2ff_stream.backends.protocol import Backend
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.errors import At2ffError
+from at2ff_stream.filter.decision.decide import decide
 from at2ff_stream.filter.decision.plan import Plan
-from at2ff_stream.filter.decision.rules import decide
 from at2ff_stream.filter.engine import Engine, Job
 from at2ff_stream.filter.planning.survey import FileFrame, Shot, survey
 from at2ff_stream.media.picture import Picture

@@ -4,6 +4,7 @@ import collections
 import time
 
 from at2ff_stream.filter.engine import Engine
+from at2ff_stream.filter.repair import WITHHELD_BECAUSE
 from at2ff_stream.media.sinks.base import Cleaned
 from at2ff_stream.media.sources.base import Source
 from at2ff_stream.notices import Notices
@@ -20,11 +21,16 @@ class Totals:
         self._noise: collections.Counter[str] = collections.Counter()
         self._damage: collections.Counter[str] = collections.Counter()
         self._doubts: collections.Counter[str] = collections.Counter()
+        self._provisional_doubts: collections.Counter[str] = collections.Counter()
         self._presets: collections.Counter[str] = collections.Counter()
         self._started = time.monotonic()
 
     def add(self, frame: Cleaned) -> None:
-        self._doubts.update(frame.doubts)
+        if frame.are_doubts_provisional:
+            self._provisional_doubts.update(frame.doubts)
+        else:
+            self._provisional_doubts.clear()
+            self._doubts.update(frame.doubts)
         self.frames += 1
         self._samples += frame.samples
         self._replaced += frame.replaced
@@ -35,6 +41,15 @@ class Totals:
         self._denoised += frame.repaired is not None
         self._levels.update([frame.noise_level] if frame.noise_level else [])
         self._presets[frame.preset] += 1
+        if frame.is_withheld:
+            self._notices.note(f"{self._name_of(frame)} was left as it came: {WITHHELD_BECAUSE}.")
+
+    def _name_of(self, frame: Cleaned) -> str:
+        """A file's frames count from 0 at its start, wherever the run began."""
+        if self._source.live:
+            return f"Frame {frame.index}"
+        position = self._source.position(frame.original)
+        return f"Frame {round(position * self._source.rate)}, at {position:.2f} s,"
 
     def report(self, complete: bool, output: str | None = None, dropped: int = 0) -> Report:
         link, level = self._source.link, typical_level(self._levels.copy())
@@ -53,7 +68,7 @@ class Totals:
             smoothed=self._smoothed,
             noise=dict(self._noise),
             damage=dict(self._damage),
-            doubts=dict(self._doubts),
+            doubts=dict(self._doubts.copy() + self._provisional_doubts.copy()),
             light_frames=self._light,
             presets=dict(self._presets),
             connected=not (link and link.is_down),

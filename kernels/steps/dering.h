@@ -120,11 +120,12 @@ template <class T> struct Dering : StepDefaults {
         const T own = w(0, 0), reach = T(reached), most = T(int(p.high / 9));
         const Sum towards = Sum(of_four(w(-1, 0), w(1, 0), w(0, -1), w(0, 1)) - own);
         const T centre = T(own + (Sum(towards * whole(p.soften) + 32) >> 6));
-        T pulls[3] = {}, brighter = 0, darker = 0;
+        T pulls[3] = {}, brighter = 0, darker = 0, lowest = previous(0, 0), highest = lowest;
         repeat<25>(25, [&](int place) AT2FF_LAMBDA {
             const int dx = place % 5 - 2, dy = place / 5 - 2, r2 = dx * dx + dy * dy;
             if (r2 > 4) return;
             const T value = w(dx, dy), size = distance(value, centre), pull = lesser(size, excess(reach, size));
+            lowest = lesser(lowest, value), highest = greater(highest, value);
             if (r2) pulls[r2 / 2] += value > centre ? pull : T(-pull);
             if (r2 > 2) return;
             brighter += lesser(excess(value, previous(dx, dy)), most),
@@ -145,7 +146,7 @@ template <class T> struct Dering : StepDefaults {
         const Sum moved = Sum(Sum(32 * in_space + share * Sum(in_time - in_space) + 256) >> 9);
         const Sum change = Sum(centre + moved - own);
         const bool is_kept = !reach || (sizeof(T) > 1 && greater(change, Sum(-change)) < whole(p.least));
-        return !is_kept ? bounded(Sum(centre + moved), Sum(0), whole(p.high)) : Sum(own);
+        return !is_kept ? bounded(Sum(centre + moved), Sum(lowest), Sum(highest)) : Sum(own);
     }
 };
 

@@ -82,6 +82,8 @@ struct Infill : Gathers {
                                        0.5f * magnitude(value(2, 0) - value(3, 0));
                 const float detail = both(0) - both(up) - share * (both(down) - both(up));
                 estimate += p.has_references * detail / (1 + squared(mismatch * (1.f / 24)));
+                const float low = lesser(lesser(value(1, up), value(1, down)), both(0));
+                estimate = bounded(estimate, low, greater(greater(value(1, up), value(1, down)), both(0)));
             }
             const int place = is_luma ? (y - corner.y) * kMotionBlock + x - corner.x : i * kSide * kSide + part;
             *at<short>(job.out, place, row) = short(kFine * bounded(estimate - value(1, 0), -255.f, 255.f));

@@ -131,6 +131,10 @@ struct Descratch : Scatters {
         // What is left may stand off the flanks as far as the picture beside it does.
         const float room = magnitude(lefts[4] - rights[4]) + magnitude(lefts[4] - value(left - 2, 0)) +
                            magnitude(rights[4] - value(right + 2, 0));
+        float low = lesser(lefts[0], rights[0]), high = greater(lefts[0], rights[0]);
+        repeat<9>(9, [&](int i) AT2FF_LAMBDA {
+            low = lesser(low, lesser(lefts[i], rights[i])), high = greater(high, greater(lefts[i], rights[i]));
+        });
         AT2FF_ROLLED_ON_GPU
         for (int x = left + 1; x < right; ++x) {
             const float share = float(x - left) / float(right - left);
@@ -140,7 +144,8 @@ struct Descratch : Scatters {
             });
             const float own = excesses[4];
             sort(excesses);
-            set_sample(job.out, x, y, value(x, 0) - own + bounded(own - excesses[4], -room, room), p.top);
+            const float result = value(x, 0) - own + bounded(own - excesses[4], -room, room);
+            set_sample(job.out, x, y, bounded(result, lesser(low, value(x, 0)), greater(high, value(x, 0))), p.top);
         }
     }
 };

@@ -1,5 +1,6 @@
 // Every list step of the repairs, by the name that Python asks for. Both drivers instantiate this list.
 #pragma once
+#include "confine.h"
 #include "convolve.h"
 #include "filler.h"
 #include "holes.h"
@@ -22,7 +23,7 @@
     X(Saliency) X(Stark) X(Grow)                  \
     X(Residual) X(Median)                         \
     X(BlockMatch) X(Compensate) X(Trajectory)     \
-    X(Features) X(Convolve)                       \
+    X(Features) X(Convolve) X(Confine)            \
     AT2FF_BYTE_STEPS(X)                           \
     X(Profiles) X(Bridge) X(Descratch)            \
     X(Streaks) X(Infill)                          \

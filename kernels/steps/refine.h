@@ -40,6 +40,20 @@ template <class F, class W, class U> AT2FF_INLINE float trust_in(float per_level
     return greater(1.f - rest / own, 0.f);
 }
 
+// The range of the samples within two of a pixel, along the four lines through it. No improvement goes beyond that.
+struct Range {
+    float low, high;
+
+    template <class W> AT2FF_INLINE Range(W w, float own) : low(own), high(own) {
+        repeat<16>(16, [&](int i) AT2FF_LAMBDA {
+            const float value = w((1 + i / 8) * neighbour_dx(i % 8), (1 + i / 8) * neighbour_dy(i % 8));
+            low = lesser(low, value), high = greater(high, value);
+        });
+    }
+
+    AT2FF_INLINE float operator()(float value) const { return bounded(value, low, high); }
+};
+
 // The four lines through a pixel. Those along which the picture bends least count most.
 struct Directions {
     float weights[4], total = 0;
@@ -71,11 +85,11 @@ template <class T> struct Refine : OnMarked {
     using In = Inputs<Input<T, float, 2>, Input<u8, u8, 0>>;
     using Out = T;
     struct Params {
-        float per_level, low, high, stride, tension;
+        float per_level, stride, tension;
     };
 
     template <class W, class F> static AT2FF_INLINE float at(const Params& p, W w, F) {
-        return bounded(Directions(w, p.per_level).refined(p, w), p.low, p.high);
+        return Range(w, w(0, 0))(Directions(w, p.per_level).refined(p, w));
     }
 };
 
@@ -104,7 +118,7 @@ template <class T> struct GuidedRefine : OnMarked {
             trust_in(p.per_level, flags, w, [&](int x, int y) AT2FF_LAMBDA { return detail(change, x, y); });
         const Directions lines(w, p.per_level);
         const float own = lines.refined(p, w), borrowed = guide(0, 0) + lines.refined(p, change);
-        return bounded(own + trust * (borrowed - own), p.low, p.high);
+        return Range(w, guide(0, 0))(own + trust * (borrowed - own));
     }
 };
 
@@ -114,7 +128,7 @@ template <int K> struct Regression : OnMarked {
     static constexpr bool in_floats = true;
     static constexpr int dense_above = K > 4 ? 42 : 28;
     struct Params {
-        float per_level, low, high, stride, doubt, ridge;
+        float per_level, stride, doubt, ridge;
     };
 
     static AT2FF_INLINE constexpr int pair_dx(int k) { return k < 4 ? neighbour_dx(k) : k == 4 ? 2 : 0; }
@@ -159,7 +173,7 @@ template <int K> struct Regression : OnMarked {
             total += mix[k] *= m[k][k];
             pull += mix[k] * bend(w, 0, 0, pair_dx(k), pair_dy(k));
         });
-        return bounded(w(0, 0) + 0.5f * p.stride * pull / total, p.low, p.high);
+        return Range(w, w(0, 0))(w(0, 0) + 0.5f * p.stride * pull / total);
     }
 };
 
@@ -181,7 +195,7 @@ template <class T> struct GuidedFill : OnMarked {
     static constexpr int dense_above = 25;
     static constexpr bool in_floats = true;
     struct Params {
-        float per_level, low, high;
+        float per_level;
     };
 
     template <class One, class F, class W>
@@ -189,7 +203,7 @@ template <class T> struct GuidedFill : OnMarked {
         const auto unshared = [&](int x, int y) AT2FF_LAMBDA { return detail(rebuilt, x, y) - detail(echo, x, y); };
         const float trust = trust_in(p.per_level, flags, rebuilt, unshared);
         const float borrowed = rebuilt(0, 0) + guide(0, 0) - echo(0, 0);
-        return bounded(so_far(0, 0) + trust * (borrowed - so_far(0, 0)), p.low, p.high);
+        return Range(rebuilt, guide(0, 0))(so_far(0, 0) + trust * (borrowed - so_far(0, 0)));
     }
 };
 

@@ -10,7 +10,7 @@ import pytest
 from at2ff_stream import Settings, denoise
 from at2ff_stream.backends import layers, open_backend, steps
 from at2ff_stream.backends import numpy as reference
-from at2ff_stream.backends.list_steps import UNSEARCHED, Bridge, Correct, Descratch, Enlarge, ListStep
+from at2ff_stream.backends.list_steps import FINE, UNSEARCHED, Bridge, Confine, Correct, Descratch, Enlarge, ListStep
 from at2ff_stream.demo.damage import wear_and_tear
 from at2ff_stream.filter.damage.blotches.kind import Blotches
 from at2ff_stream.filter.damage.columns.kind import Columns
@@ -125,6 +125,13 @@ def run_stream(settings, clip, **options):
     return out
 
 
+def blank_for(step, out):
+    """`Confine` changes corrections in place, so it gets ones of every size."""
+    if isinstance(step, Confine):
+        return np.random.default_rng(0).integers(-255 * FINE, 255 * FINE, out.shape, np.int16)
+    return np.zeros_like(out)
+
+
 @contextlib.contextmanager
 def recording():
     """Collects every step that the reference runs, with its inputs and its result."""
@@ -132,7 +139,7 @@ def recording():
 
     def run(step, inputs, out):
         if isinstance(step, ListStep) and step.scatters:  # recorded on a blank, as it leaves the rest of `out` alone
-            real(step, inputs, result := np.zeros_like(out))
+            real(step, inputs, result := blank_for(step, out))
         real(step, inputs, out)
         calls.append(
             (step, [plane.copy() for plane in inputs], result if getattr(step, "scatters", False) else out.copy())
@@ -260,7 +267,7 @@ def test_each_extended_step_agrees_on_the_same_input(options, dtype, shape):
 def test_each_list_step_agrees_on_the_same_input(options, form):
     lane = open_backend(options["backend"], simd=options.get("simd", "auto")).lane((1, 1), np.uint8)
     for step, inputs, expected in recorded_list_steps(form):
-        out = lane.upload("out", np.zeros_like(expected))
+        out = lane.upload("out", blank_for(step, expected))
         lane.run(step, *(lane.upload(f"input {n}", array) for n, array in enumerate(inputs)), out=out)
         assert np.abs(lane.peek(out).astype(float) - expected).max() <= allowed_difference(step, expected), step
 

@@ -1,5 +1,6 @@
 """The decision, on evidence that is written down."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -14,29 +15,35 @@ from at2ff_stream.filter.damage.specks.classes import among
 from at2ff_stream.filter.damage.specks.kind import Specks, votes_of
 from at2ff_stream.filter.damage.specks.votes import Votes
 from at2ff_stream.filter.decision import reasons
-from at2ff_stream.filter.decision.rules import decide
-from tests.support.plans import plan_of, specks
+from at2ff_stream.filter.decision.decide import decide
 
 CALM = Spikes(size=640 * 480)
 SALTED = Spikes(640 * 480, 9000, 0.03, 5000, 200, impulses=15000, density=0.05, between=0.9, levels=(0, 255))
 AUTO = Settings()
 
 
-def shot(kind, counts, spikes=CALM, of_spikes=0, is_still=False, same_places=False, **changes):
+def shot(kind, counts, spikes=CALM, of_spikes=0, is_still=False, same_places=False, within=480, **changes):
     """Each picture has so many whole votes for that class. `changes` replace fields of its `Votes`."""
-    random, samples = np.random.default_rng(0), []
+    random, samples, spikes = np.random.default_rng(0), [], replace(spikes, over_the_grain=spikes.count)
     for count in counts:
-        places = (np.random.default_rng(1) if same_places else random).integers(0, 480, (count, 2))
+        places = (np.random.default_rng(1) if same_places else random).integers(0, within, (count, 2))
         votes = Votes(
             sites=np.c_[places, [0] * count].astype(np.int32),
             votes=np.tile(among(kind) * 1.0, (count, 1)),
+            log_odds=np.tile(np.where(among(kind), 8.0, -12), (count, 1)),
+            scores=np.full(count, 40),
+            scores_around=np.full(count, 2),
+            is_light=np.arange(count) % 2 == len(samples) % 2,
+            trajectories=np.tile([1, 0, 0.1, 0.1, 0.05, 0.05, 0.05], (count, 1)),
+            conditions={"flatness": 0.3, "activity": 0.3},
+            stencils=[],
             stands_for=np.ones(count),
             is_moving=np.zeros(count, bool),
             calm=np.ones(count),
             sixteenths=(np.arange(count) + 3 * len(samples)) % 16,
             of_spikes=among(kind) * float(of_spikes),
             lookalikes=0,
-            positive_fraction=0,
+            positive_fraction=min(count / 24, 1),
             cells=300,
             has_references=not is_still,
         )
@@ -54,7 +61,7 @@ def test_no_votes_no_work_and_no_doubt():
 
 
 def test_a_little_dirt_in_every_picture_is_proof_and_two_specks_are_a_doubt():
-    dirty, unsure = decide(shot("film", [1, 2, 1, 1, 2, 1]), AUTO), decide(shot("film", [0, 2, 0, 0, 0, 0]), AUTO)
+    dirty, unsure = decide(shot("film", [1, 2, 1, 1, 2, 1]), AUTO), decide(shot("film", [0, 2, *[0] * 14]), AUTO)
     assert (dirty.damage, dirty.findings[Specks].extent, dirty.doubts) == ({"dust"}, "changes", set())
     assert (unsure.damage, unsure.doubts) == (set(), {"dust"})
 
@@ -93,19 +100,20 @@ def test_several_fixed_defects_start_a_search_though_their_votes_are_weak(count,
 def test_votes_at_known_defects_prove_no_passing_damage():
     hot, mistaken = (shot(kind, [6] * 4, same_places=True) for kind in ("hot", "rescaled"))
     evidence = Evidence([*hot.samples, *mistaken.samples])
-    assert decide(evidence, AUTO).damage == {"hot", "rescaled"}
+    assert votes_of(evidence).rates @ among("rescaled") == 3
+    assert votes_of(replace(evidence, defects=votes_of(hot).sites)).rates @ among("rescaled") == 0
     plan = decide(replace(evidence, defects=votes_of(hot).sites), AUTO)
     assert (plan.damage, plan.findings[Specks].extent) == ({"hot"}, "sites")
 
 
-@pytest.mark.parametrize(("of_salt", "damage"), [(0.15, "salt"), (0, "rescaled")])
-def test_salt_that_an_encoder_has_blurred_is_told_from_salt_that_was_scaled(of_salt, damage):
+def test_salt_that_an_encoder_has_blurred_is_told_from_salt_that_was_scaled():
     spikes = Spikes(640 * 480, 1200, 0.004, 1000, 30, 1200, ringing=Ringing(1200, 300))
-    evidence = shot("rescaled", [12] * 6, spikes, of_spikes=0.6)
-    for votes in evidence.pictures(Specks):
-        votes.of_spikes[among("salt")] = of_salt
-    plan = decide(evidence, AUTO)
-    assert (plan.damage, bool(noise_of(plan))) == ({damage}, damage == "salt")
+    scaled, blurred = (shot("rescaled", [12] * 6, spikes, of_spikes=0.6) for _ in range(2))
+    for votes in blurred.pictures(Specks):
+        votes.of_spikes[among("salt")] = 0.15
+    of_scaled, of_blurred = decide(scaled, AUTO), decide(blurred, AUTO)
+    assert (of_scaled.damage, noise_of(of_scaled)) == ({"rescaled"}, {})
+    assert of_blurred.verdicts["impulses"].log_odds > of_scaled.verdicts["impulses"].log_odds + 2
 
 
 def test_a_little_salt_does_not_keep_dust_from_the_restorer():
@@ -140,26 +148,40 @@ def test_a_name_needs_no_votes(name):
 
 
 def test_a_stream_keeps_its_plan_on_less_than_it_took_to_begin():
-    thin = shot("dust", [1, 0, 0, 1, 0, 0, 0, 0])
+    thin = shot("film", [1, 0, 0, 0, 0, 0, 0, 0])
     assert decide(thin, AUTO).damage == set()
-    assert decide(thin, AUTO, plan_of(specks({"dust": 1}, "changes"))).damage == {"dust"}
-
-
-def test_votes_in_the_busy_part_of_a_scene_prove_no_dirt():
-    assert decide(shot("dust", [3] * 6, calm=np.zeros(3)), AUTO).damage == set()
-
-
-@pytest.mark.parametrize(("fraction", "damage"), [(0.3, set()), (0.7, {"radiation"})])
-def test_lookalikes_raise_the_proof_unless_most_specks_are_rated_damage(fraction, damage):
-    assert decide(shot("radiation", [3] * 6, lookalikes=40, positive_fraction=fraction), AUTO).damage == damage
-
-
-def test_votes_that_bunch_in_one_part_of_the_picture_prove_no_dirt():
-    assert decide(shot("dust", [2] * 6), AUTO).damage == {"dust"}
-    assert decide(shot("dust", [2] * 6, sixteenths=np.array([5, 5])), AUTO).damage == set()
+    assert decide(thin, AUTO, decide(shot("film", [1] * 8), AUTO)).damage == {"dust"}
 
 
 def test_stuck_pixels_that_pass_for_salt_in_a_streams_first_picture_stay_fixed_defects():
     first, later = shot("salt", [20], is_still=True), shot("stuck", [20] * 3, same_places=True)
     plan = decide(Evidence([*first.samples, *later.samples], is_stream=True), AUTO)
     assert plan.findings[Specks].rates.keys() == {"stuck"}
+
+
+def log_odds(evidence):
+    return decide(evidence, AUTO).verdicts["transient specks"].log_odds
+
+
+@pytest.mark.parametrize(
+    "like_the_subject",
+    [
+        {"calm": np.zeros(3)},
+        {"lookalikes": 40},
+        {"within": 50},
+        {"trajectories": np.tile([1, 0, 1, 1, 1, 0.1, 0.1], (3, 1))},
+        {"same_places": True},
+    ],
+    ids=["where things move", "among lookalikes", "bunched", "on paths", "in the same places"],
+)
+def test_votes_that_behave_like_the_subject_count_for_less(like_the_subject):
+    assert log_odds(shot("dust", [3] * 6, **like_the_subject)) < log_odds(shot("dust", [3] * 6)) - 0.5
+
+
+def test_the_reason_says_how_sure_it_is_and_why():
+    evidence = shot("dust", [3] * 6)
+    plan = decide(evidence, AUTO)
+    assert reasons.confidences(plan)["dust"] == pytest.approx(1 / (1 + np.exp(-log_odds(evidence))))
+    assert re.search(
+        r"Over 99% sure of dust and dirt: .*they come in many pictures", reasons.reason(evidence, plan, AUTO)
+    )

@@ -5,14 +5,14 @@ import pytest
 
 from at2ff_stream import frames
 from at2ff_stream.filter.cells import GRID
-from at2ff_stream.filter.decision.plan import Protection
+from at2ff_stream.filter.damage.case import Protection
 from at2ff_stream.filter.protect.review import VETO_REACH
 from at2ff_stream.filter.protect.veto import Veto
 from benchmarks.situations import cleaned
 from tests.support import scenes
 
 SHAPE, PICTURES = (360, 480), 9
-SPARSE, DENSE = Protection(), Protection(is_dense=True)
+SPARSE, DENSE = Protection(), Protection(density=0.5)
 
 
 def subject_masks(pictures, rules=SPARSE):

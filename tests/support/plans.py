@@ -1,9 +1,10 @@
 """Plans that are written down, for the tests that make the engine do one kind of repair."""
 
+from at2ff_stream.filter.damage.case import Protection
 from at2ff_stream.filter.damage.counted import CountedDamage
 from at2ff_stream.filter.damage.specks.finding import SpeckFinding
 from at2ff_stream.filter.damage.specks.kind import Specks
-from at2ff_stream.filter.decision.plan import Plan, Protection
+from at2ff_stream.filter.decision.plan import Plan
 
 
 def specks(rates, extent="sites", **more):

@@ -81,6 +81,7 @@ _FUNCTIONS: dict[type[steps.Step], Callable[..., Any]] = {
     list_steps.Trajectory: motion.trajectory,
     list_steps.Features: network.features,
     list_steps.Convolve: network.convolve,
+    list_steps.Confine: restore.confine,
     list_steps.Restore: restore.restore,
     list_steps.FillDefects: restore.fill_defects,
     list_steps.Profiles: lines.profiles,

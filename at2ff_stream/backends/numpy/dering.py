@@ -76,4 +76,6 @@ def dering(step: Dering, plane: Array, energies: Array, previous: Array) -> Arra
     )
     in_space, in_time = (pull + 8) // 16, 16 * np.clip(before(0, 0) - centre, -most, most) + step.follow * drift // 16
     moved = centre + (32 * in_space + share * (in_time - in_space) + 256) // 512
-    return np.where((reach > 0) & (abs(moved - own) >= step.least), np.clip(moved, 0, step.high), own)
+    made_from = [before(0, 0), *(w(x, y) for x, y in square(2) if x * x + y * y <= 4)]
+    confined = np.clip(moved, np.min(made_from, axis=0), np.max(made_from, axis=0))
+    return np.where((reach > 0) & (abs(moved - own) >= step.least), confined, own)

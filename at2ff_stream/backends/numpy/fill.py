@@ -17,7 +17,6 @@ from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import Fill3, KeepStrokes, Seed
 
 _VOTING_HALF = 15
-_APART = 3
 
 
 def fill(step: Fill3, plane: Array, flags: Array) -> Array:

@@ -55,4 +55,5 @@ def _changes(step: Infill, planes: tuple[Array, ...], lost: Array, y: Array, x: 
         mismatch = abs(above - both_above - below + both_below) + apart / 2
         detail = both - both_above - share * (both_below - both_above)
         estimate = above + share * (below - above) + step.has_references * detail / (1 + (mismatch / 24) ** 2)
+        estimate = estimate.clip(np.min([above, below, both], axis=0), np.max([above, below, both], axis=0))
     return np.asarray(is_lost[y, x] * (estimate - own))

@@ -67,4 +67,6 @@ def descratch(step: Descratch, entries: Array, plane: Array, *, out: Array) -> N
     # What is left may stand off the flanks as far as the picture beside it does.
     room = (abs(lefts - rights) + abs(lefts - far_left) + abs(rights - far_right))[4]
     result = own[4] - excess[4] + np.clip(excess[4] - np.median(excess, axis=0), -room, room)
+    made_from = np.vstack([lefts, rights, own[4]])
+    result = result.clip(made_from.min(axis=0), made_from.max(axis=0))
     out[y, x] = narrow_to(result, step.top, out.dtype)

@@ -17,8 +17,10 @@ def narrow(_: Narrow, plane: Array) -> Array:
     return plane / 256
 
 
-def _improved(step: Improvement, plane: Array, flags: Array, values: Array) -> Array:
-    return replaced(plane, flags, np.clip(values, step.low, step.high))
+def _improved(plane: Array, flags: Array, values: Array, w: Window, own: Array) -> Array:
+    """No value goes beyond the range of `own` and the samples within two of the pixel, along the four lines."""
+    samples = [own, *(w(distance * dx, distance * dy) for distance in (1, 2) for dx, dy in NEIGHBOURS)]
+    return replaced(plane, flags, np.clip(values, np.min(samples, axis=0), np.max(samples, axis=0)))
 
 
 def _bend(w: Window, x: int, y: int, dx: int, dy: int) -> Array:
@@ -56,7 +58,7 @@ def _refined(step: Refine, w: Window, directions: Array) -> Array:
 
 def refine(step: Refine, plane: Array, flags: Array) -> Array:
     w = around(plane, 2, flags)
-    return _improved(step, plane, flags, _refined(step, w, _directions(step, w)))
+    return _improved(plane, flags, _refined(step, w, _directions(step, w)), w, w(0, 0))
 
 
 def guided_refine(step: GuidedRefine, plane: Array, flags: Array, guide: Array) -> Array:
@@ -70,7 +72,7 @@ def guided_refine(step: GuidedRefine, plane: Array, flags: Array, guide: Array) 
 
     directions = _directions(step, w)
     own, borrowed = _refined(step, w, directions), theirs(0, 0) + _refined(step, change, directions)
-    return _improved(step, plane, flags, own + _trust(step, flag, w, change) * (borrowed - own))
+    return _improved(plane, flags, own + _trust(step, flag, w, change) * (borrowed - own), w, theirs(0, 0))
 
 
 def regress(step: Regress4, plane: Array, flags: Array) -> Array:
@@ -85,7 +87,7 @@ def regress(step: Regress4, plane: Array, flags: Array) -> Array:
     matrices = products.T * (1 + step.ridge * identity) + identity * 36 / step.per_level**2
     mix = np.linalg.solve(matrices, np.ones((len(matrices), count, 1)))[:, :, 0].T
     pull = np.sum(mix * [_bend(w, 0, 0, *pair) for pair in _PAIRS[:count]], axis=0) / mix.sum(axis=0)
-    return _improved(step, plane, flags, w(0, 0) + step.stride * pull / 2)
+    return _improved(plane, flags, w(0, 0) + step.stride * pull / 2, w, w(0, 0))
 
 
 def guided_fill(step: GuidedFill, so_far: Array, flags: Array, rebuilt: Array, echo: Array, guide: Array) -> Array:
@@ -93,4 +95,4 @@ def guided_fill(step: GuidedFill, so_far: Array, flags: Array, rebuilt: Array, e
     flag, ours, theirs = around(flags, 1, flags), around(rebuilt, 2, flags), around(echo, 2, flags)
     trust = _trust(step, flag, ours, lambda x, y: ours(x, y) - theirs(x, y))
     before, borrowed = so_far[flags > 0], ours(0, 0) + guide[flags > 0] - theirs(0, 0)
-    return _improved(step, so_far, flags, before + trust * (borrowed - before))
+    return _improved(so_far, flags, before + trust * (borrowed - before), ours, guide[flags > 0])

@@ -7,7 +7,7 @@ import numpy as np
 
 from at2ff_stream.backends import layers
 from at2ff_stream.backends.layers import HALO, ONE, TOP
-from at2ff_stream.backends.list_steps import BLOCK, FILLED, SAMPLES, FillDefects, Restore
+from at2ff_stream.backends.list_steps import BLOCK, FILLED, FINE, SAMPLES, Confine, FillDefects, Restore
 from at2ff_stream.backends.numpy.network import fold, observations
 from at2ff_stream.backends.numpy.proxy import split, squares, stored
 from at2ff_stream.backends.samples import Array
@@ -124,3 +124,15 @@ def fill_defects(step: FillDefects, sites: Array, weights: Array, proxy: Array) 
     change = mirrored(flags, sites[:, 3]) * (estimates - fold(proxy, sites[:, :2], FILLED))
     is_own = sites[:, 2:3] >> np.arange(FILLED**2) & 1
     return stored(_allowed(step, change) * is_own.reshape(-1, FILLED, FILLED, 1))
+
+
+def confine(step: Confine, patches: Array, proxy: Array, *references: Array, out: Array) -> None:
+    wanted, start = np.flatnonzero(patches[:, 0] >= 0), 0
+    planes = zip(*map(split, [proxy, *references] if step.has_references else [proxy]), strict=True)
+    for (own, *others), size in zip(planes, (2, 1, 1), strict=True):  # the samples across one position
+        corners, side = patches[wanted, :2] * size // 2, int(step.side) * size
+        around = np.array([squares(plane, corners - size, side + 2 * size) for plane in (own, *others)], np.int16)
+        low, high = (extreme(around, axis=(0, 2, 3))[:, None] for extreme in (np.min, np.max))
+        samples, columns = squares(own, corners, side).reshape(len(wanted), side**2), slice(start, start + side**2)
+        out[wanted, columns] = out[wanted, columns].clip(FINE * (low - samples), FINE * (high - samples))
+        start += side**2

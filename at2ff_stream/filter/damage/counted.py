@@ -1,16 +1,21 @@
 """The base of the kinds whose marks each lie in one picture, and can be counted there.
 
-They need no rule of their own in `decision/`: enough votes in a shot prove any of them.
+They share their features. One that has no fitted model of its own is rated by a model for such marks in general.
 """
 
+from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple
 
 from at2ff_stream.backends.samples import Array
+from at2ff_stream.filter.damage.case import Case, Feature, Features, Proposal, Suspicion, log_of
 from at2ff_stream.filter.damage.evidence import Evidence
-from at2ff_stream.filter.damage.kind import Damage, table
+from at2ff_stream.filter.damage.kind import Damage, kind_named, table
+from at2ff_stream.filter.damage.specks.classes import among
+from at2ff_stream.filter.damage.specks.pooled import votes_of
 from at2ff_stream.settings.fields import Settings
 
 _RECENT_SAMPLES = 3
+_BY_CHANCE = 0.01  # the share of clean pictures with a vote. Shots may be far longer than the clips that were fitted on
 _ENOUGH_PICTURES = 4  # with votes, beyond those that lookalikes could explain
 
 
@@ -21,6 +26,7 @@ class MarkCount(NamedTuple):
     votes: float  # a mark that could hardly be anything else has a whole vote
     lookalikes: float = 0  # the votes of such marks that turned out to be subject, as by moving on a path
     cells: Array | None = None  # a mask of the cells in which the marks would be mistaken for specks
+    light_votes: float = 0  # those for light marks, if lightning or a firework could have drawn them
 
 
 class Proven(NamedTuple):
@@ -31,6 +37,23 @@ class Proven(NamedTuple):
 
 class CountedDamage(Damage[MarkCount, Proven]):
     why: ClassVar[str]  # a sentence for `inspect`, on what tells its marks from the subject
+
+    @classmethod
+    def suspicions(cls, evidence: Evidence) -> Iterator[Suspicion]:
+        counts, name = evidence.pictures(cls), table()[cls].name
+        if counts:
+            looks = 0 if votes_of(evidence).is_still else len(counts)
+            yield Suspicion(name, [name], _features_of(counts, evidence), looks)
+
+    @classmethod
+    def propose(cls, case: Case) -> Proposal | None:
+        name = table()[cls].name
+        is_named = case.settings.detect == name and bool(
+            case.evidence.pictures(cls) or votes_of(case.evidence).pictures
+        )
+        if is_named or (case.is_proven(name) and not case.is_hidden):
+            return Proposal(Proven(is_named), frozenset([name]), needs_later_frames=True)
+        return None
 
     def is_likely(self, evidence: Evidence) -> bool:
         """Whether it is worth seeking in every picture, though it has shown no sign yet."""
@@ -70,3 +93,25 @@ class CountedDamage(Damage[MarkCount, Proven]):
     @classmethod
     def reason(cls, evidence: Evidence, finding: Any, settings: Settings) -> str:
         return cls.why
+
+
+def _features_of(counts: list[MarkCount], evidence: Evidence) -> Features:
+    total, specks = sum(count.votes for count in counts), votes_of(evidence)
+    pictures_with_votes = log_of(max(sum(min(count.votes, 1) for count in counts) - _BY_CHANCE * len(counts), 0), 0.3)
+    not_of_light = log_of(total - sum(count.light_votes for count in counts), 0.3)
+    doubtful = log_of(max(sum(count.found for count in counts) - total, 0) / len(counts), 0.2)
+    lookalikes = log_of(sum(count.lookalikes for count in counts), 0.5)
+    moving_shapes = log_of(sum(count.lookalikes for count in evidence.pictures(kind_named("blotches"))), 0.5)
+    sparkles = log_of(specks.rates @ among("sparkles"), 2)
+    return {
+        "votes": Feature(log_of(total, 0.3), 1, "several marks could hardly be anything else", "few marks are plain"),
+        "steadiness": Feature(pictures_with_votes, 1, "they come in several pictures", "they come in few pictures"),
+        "not of light": Feature(not_of_light, 1, "no flash of light draws them", "they could be flashes of light"),
+        "doubtful": Feature(doubtful, 0, "many more such marks are less plain", ""),
+        "lookalikes": Feature(lookalikes, -1, "others like them turned out to be subject", ""),
+        "moving shapes": Feature(moving_shapes, -1, "large shapes of the subject come and go", ""),
+        "sparkles": Feature(sparkles, -1, "they may be sparkles that have run together", ""),
+        "activity": Feature(specks.condition("activity"), -1, "much of the scene moves", "the scene hardly moves"),
+        "flatness": Feature(specks.condition("flatness"), -1, "much of the picture is flat", ""),
+        "flicker": Feature(specks.condition("flicker"), -1, "the light flickers", ""),
+    }

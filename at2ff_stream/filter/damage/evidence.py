@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.pictures.regions import Structure
 
-Features = Mapping[type, Sequence[Any]]  # by the kind of damage, with an entry for each picture of the frame
+FeaturesByKind = Mapping[type, Sequence[Any]]  # by the kind of damage, with an entry for each picture of the frame
 T = TypeVar("T")
 
 
@@ -17,15 +17,16 @@ T = TypeVar("T")
 class Sample:
     """The features of one frame. It has several pictures if its fields, colours or bands are taken apart."""
 
-    features: Features
-    of_small_copies: Features = field(default_factory=dict)  # if it may be a scan of film
+    features: FeaturesByKind
+    of_small_copies: FeaturesByKind = field(default_factory=dict)  # if it may be a scan of film, or has many impulses
     is_glance: bool = False  # it lies between the regular samples, and has only the kinds that asked for it
     number: int = 0  # of its frame
+    are_copies_despiked: bool = False  # they are not of a scan, but show what lies under impulses
 
     def only_of(self, kinds: Collection[type]) -> "Sample":
         """The same, without the features of any other kind."""
 
-        def chosen(features: Features) -> Features:
+        def chosen(features: FeaturesByKind) -> FeaturesByKind:
             return {kind: features[kind] for kind in kinds if kind in features}
 
         return replace(self, features=chosen(self.features), of_small_copies=chosen(self.of_small_copies))
@@ -61,6 +62,10 @@ class Evidence:
             self._pooled[pool] = pool(self)
         result: T = self._pooled[pool]
         return result
+
+    @property
+    def are_copies_despiked(self) -> bool:
+        return any(sample.are_copies_despiked for sample in self.samples)
 
     @functools.cached_property
     def of_small_copies(self) -> "Evidence | None":

@@ -1,10 +1,10 @@
 """Filling a hole that a mask marks in a picture, from other proxies. Several kinds of damage leave such holes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from at2ff_stream.backends.list_steps import BLOCK, SAMPLES, Infill
+from at2ff_stream.backends.list_steps import BLOCK, FINE, SAMPLES, Infill
 from at2ff_stream.backends.protocol import Plane
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.pictures.picture import WorkPicture
@@ -30,10 +30,23 @@ def upload_blocks(view: View, corners: Array, offsets: Array | None = None) -> P
 
 
 def fill_hole(
-    picture: WorkPicture, view: View, step: Infill, blocks: Plane, references: Sequence[Plane], mask: Array
+    picture: WorkPicture,
+    view: View,
+    step: Infill,
+    blocks: Plane,
+    references: Sequence[Plane],
+    mask: Array,
+    finish: Callable[[Array], Array] | None = None,
 ) -> None:
-    """Corrects the picture's outputs. `Infill` says what the mask's values mean."""
+    """Corrects the picture's outputs. `Infill` says what the mask's values mean.
+
+    `finish` may revise the corrections of luma, which it gets in levels and with a row for each block.
+    """
     lane, side = view.lane, BLOCK // 2
     corrections = lane.buffer("infill", (blocks.shape[0], side * side * SAMPLES), np.int16)
     lane.run(step, blocks, view.proxy, *references, lane.upload("hole", mask), out=corrections)
+    if finish:
+        revised = lane.peek(corrections).copy()
+        revised[:, : BLOCK**2] = FINE * finish(revised[:, : BLOCK**2] / FINE)
+        corrections = lane.upload("finished infill", revised)
     picture.proxy_format.correct(lane, side, blocks, corrections, view.proxy, picture.plane_pairs())

@@ -1,6 +1,6 @@
-"""What a kind of damage must do: measure its features in a picture, and repair a finding.
+"""What a kind of damage must do: measure a picture, raise suspicions, propose a repair, and make it.
 
-A kind decides nothing. `decision/` turns the features of many pictures into findings.
+A kind does not say whether a shot has its damage. The fitted models in `decision/` do.
 """
 
 import functools
@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeAlias, TypeVar, get_args
 
 from at2ff_stream.backends.samples import Array
+from at2ff_stream.filter.damage.case import Case, Proposal, Suspicion
 from at2ff_stream.filter.damage.effort import Budget
 from at2ff_stream.filter.damage.evidence import Evidence
 from at2ff_stream.filter.pictures.picture import WorkPicture
@@ -44,6 +45,7 @@ class Repaired:
     certain: Array | None = None  # a mask of the pixels that are surely damage, whose repair is never taken back
     severity: Severity = "isolated"
     has_smoothed: bool = False  # whether it also changed samples around the damage
+    is_withheld: bool = False  # it has changed nothing, because the repair would have replaced too much of the picture
 
 
 class Damage(ABC, Generic[FeaturesT, FindingT]):
@@ -63,6 +65,16 @@ class Damage(ABC, Generic[FeaturesT, FindingT]):
     @abstractmethod
     def measure(self, look: Look) -> FeaturesT:
         """Its features in the picture's loaded frame. It changes no sample."""
+
+    @classmethod
+    def suspicions(cls, evidence: Evidence) -> Iterable[Suspicion]:
+        """What may be its damage in a shot, with the features for the fitted models."""
+        return ()
+
+    @classmethod
+    @abstractmethod
+    def propose(cls, case: Case) -> Proposal | None:
+        """How to repair what is proven of it, or what the user has named. None if there is nothing to repair."""
 
     @abstractmethod
     def repair(self, references: References, finding: FindingT, budget: Budget) -> Repaired | None:
@@ -96,6 +108,11 @@ def _load(code: str) -> Kind:
     module, name = code.split(":")
     kind: Kind = getattr(importlib.import_module(module, __package__), name)
     return kind
+
+
+def kind_named(name: str) -> Kind:
+    """The class of a row of the table. With it, kinds can read each other's evidence without importing each other."""
+    return _load(KINDS[name].code)
 
 
 def table() -> dict[Kind, DamageKind]:

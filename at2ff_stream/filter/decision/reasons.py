@@ -1,16 +1,22 @@
 """A plan and its evidence in plain words, for `inspect` and `review`. Nothing here bears on the cleaning."""
 
 import collections
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from at2ff_stream.filter.damage.case import Verdict
 from at2ff_stream.filter.damage.evidence import Evidence
 from at2ff_stream.filter.damage.kind import Kind, table
 from at2ff_stream.filter.damage.specks.kind import reason_for_no_specks
+from at2ff_stream.filter.decision.models import shipped_models, situation_of
 from at2ff_stream.filter.decision.plan import Plan
-from at2ff_stream.filter.decision.rules import decide
+from at2ff_stream.filter.decision.verdicts import model_for
 from at2ff_stream.settings.damage_kinds import KINDS
 from at2ff_stream.settings.fields import Settings
+
+_MOST_FOR, _MOST_AGAINST = 3, 2  # features that are told
+_LEAST_TOLD = 0.3  # log odds that a feature adds or takes away
 
 
 class _Found(NamedTuple):
@@ -37,30 +43,63 @@ def amounts(evidence: Evidence, plan: Plan) -> dict[str, float]:
     return {name: amount for name, amount in totals.items() if name in plan.damage}
 
 
+def _verdicts(plan: Plan) -> dict[str, Verdict]:
+    """For each name in the plan's damage and doubts that a model has judged, the surest verdict."""
+    verdicts = sorted([*plan.verdicts.values(), *plan.verdicts_on_small_copies.values()], key=lambda one: one.log_odds)
+    proven = {name: one for one in verdicts if one.is_proven for name in one.suspicion.names if name in plan.damage}
+    doubted = {one.suspicion.names[0]: one for one in verdicts if one.standing == "doubted"}
+    return proven | {name: verdict for name, verdict in doubted.items() if name in plan.doubts}
+
+
+def _probability(verdict: Verdict) -> float:
+    return (1 + math.tanh(verdict.log_odds / 2)) / 2
+
+
+def confidences(plan: Plan) -> dict[str, float]:
+    """For each name in the plan's damage and doubts that a model has judged, the probability that it gives."""
+    return {name: _probability(verdict) for name, verdict in _verdicts(plan).items()}
+
+
 def reason(evidence: Evidence, plan: Plan, settings: Settings) -> str:
-    """Why the shot is repaired as it is, or why it is left alone."""
+    """Why the shot is repaired as it is or left alone, and how sure that is."""
     found = list(_found(evidence, plan))
-    if not found:
-        return reason_for_no_specks(evidence)
-    sentences = ["This is scanned film, and is judged on a small picture of it."] if plan.on_small_copies else []
-    exclusive = [one for one in found if table()[one.kind].is_exclusive]
-    if any(KINDS[name].is_exclusive for name in plan.damage):
-        is_named = settings.exclusive_kind is not None and settings.detect in plan.damage
-        sentences.append(_named(settings) if is_named else _exclusive_reason(exclusive[0], evidence, settings))
+    sentences = [] if found else [reason_for_no_specks(evidence)]
+    if plan.on_small_copies and not evidence.are_copies_despiked:
+        sentences.append("This is scanned film, and is judged on a small picture of it.")
     for kind, finding, its_evidence in found:
-        row = table()[kind]
-        if not row.is_exclusive:
-            is_named = row.name == settings.detect
-            sentences.append(_named(settings) if is_named else kind.reason(its_evidence, finding, settings))
+        is_named = settings.detect in plan.damage and KINDS[settings.detect].code == table()[kind].code
+        sentences.append(
+            f"--detect {settings.detect} names it." if is_named else kind.reason(its_evidence, finding, settings)
+        )
+
+    told = {
+        id(verdict): (name, verdict) for name, verdict in reversed(_verdicts(plan).items()) if name != settings.detect
+    }
+    sentences += [_how_sure(name, verdict, evidence) for name, verdict in reversed(told.values())]
     return " ".join(sentences)
 
 
-def _named(settings: Settings) -> str:
-    return f"--detect {settings.detect} names it."
+def _how_sure(name: str, verdict: Verdict, evidence: Evidence) -> str:
+    words = KINDS[name].words
+    if verdict.standing == "carried over":
+        return f"It has too little to prove {words} on its own, but the shots around it have this damage."
+    probability = _probability(verdict)
+    sure = "Over 99%" if probability > 0.99 else f"{probability:.0%}"
+    in_favour, against = _weightiest(verdict, evidence)
+    because = f": {'; '.join(in_favour)}" if in_favour else ""
+    however = f" Against that, {'; '.join(against)}." if against else ""
+    return f"{sure} sure of {words}{because}.{however}"
 
 
-def _exclusive_reason(found: _Found, evidence: Evidence, settings: Settings) -> str:
-    on_its_own = decide(evidence, settings)
-    if found.kind not in {**on_its_own.findings, **on_its_own.on_small_copies}:
-        return "It has too little to prove on its own, but the shots around it have this damage."
-    return found.kind.reason(found.evidence, found.finding, settings)
+def _weightiest(verdict: Verdict, evidence: Evidence) -> tuple[list[str], list[str]]:
+    """The features that speak most for the damage, and those that speak most against it, in words."""
+    suspicion = verdict.suspicion
+    model = model_for(suspicion.model, situation_of(suspicion, evidence), shipped_models())
+    in_favour: list[str] = []
+    against: list[str] = []
+    for name, log_odds in sorted(model.contributions(suspicion.features).items(), key=lambda item: -abs(item[1])):
+        feature = suspicion.features[name]
+        words = feature.when_high if feature.value > model.typical[name] else feature.when_low
+        if words and abs(log_odds) >= _LEAST_TOLD:
+            (in_favour if log_odds > 0 else against).append(words)
+    return in_favour[:_MOST_FOR], against[:_MOST_AGAINST]

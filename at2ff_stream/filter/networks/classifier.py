@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +85,8 @@ class Verdicts(NamedTuple):
     """The arrays have a row for each site."""
 
     log_odds: Array  # of each of SPECK_CLASSES, against the speck being part of the picture
-    is_moving: Array  # whether the ground under it moves
+    trajectories: Array  # the figures of `list_steps.Trajectory`
+    conditions: Mapping[str, float]  # of the whole picture
 
 
 class Classifier:
@@ -100,9 +102,9 @@ class Classifier:
         """`sites` has an x and a y in the proxy for each speck."""
         logits = np.zeros((len(sites), 1 + len(SPECK_CLASSES)))
         if not len(sites):
-            return Verdicts(logits[:, 1:], np.zeros(0, bool))
-        patches = patches_around(view, sites)
-        shifts = CLASSIFIER.values(conditions_of(view))[:, None] * self._biases[1:]
+            return Verdicts(logits[:, 1:], np.zeros((0, list_steps.Trajectory.figures)), {})
+        patches, conditions = patches_around(view, sites), conditions_of(view)
+        shifts = CLASSIFIER.values(conditions)[:, None] * self._biases[1:]
         biases = self._lane.upload("classifier biases", self._biases[:1] + shifts.sum(axis=0))
 
         for start in range(0, len(sites), _SITES_AT_ONCE):
@@ -110,8 +112,7 @@ class Classifier:
             features = self._features(view, patches.corners[batch])
             outputs = self.forward(biases, features=features, trajectory=patches.trajectories[batch])
             logits[batch] = self._lane.peek(outputs)[:, : logits.shape[1]]
-        ground_speeds = self._lane.peek(patches.trajectories)[:, 1]
-        return Verdicts(logits[:, 1:] - logits[:, :1], ground_speeds > 0)
+        return Verdicts(logits[:, 1:] - logits[:, :1], self._lane.peek(patches.trajectories).copy(), conditions)
 
     def _features(self, view: View, corners: Array) -> Plane:
         features = self._lane.buffer("features", (len(corners), CLASSIFIER_SIDE**2 * CHANNELS), np.float32)

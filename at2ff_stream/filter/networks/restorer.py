@@ -60,7 +60,7 @@ class Restorer:
         return self._uploaded[name]
 
     def step(self, has_soft_edges: bool, smooths: bool, only_transient: bool = False) -> Restore:
-        """The step for `correct`. Unless the damage `has_soft_edges`, it is single samples with nothing beside them."""
+        """The step for `corrections`. Damage without soft edges is single samples, with nothing beside them."""
         bright, dark = self._settings.sides
         least = _LEAST_REPAIR if has_soft_edges else _LEAST_SINGLE_REPAIR
         return Restore(
@@ -87,20 +87,14 @@ class Restorer:
         view.take_medians(view.dilated(worthwhile))
         return worthwhile
 
-    def correct(
-        self,
-        view: View,
-        grid: Plane,
-        classes: Sequence[str],
-        step: Restore,
-        defects: Plane,
-        planes: Sequence[PlanePair],
-    ) -> None:
-        """Restores the grid's blocks. The view must have its estimates in them and in their neighbours."""
-        corrections = self._corrections(view, grid, classes, step, defects)
+    def correct(self, view: View, grid: Plane, corrections: Plane, planes: Sequence[PlanePair]) -> None:
+        """Makes the corrections of the grid's blocks, within the range of the samples around each block."""
+        confine = list_steps.Confine(side=_SIDE, has_references=bool(view.references))
+        self._lane.run(confine, grid, view.proxy, *view.unaligned, out=corrections)
         self._format.correct(self._lane, _SIDE, grid, corrections, view.proxy, planes)
 
-    def _corrections(self, view: View, grid: Plane, classes: Sequence[str], step: Restore, defects: Plane) -> Plane:
+    def corrections(self, view: View, grid: Plane, classes: Sequence[str], step: Restore, defects: Plane) -> Plane:
+        """For the grid's blocks. The view must have its estimates in them and in their neighbours."""
         corrections = self._lane.buffer("corrections", (grid.shape[0], _SIDE**2 * SAMPLES), np.int16)
         weights = self._weights(RESTORER, [view.arrangement, *classes])
         self._lane.run(step, grid, weights, view.proxy, *view.estimates, *view.unaligned, defects, out=corrections)
@@ -112,6 +106,7 @@ class Restorer:
         step = FillDefects(least=_LEAST_FILL if has_soft_edges else _LEAST_SINGLE_REPAIR, bright=bright, dark=dark)
         corrections = self._lane.buffer("fills", (patches.shape[0], FILLED**2 * SAMPLES), np.int16)
         self._lane.run(step, patches, self._weights(FILLER), proxy, out=corrections)
+        self._lane.run(list_steps.Confine(side=FILLED, has_references=False), patches, *[proxy] * 3, out=corrections)
         self._format.correct(self._lane, FILLED, patches, corrections, proxy, planes)
 
     def trial(self, view: View, blocks: Array, classes: Sequence[str], suspects: Array) -> Trial:
@@ -119,7 +114,7 @@ class Restorer:
         grid = view.grid_of(blocks, "trial")
         view.estimate(view.dilated(grid))
         step = self.step(has_soft_edges=True, smooths=False)
-        corrections = self._corrections(view, grid, classes, step, self._lane.upload("suspects", suspects))
+        corrections = self.corrections(view, grid, classes, step, self._lane.upload("suspects", suspects))
 
         marked_rows = np.flatnonzero(blocks.any(axis=1))
         top, bottom, across = int(marked_rows[0]), int(marked_rows[-1]) + 1, blocks.shape[1]

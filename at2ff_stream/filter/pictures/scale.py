@@ -11,6 +11,7 @@ _ROWS, _COLUMNS = 16, 128  # of the sample that a sensor's scale is measured on
 _FEWEST_SAMPLES = 8
 _SPIKE_FLOOR = 8  # standard deviations of the noise
 _MEDIAN_DIFFERENCE = 0.954  # of two normal samples, in standard deviations
+_THIRD_DIFFERENCE = 0.609  # which a third of such differences stay under
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,20 @@ def picture_scale(top: float) -> Scale:
 def some_rows(plane: Plane) -> Plane:
     """A view of a few rows from all over a plane, which stand for it."""
     return plane[plane.shape[0] // (2 * _ROWS) :: max(1, plane.shape[0] // _ROWS)]
+
+
+def grain_in(rows: Array) -> float:
+    """The standard deviation of a plane's ordinary noise, from `some_rows` of it.
+
+    It goes by the smallest third of the differences between neighbours, which neither detail nor impulses are among.
+    Clipped samples have no noise, and are left out.
+    """
+    pairs = _finite_neighbours(rows)
+    if not pairs.size:
+        return 0
+    lower, upper = np.minimum(*pairs), np.maximum(*pairs)
+    differences = np.sort((upper - lower)[(lower > lower.min()) & (upper < upper.max())])
+    return _quantiles(differences, 1 / 3)[0] / _THIRD_DIFFERENCE if differences.size >= _FEWEST_SAMPLES else 0
 
 
 def sensor_scale(rows: Array) -> Scale:

@@ -53,10 +53,11 @@ class SmallCopy(WorkPicture):
     """Its planes hold the scan's frame once `make` has been called for that frame."""
 
     has_sensor_samples = False
+    is_despiked = False
 
-    def __init__(self, scan: WorkPicture, backend: Backend) -> None:
+    def __init__(self, scan: WorkPicture, backend: Backend, factor: int | None = None) -> None:
         self.scan = scan
-        self.factor = factor_for(scan.shape)
+        self.factor = factor or factor_for(scan.shape)
         role = replace(scan.role, is_measurement=False, fits_a_proxy=True, top=255, levels=[(0, 255)])
         planes = []
         for plane in scan.planes:
@@ -72,6 +73,11 @@ class SmallCopy(WorkPicture):
         self._grade: Grade | None = None
         self._curve: Plane = None
         self._fixed_curve = self.lane.upload("plain curve", Grade(0.65, scan.role.top**0.65 / 255).curve())
+
+    @property
+    def is_of_use(self) -> bool:
+        """Whether it is worth measuring for the frame that the scan holds."""
+        return True
 
     def thumbnail(self) -> Later:
         """It has one grade for all frames, so that they can be compared. It does not need `make`."""
@@ -142,6 +148,10 @@ class SmallCopy(WorkPicture):
             self._enlarge({index: planes[index] for index in indices})
         return planes[self.main_plane]
 
+    def _to_repair(self, plane: WorkPlane) -> Plane:
+        """The samples of one of the scan's planes that the copy's repairs are made on."""
+        return plane.source
+
     def _enlarge(self, planes: dict[int, BeforeAndAfter]) -> None:
         is_changed = np.logical_or.reduce([plane.before != plane.after for plane in planes.values()])
         if not is_changed.any():
@@ -152,5 +162,5 @@ class SmallCopy(WorkPicture):
         means = self._means(self._made_for)
         for index in planes:
             small, large = self.planes[index], self.scan.planes[index]
-            inputs = squares, large.source, means[index], small.source, small.output(), self._curve
+            inputs = squares, self._to_repair(large), means[index], small.source, small.output(), self._curve
             large.lane.run(enlarge_step(self.factor, large.role.top), *inputs, out=large.output())

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from at2ff_stream.filter.damage.evidence import Evidence, Sample
 from at2ff_stream.filter.damage.kind import Kind, table
-from at2ff_stream.filter.damage.specks.kind import votes_of
+from at2ff_stream.filter.damage.specks.pooled import votes_of
 from at2ff_stream.filter.damage.specks.search import is_worth_a_search
 from at2ff_stream.filter.pictures.regions import Structure
 from at2ff_stream.filter.planning import schedule
@@ -154,6 +154,7 @@ class Analyser:
         return self._timeline.references(position)
 
     def _examine(self, candidate: _Candidate, record: Record) -> None:
+        self._workspace.seeks_under_impulses = schedule.seeks_under_impulses(candidate.age, record.evidence)
         if candidate.age >= record.next_age:
             self._sample(candidate, record)
         else:
@@ -203,7 +204,7 @@ class Analyser:
     def _ask_for_glances(self, record: Record, kinds: Sequence[Kind]) -> None:
         """A scan is glanced at in its small copy if that will do, which costs less. A named kind needs no glances."""
         picture = self._workspace.pictures[0]
-        copy = self._workspace.small_copies.get(picture)
+        copy = next((copy for copy in self._workspace.copies_of_use() if copy.scan is picture), None)
         for kind in kinds:
             record.glances.pop(kind, None)
             for shown, evidence in (copy, record.evidence.of_small_copies), (picture, record.evidence):

@@ -28,9 +28,11 @@ def take_sample(
     for picture in workspace.pictures:
         _measure(workspace, picture, references[picture.field], kinds, features)
     of_small_copies: dict[type, list[Any]] = {}
-    for copy in workspace.small_copies.values() if kinds_of_small_copies else ():
+    copies = workspace.copies_of_use() if kinds_of_small_copies else []
+    for copy in copies:
         _measure(workspace, copy, copy.make(references[copy.field]), kinds_of_small_copies, of_small_copies)
-    return Sample(features, of_small_copies, is_glance, references[0].number)
+    are_despiked = any(copy.is_despiked for copy in copies)
+    return Sample(features, of_small_copies, is_glance, references[0].number, are_despiked)
 
 
 def _measure(
@@ -53,7 +55,7 @@ def keep_as_a_reference(workspace: Workspace, references: Sequence[References]) 
     for picture in workspace.pictures:
         if picture.has_proxy:
             picture.view(references[picture.field])
-    for copy in workspace.small_copies.values():
+    for copy in workspace.copies_of_use():
         copy.make(references[copy.field])
 
 

@@ -24,6 +24,7 @@ _THOROUGH_AGE = 4  # up to which every picture of a stream is sampled, and for e
 _TURNS = 8  # samples of a stream, from one look for a larger kind of damage to the next
 _CELLS_A_FRAME = 128  # each time a frame has this many cells, a stream's samples lie one frame further apart
 _LONGEST_INTERVAL = 48  # it is also that of a measurement, whose subject changes slowly
+_INTERVAL_UNDER_IMPULSES = 240
 _SETTLED_AGE = 32  # from which a stream that needs no watching is sampled less often
 _SETTLED_FACTOR = 3  # times less often
 
@@ -40,6 +41,13 @@ def next_age_in_a_stream(age: int, workspace: Workspace, evidence: Evidence) -> 
     if age >= _SETTLED_AGE and not any(_needs_watching(kind, evidence) for kind in table()):
         interval = min(_SETTLED_FACTOR * interval, _LONGEST_INTERVAL)
     return age + (1 if age < _THOROUGH_AGE else min(age, interval))
+
+
+def seeks_under_impulses(age: int, evidence: Evidence) -> bool:
+    """Whether a picture with many impulses is also measured without them. That is done now and then, and in doubt."""
+    copies = evidence.of_small_copies if evidence.are_copies_despiked else None
+    is_in_doubt = copies is not None and any(kind.needs_watching(copies) for kind in table())
+    return is_in_doubt or age % _INTERVAL_UNDER_IMPULSES <= _THOROUGH_AGE
 
 
 def sought_kinds(settings: Settings) -> list[Kind]:

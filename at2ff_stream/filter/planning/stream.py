@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from at2ff_stream.filter.damage.evidence import Evidence
+from at2ff_stream.filter.decision.decide import decide
 from at2ff_stream.filter.decision.plan import Plan
-from at2ff_stream.filter.decision.rules import decide
 from at2ff_stream.filter.planning.analyser import Analyser, Record
 from at2ff_stream.filter.timeline import Transition, TransitionDetector
 from at2ff_stream.filter.workspace import InputFrame, Workspace
@@ -55,10 +55,14 @@ class StreamPlanner:
             self._records.append(self._analyser.add(self._unlabelled.popleft(), transition))
         return transitions
 
+    def next_record(self, number: int) -> Record:
+        """What has been measured of the shot of the oldest frame that has no plan yet, whose number that is."""
+        self._analyser.catch_up(number)
+        return self._records.popleft()
+
     def next_plan(self, number: int) -> Plan:
         """The plan for the oldest frame that has none yet, whose number that is."""
-        self._analyser.catch_up(number)
-        record = self._records.popleft()
+        record = self.next_record(number)
         decided = self._decided.pop(record, None)
         if decided is None or decided.evidence is not record.evidence:
             context = decided.plan if decided else self._last_plan

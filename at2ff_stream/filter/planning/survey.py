@@ -15,8 +15,8 @@ import numpy as np
 from at2ff_stream.backends.protocol import Backend
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.damage.evidence import Evidence
+from at2ff_stream.filter.decision.decide import decide
 from at2ff_stream.filter.decision.plan import Plan
-from at2ff_stream.filter.decision.rules import decide
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.planning.analyser import Analyser, Record
 from at2ff_stream.filter.timeline import NEARBY, Transition, TransitionDetector
@@ -66,13 +66,22 @@ class _Labelled(NamedTuple):
 def survey(
     frames: Iterable[FileFrame], backend: Backend, settings: Settings, defect_map: Array | None
 ) -> Iterator[list[Shot]]:
-    """Yields each reel's shots."""
+    """Yields each reel's shots, with their plans."""
+    for shots in measure_reels(frames, backend, settings, defect_map):
+        _plan(shots, settings)
+        yield shots
+
+
+def measure_reels(
+    frames: Iterable[FileFrame], backend: Backend, settings: Settings, defect_map: Array | None
+) -> Iterator[list[Shot]]:
+    """Yields each reel's shots, with their evidence."""
     for_samples = Workspace(backend, defect_map)
     labelled = _labelled(frames, Workspace(backend, defect_map), settings)
     for reel, of_the_reel in itertools.groupby(labelled, lambda one: one.frame.reel):
         if reel is not None:
             for_samples.reset()
-            yield _shots(of_the_reel, Analyser(for_samples, settings, delay=None), settings)
+            yield _shots(of_the_reel, Analyser(for_samples, settings, delay=None))
 
 
 def _labelled(frames: Iterable[FileFrame], workspace: Workspace, settings: Settings) -> Iterator[_Labelled]:
@@ -90,7 +99,7 @@ def _labelled(frames: Iterable[FileFrame], workspace: Workspace, settings: Setti
         yield _Labelled(*waiting.popleft(), transition)
 
 
-def _shots(reel: Iterable[_Labelled], analyser: Analyser, settings: Settings) -> list[Shot]:
+def _shots(reel: Iterable[_Labelled], analyser: Analyser) -> list[Shot]:
     shots: list[Shot] = []
     records: list[Record] = []  # one for each shot
     for frame, numbered, transition in reel:
@@ -102,15 +111,21 @@ def _shots(reel: Iterable[_Labelled], analyser: Analyser, settings: Settings) ->
         shots[-1].transitions.append(transition)
     analyser.end_shot()
 
-    # Pulldown and fixed defects belong to the whole reel. So does the plan that a short shot may lean on.
+    # Pulldown and fixed defects belong to the whole reel.
     evidence_of = {}
     for record in records:
         structure = replace(record.evidence.structure, has_pulldown=analyser.structure.has_pulldown)
         evidence_of[record] = replace(record.evidence, structure=structure, defects=analyser.defects.sites)
-    all_samples = [sample for evidence in evidence_of.values() for sample in evidence.samples]
-    film = decide(Evidence(all_samples, defects=analyser.defects.sites), settings) if len(evidence_of) > 1 else None
-
-    plan_of = {record: decide(evidence, settings, film) for record, evidence in evidence_of.items()}
     for shot, record in zip(shots, records, strict=True):
-        shot.evidence, shot.plan = evidence_of[record], plan_of[record]
+        shot.evidence = evidence_of[record]
     return shots
+
+
+def _plan(reel: Sequence[Shot], settings: Settings) -> None:
+    """A shot needs less proof of the damage that its whole reel has."""
+    distinct = list(dict.fromkeys(shot.evidence for shot in reel))  # a shot that returns after a flash is there twice
+    all_samples = [sample for evidence in distinct for sample in evidence.samples]
+    film = decide(Evidence(all_samples, defects=distinct[0].defects), settings) if len(distinct) > 1 else None
+    plan_of = {evidence: decide(evidence, settings, film) for evidence in distinct}
+    for shot in reel:
+        shot.plan = plan_of[shot.evidence]

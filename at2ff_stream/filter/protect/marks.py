@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from at2ff_stream.backends.numpy.windows import NEIGHBOURS
 from at2ff_stream.backends.samples import Array, distance
 from at2ff_stream.filter.cells import GRID, label, pool_3x3
+from at2ff_stream.filter.damage.stencils import Stencil, stencil_at
 
 CLASSES = 32  # of sign and contrast. Marks of neighbouring classes are alike
 _MOST_MARKS = 400  # of a picture that are looked at, the largest first
@@ -18,6 +19,9 @@ _LEAST_CHANGE = 6  # levels, for a repair to be looked at
 _FRINGE = 0.4  # of the starkest change beside it
 _STUMP_CONTRAST = 40  # levels, of a repair that may have cut a piece off the subject
 _STUMP_LENGTH = 10  # pixels
+_MOST_STENCILS, _LEAST_AREA_FOR_A_STENCIL = 3, 15
+_COARSE = 8  # pixels between the samples in which a huge blotch is looked for
+_HUGE_SHARE, _HUGE_AREA, _HUGE_CONTRAST = 0.01, 1500, 60  # of the picture; pixels; levels
 _NEARBY = 8  # pixels within which a mark is sought in the neighbouring pictures
 _PROBES = (np.mgrid[:12, :12].reshape(2, -1).T + 0.5) / 12  # places that stand for the whole picture
 
@@ -56,6 +60,7 @@ class Marks:
         power = changes.sizes**2
         all_energies = by_label(power)
         kept = np.argsort(-all_energies, kind="stable")[:_MOST_MARKS]
+        self.share_changed = len(changes.y) / before.size  # visibly
         self.share_kept = len(kept) / count if count else 1
         self._row_of_label = np.full(count + 1, -1)
         self._row_of_label[kept + 1] = np.arange(len(kept))
@@ -71,6 +76,8 @@ class Marks:
         self.looks = np.asfortranarray(looks, np.float32)
         self.classes = (1.5 * self.looks[:, 0]).astype(int) + CLASSES // 2
 
+        self.stencils = self._stencils(before, energies**3 / cubes**2)  # by the mark's row
+
         # What the tests have found so far. A p-value is how often damage would do as well by chance.
         self.p_on_a_path = np.ones(len(kept))
         self.p_seen_nearby = np.ones(len(kept))
@@ -78,10 +85,20 @@ class Marks:
         self.stump_widths = np.zeros(len(kept))  # how many of its pixels border on the rest of something that moves
         # How much brighter, and how much darker, every neighbouring picture is close to each mark and to each probe.
         self._excess_nearby = np.full((2, len(kept) + len(_PROBES)), np.inf)
+        self._differences: list[Array] = []  # of the whole picture from each neighbouring one, coarsely
         self._cuts = _find_cuts(before, after, changes, self._row_of_label[owners], level)
 
     def __len__(self) -> int:
         return len(self.centres)
+
+    def _stencils(self, before: Array, areas: Array) -> dict[int, Stencil]:
+        """The shapes of the largest marks, where they are distinctive."""
+        rows = np.flatnonzero((areas > _LEAST_AREA_FOR_A_STENCIL) & (self._contrasts > _STUMP_CONTRAST))[
+            :_MOST_STENCILS
+        ]
+        places = (self.centres[rows] / (1, self._row_step)).round().astype(int).tolist()
+        stencils = (stencil_at(before, y, x, self._level) for x, y in places)
+        return {row: stencil for row, stencil in zip(rows.tolist(), stencils, strict=True) if stencil}
 
     def squares_of(self, is_chosen: Array) -> Array:
         """A mask of the squares of GRID x GRID pixels that the chosen marks cover."""
@@ -89,9 +106,24 @@ class Marks:
 
     def compare(self, own: Array, neighbour: Array) -> None:
         """Tests the marks against a neighbouring picture. Both pictures are repaired."""
+        difference = own[::_COARSE, ::_COARSE].astype(np.float32) - neighbour[::_COARSE, ::_COARSE]
+        self._differences.append((difference - np.median(difference[::4, ::4])) / self._level)
         if len(self):
             self._seek_nearby(own, neighbour)
             self._measure_stumps(own, neighbour)
+
+    @property
+    def has_huge_blotch_left(self) -> bool:
+        """Whether a large stark patch is still there after the repairs, where both neighbouring pictures agree."""
+        if len(self._differences) < 2:
+            return False
+        first, second = self._differences
+        is_stark = (abs(first + second) > 2 * _HUGE_CONTRAST) & (abs(first - second) < _HUGE_CONTRAST / 3)
+        least = max(_HUGE_SHARE * is_stark.size, _HUGE_AREA / _COARSE**2)
+        if np.count_nonzero(is_stark) < least:
+            return False
+        patches, _ = label(is_stark)
+        return bool(np.bincount(patches[is_stark]).max() >= least)
 
     def _seek_nearby(self, own: Array, neighbour: Array) -> None:
         """A drifting star or a fish's tail is seen close by. The probes tell how often chance would give that."""

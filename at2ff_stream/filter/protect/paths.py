@@ -13,7 +13,7 @@ from scipy.spatial import distance
 
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.cells import true_places
-from at2ff_stream.filter.decision.plan import Protection
+from at2ff_stream.filter.damage.case import Protection
 from at2ff_stream.filter.protect.marks import Marks
 
 P_FLYING = 0.1  # the p-value of a path, under which its marks count towards a flock

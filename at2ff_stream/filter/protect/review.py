@@ -2,17 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from at2ff_stream.backends.protocol import Plane
 from at2ff_stream.backends.samples import Array, on_host, store_in
-from at2ff_stream.filter.cells import GRID, subsample_mask
-from at2ff_stream.filter.decision.plan import Protection
+from at2ff_stream.filter.cells import GRID, subsample_mask, true_places
+from at2ff_stream.filter.damage.case import Protection
 from at2ff_stream.filter.pictures.scale import picture_scale
 from at2ff_stream.filter.protect.mosaic import subject_in_mosaic
-from at2ff_stream.filter.repair import RepairedPicture, union
+from at2ff_stream.filter.protect.points import PointFollower
+from at2ff_stream.filter.repair import Outcome, RepairedPicture, union
 from at2ff_stream.filter.timeline import Position
 from at2ff_stream.filter.workspace import InputFrame
 
@@ -41,6 +43,10 @@ class Review(ABC):
     @abstractmethod
     def _subject(self) -> list[tuple[Array, Array]]:
         """For each plane, the rows and columns of the samples that are subject. It may be empty if there are none."""
+
+    def amended(self, outcome: Outcome) -> Outcome:
+        """The frame's outcome, with whatever `take_back` has to tell the user."""
+        return outcome
 
     def take_back(self) -> None:
         for (y, x), before, after, target in zip(
@@ -90,19 +96,31 @@ class _VetoReview(Review):
         self._veto = veto
         self._rules = rules
         self._is_hurried = is_hurried
+        self._is_out_of_proportion = False
 
     def note(self) -> None:
         super().note()
         if self._small:
             before, after = self._small.plane
+            self._before = [plane() for plane in self._small.without_impulses] or self._before
         else:
             before, after = self._before[self._main_plane], self._after[self._main_plane]
             if self._certain is not None:
                 before = np.where(self._certain, after, before)
         self._veto.note(self._number, before, after, self._rules, self._is_hurried)
 
+    def amended(self, outcome: Outcome) -> Outcome:
+        if self._is_out_of_proportion:
+            return replace(outcome, is_withheld=True)
+        if self._veto.has_huge_blotch_left(self._number):
+            return replace(outcome, doubts=outcome.doubts | {"blotches"})
+        return outcome
+
     def _subject(self) -> list[tuple[Array, Array]]:
+        self._is_out_of_proportion = self._veto.is_out_of_proportion(self._number, self._rules)
         rows, columns = self._veto.subject_squares(self._number, self._rules)
+        if self._is_out_of_proportion:
+            return [true_places(before != after) for before, after in zip(self._before, self._after, strict=True)]
         if not len(rows):
             return []
         side = GRID * (self._small.factor if self._small else 1)
@@ -116,11 +134,35 @@ class _VetoReview(Review):
         return samples
 
 
+class _PointReview(Review):
+    """It follows the repaired points of a measurement's main plane from frame to frame."""
+
+    def __init__(self, frame: InputFrame, repaired: RepairedPicture, number: int, follower: PointFollower) -> None:
+        picture = repaired.picture
+        super().__init__(picture.of(frame.sources), picture.of(frame.targets), repaired.certain)
+        self._main_plane = picture.main_plane
+        self._noise = picture.planes[picture.main_plane].scale.noise
+        self._number = number
+        self._follower = follower
+
+    def note(self) -> None:
+        super().note()
+        before, after = self._before[self._main_plane], self._after[self._main_plane]
+        self._follower.note(self._number, before)
+        self.waits_for_later_pictures = bool((before != after).any())
+
+    def _subject(self) -> list[tuple[Array, Array]]:
+        y, x = self._follower.moving_points(self._number, self._after[self._main_plane], self._noise)
+        shape = self._before[self._main_plane].shape
+        return [(y, x) for plane in self._before if plane.shape == shape] if len(y) else []
+
+
 class Protector:
     """Makes the reviews for the frames of one stream, and keeps each picture's veto from frame to frame."""
 
     def __init__(self) -> None:
         self._vetoes: dict[object, Veto] = {}
+        self._followers: dict[object, PointFollower] = {}
 
     def reviews(
         self,
@@ -132,8 +174,31 @@ class Protector:
     ) -> list[Review]:
         if rules.compares_colours and pictures[0].picture.mosaic_planes:
             return [_MosaicReview(frame, pictures)]
-        if not (rules.follows_marks and pictures[0].picture.settings.temporal):
+        if not (pictures and pictures[0].picture.settings.temporal):
             return []
+        if rules.follows_points:
+            return self._point_reviews(frame, position, pictures)
+        return self._veto_reviews(frame, position, pictures, rules, is_hurried) if rules.follows_marks else []
+
+    def _point_reviews(
+        self, frame: InputFrame, position: Position, pictures: Sequence[RepairedPicture]
+    ) -> list[Review]:
+        reviews: list[Review] = []
+        old_followers, self._followers = self._followers, {}
+        for repaired in pictures:
+            picture = repaired.picture
+            follower = self._followers[picture.region] = old_followers.get(picture.region) or PointFollower(VETO_REACH)
+            reviews.append(_PointReview(frame, repaired, position.pictures[picture.field], follower))
+        return reviews
+
+    def _veto_reviews(
+        self,
+        frame: InputFrame,
+        position: Position,
+        pictures: Sequence[RepairedPicture],
+        rules: Protection,
+        is_hurried: bool,
+    ) -> list[Review]:
         from at2ff_stream.filter.protect.veto import Veto  # SciPy takes a while to load
 
         reviews: list[Review] = []

@@ -7,6 +7,7 @@ then asks much of a mark where few like it pass, and little where many do. The p
 
 import itertools
 import math
+import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,14 +17,20 @@ from scipy.spatial import KDTree
 
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.cells import dilate, sixteenth_of, true_places
-from at2ff_stream.filter.decision.plan import Protection
+from at2ff_stream.filter.damage.case import Protection
 from at2ff_stream.filter.protect.marks import CLASSES, Marks
 from at2ff_stream.filter.protect.paths import P_FLYING, score_paths
 
 _FALSE_DISCOVERIES, _FALSE_DISCOVERIES_IF_DENSE = 0.25, 0.05  # the share of damage in what a test takes back
 _STUMP_WIDTH, _STUMP_WIDTH_IF_DENSE = 3, 12  # pixels
 _CROWD_RADIUS, _FLOCK_RADIUS = 18, 70  # pixels
+_DENSEST_CLUSTER = 5  # times its usual rate, that an old print's dirt reaches in places
 _MARKS_OF_A_PATH = 3
+# A picture's repair is out of proportion if it visibly changes more of it than all three of these allow.
+_MOST_CHANGED = 0.03  # the share of the picture
+_MOST_OF_A_DAMAGED_CELL = 0.25  # the share of each cell that the plan expects damage in
+_MOST_OVER_THE_OTHERS = 3  # times the median of the pictures around it
+_FEWEST_OTHERS = 3
 _SAME_PLACE = 0.7  # pixels
 _PAUSE = 30  # pictures that are passed over in a hurry, after one with far too many marks
 _P_LEVELS = 2.0 ** np.arange(-24, -2)  # at which Benjamini and Hochberg's rule is tried
@@ -56,11 +63,28 @@ class Veto:
         unbroken = itertools.takewhile(self._marks.__contains__, range(number, number - self._reach - 1, -1))
         score_paths([self._marks[earlier] for earlier in unbroken], rules)
 
+    def _around(self, number: int) -> list[Marks]:
+        return [marks for other, marks in self._marks.items() if 0 < abs(other - number) <= self._reach]
+
+    def is_out_of_proportion(self, number: int, rules: Protection) -> bool:
+        """Whether a picture's repair has changed far more than those of the pictures around it have."""
+        others = [marks.share_changed for marks in self._around(number)]
+        if number not in self._marks or len(others) < _FEWEST_OTHERS:
+            return False
+        limits = (
+            _MOST_CHANGED,
+            _MOST_OF_A_DAMAGED_CELL * rules.density,
+            _MOST_OVER_THE_OTHERS * statistics.median_low(others),
+        )
+        return self._marks[number].share_changed > max(limits)
+
+    def has_huge_blotch_left(self, number: int) -> bool:
+        return number in self._marks and self._marks[number].has_huge_blotch_left
+
     def subject_squares(self, number: int, rules: Protection) -> tuple[Array, Array]:
         """The rows and columns of the squares of GRID x GRID pixels to take back. Pictures ask in order."""
         self._marks = {other: marks for other, marks in self._marks.items() if other >= number - self._reach}
-        own = self._marks.get(number)
-        around = [marks for other, marks in self._marks.items() if 0 < abs(other - number) <= self._reach]
+        own, around = self._marks.get(number), self._around(number)
         if own is None or not len(own) or not (is_subject := _are_subject(own, around, rules)).any():
             return np.zeros(0, int), np.zeros(0, int)
         return true_places(dilate(own.squares_of(is_subject)))
@@ -99,13 +123,19 @@ def _are_subject(own: Marks, around: Sequence[Marks], rules: Protection) -> Arra
 
     tests = [pool.p_on_a_path, pool.p_seen_nearby]
     if not rules.is_dense:  # or damage makes crowds of its own, wherever the ground shows it best
-        tests += _p_in_a_crowd(pool, own.shape), _p_in_a_flock(pool)
+        tests += _p_in_a_crowd(pool, own.shape, rules.has_clusters), _p_in_a_flock(pool)
     share = _FALSE_DISCOVERIES_IF_DENSE if rules.is_dense else _FALSE_DISCOVERIES
     is_subject = np.zeros_like(is_transient)
     is_subject[is_transient] = np.any([_are_discoveries(p_values, pool.classes, share) for p_values in tests], axis=0)
 
     is_a_limb = own.stump_widths >= (_STUMP_WIDTH_IF_DENSE if rules.is_dense else _STUMP_WIDTH)
-    return np.asarray(is_subject[: len(own)] | is_a_limb)
+    return np.asarray(is_subject[: len(own)] | is_a_limb | _have_twins(own, around))
+
+
+def _have_twins(own: Marks, around: Sequence[Marks]) -> Array:
+    """For each of a picture's marks, whether another picture has one of exactly its shape."""
+    others = [stencil for marks in around for stencil in marks.stencils.values()]
+    return np.isin(range(len(own)), [row for row, stencil in own.stencils.items() if stencil.has_twin_among(others)])
 
 
 def _count_like(classes: Array, bins: Array, bin_count: int) -> Array:
@@ -121,10 +151,11 @@ def _like_pairs(radius: float, centres: Array, classes: Array) -> Array:
     return np.hstack([pairs, pairs[::-1]])
 
 
-def _p_in_a_crowd(pool: _Pool, shape: tuple[int, int]) -> Array:
+def _p_in_a_crowd(pool: _Pool, shape: tuple[int, int], has_clusters: bool) -> Array:
     """That as many like marks lie around each in the other pictures, at the rate of the picture's usual part."""
     parts = sixteenth_of(pool.centres[:, 1], pool.centres[:, 0], shape)
     rates = (np.median(_count_like(pool.classes, parts, 16), axis=1) + 0.5) * 16 / math.prod(shape)
+    rates *= _DENSEST_CLUSTER if has_clusters else 1
     drifts = ~pool.flies & (pool.p_on_a_path < P_FLYING)  # one thing in many pictures is no crowd
     own, other = _like_pairs(_CROWD_RADIUS, pool.centres, pool.classes)
     company = np.bincount(own, ~drifts[other] & (pool.pictures[own] != pool.pictures[other]), len(pool.pictures))

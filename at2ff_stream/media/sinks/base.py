@@ -32,9 +32,11 @@ class Cleaned:
     smoothed: int = 0  # and those that were only smoothed
     damage: Sequence[str] = ()  # the names of the kinds that were repaired
     doubts: Sequence[str] = ()  # those that were suspected, and left
+    are_doubts_provisional: bool = False  # they rest on a single picture, and any later ones will tell more
     light_change: float = 0  # up to this size, a change is smoothing
     preset: str = ""
     is_light: bool = False  # whether some of the preset's work was left out, to keep up
+    is_withheld: bool = False  # whether a repair was not made, as it was out of all proportion
     is_held: bool = False  # a repeat of the last frame, while the source gives none
     unvetoed: Sequence[NDArray[Any]] | None = None  # its planes before the veto, if they were asked for
     repaired: Sequence[NDArray[Any]] | None = None  # its planes before their noise was reduced, if it was

@@ -11,6 +11,7 @@ from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.cells import GRID, dilate, label
 from at2ff_stream.filter.damage.blotches.outline import Aligned, Shape, box_around, grow
 from at2ff_stream.filter.damage.blotches.seeds import BOTH_AGREE, LEAST_CONTRAST, Seed, Thumbnails
+from at2ff_stream.filter.damage.blotches.twins import count_twins
 from at2ff_stream.filter.pictures.view import View
 
 _MOST_GROWN, _MOST_PLAIN_GROWN = 24, 3  # seeds in a picture
@@ -27,6 +28,7 @@ class Blotch(NamedTuple):
     mask: Array  # over its box, as `list_steps.Infill` takes it
     is_sure: bool  # if not, its repair may be taken back
     is_plain: bool  # it could hardly be anything else, and has a vote
+    is_light: bool
 
 
 @dataclass
@@ -137,7 +139,9 @@ def _judge(shape: Shape, view: View, thumbnails: Thumbnails, found: Found) -> Bl
     form = _form(y, x, seen.is_uneven)
     is_large = bool(seen.both_agree > BOTH_AGREE and max(np.ptp(y), np.ptp(x)) >= _SHORTEST)
     looks_plain = is_large and _is_stark_and_closed(seen)
-    if thumbnails.has_moved(shape.sign, shape.level, seen.contrast, y, x):
+    twins_needed = 1 if form.is_curled else 2  # two blobs may be alike by chance, and any two streaks are
+    has_moved = thumbnails.has_moved(shape.sign, shape.level, seen.contrast, y, x)
+    if has_moved or (not form.is_streak and count_twins(view, thumbnails, shape) >= twins_needed):
         found.lookalikes += looks_plain
         return None
     if looks_plain and form.is_streak and seen.is_uneven:
@@ -145,7 +149,13 @@ def _judge(shape: Shape, view: View, thumbnails: Thumbnails, found: Found) -> Bl
 
     is_sure = is_large and not form.is_streak
     is_plain = is_sure and looks_plain and (form.is_curled or not seen.is_uneven)
-    return Blotch(shape.aligned, _mix_of_references(lumas, hole, ring, seen.contrast), is_sure, is_plain)
+    return Blotch(
+        shape.aligned,
+        _mix_of_references(lumas, hole, ring, seen.contrast),
+        is_sure,
+        is_plain,
+        shape.sign > 0,
+    )
 
 
 def _mix_of_references(lumas: Array, hole: Array, ring: Array, contrast: float) -> Array:

@@ -1,21 +1,24 @@
 """Blotches as a kind of damage."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from at2ff_stream.backends.list_steps import MARGIN, Compensate, Infill
+from at2ff_stream.backends.list_steps import BLOCK, MARGIN, Compensate, Infill
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.damage.blotches.find import Blotch, find_blotches
+from at2ff_stream.filter.damage.blotches.seam import lighting_for
 from at2ff_stream.filter.damage.counted import CountedDamage, MarkCount, Proven
 from at2ff_stream.filter.damage.effort import Budget
 from at2ff_stream.filter.damage.evidence import Evidence
 from at2ff_stream.filter.damage.infill import corners_touched, fill_hole, upload_blocks
 from at2ff_stream.filter.damage.kind import Look, Repaired
-from at2ff_stream.filter.damage.specks.kind import votes_of
+from at2ff_stream.filter.damage.specks.pooled import votes_of
 from at2ff_stream.filter.pictures.view import View, as_list
 from at2ff_stream.filter.timeline import References
 
+_MOST_COVERED = 1 / 3  # the share of a picture that its blotches may cover
 _EARLY_SAMPLES = 6  # of a shot, between which blotches are always sought
 
 
@@ -29,7 +32,9 @@ class Blotches(CountedDamage):
 
     def measure(self, look: Look) -> MarkCount:
         found = find_blotches(self.picture.view(look.references), only_plain=True)
-        return MarkCount(len(found.blotches), sum(blotch.is_plain for blotch in found.blotches), found.lookalikes)
+        plain = [blotch for blotch in found.blotches if blotch.is_plain]
+        light_votes = sum(blotch.is_light for blotch in plain)
+        return MarkCount(len(found.blotches), len(plain), found.lookalikes, light_votes=light_votes)
 
     def repair(self, references: References, finding: Proven, budget: Budget) -> Repaired:
         """At light effort they are left."""
@@ -37,6 +42,8 @@ class Blotches(CountedDamage):
         blotches = [] if budget.is_exceeded else find_blotches(view, only_plain=False).blotches
         if not blotches:
             return Repaired()
+        if sum(np.count_nonzero(blotch.mask) for blotch in blotches) > _MOST_COVERED * math.prod(view.shape):
+            return Repaired(is_withheld=True)
         self._fill(view, blotches)
         return Repaired(certain=_mask_of([blotch for blotch in blotches if blotch.is_sure], view.shape))
 
@@ -45,10 +52,13 @@ class Blotches(CountedDamage):
         top = min(blotch.aligned.box.rows.start for blotch in blotches)
         bottom = max(blotch.aligned.box.rows.stop for blotch in blotches)
         mask = np.zeros((bottom - top, view.proxy.shape[1]), np.uint8)
+        lighting = np.zeros(mask.shape, np.float32)
         by_corner = {}
         for blotch in reversed(blotches):  # where two meet, the starker has its way
             rows, columns = blotch.aligned.box
-            np.copyto(mask[rows.start - top : rows.stop - top, columns], blotch.mask, where=blotch.mask > 0)
+            box = np.s_[rows.start - top : rows.stop - top, columns]
+            np.copyto(mask[box], blotch.mask, where=blotch.mask > 0)
+            np.copyto(lighting[box], lighting_for(blotch.aligned.lumas, blotch.mask), where=blotch.mask > 0)
             for x, y in corners_touched(blotch.mask).tolist():
                 by_corner[columns.start + x, rows.start + y] = blotch.aligned
 
@@ -59,7 +69,16 @@ class Blotches(CountedDamage):
             for_each_quarter = np.tile([aligned.vectors[n] for aligned in by_corner.values()], 4)
             vectors = view.lane.upload("ring's vectors", as_list(for_each_quarter))
             view.lane.run(Compensate(), blocks, vectors, reference, out=moved[n])
-        fill_hole(self.picture, view, Infill(top=top, reach=0, has_references=1), blocks, moved, mask)
+
+        def relit(corrections: Array) -> Array:
+            """Lit like the surroundings, but within the range that the three pictures have around the blotch."""
+            for row, ((x, y), aligned) in zip(corrections, by_corner.items(), strict=True):
+                own = view.host_lumas[0][y:, x:][:BLOCK, :BLOCK].ravel().astype(np.int16)
+                low, high = aligned.range
+                row[:] = (row + lighting[y - top :, x:][:BLOCK, :BLOCK].ravel()).clip(low - own, high - own)
+            return corrections
+
+        fill_hole(self.picture, view, Infill(top=top, reach=0, has_references=1), blocks, moved, mask, relit)
 
 
 def _mask_of(blotches: Sequence[Blotch], shape: tuple[int, ...]) -> Array:

@@ -51,6 +51,7 @@ class Aligned(NamedTuple):
     vectors: Array  # an x and a y to each reference, in quarters of a pixel
     offsets: Array  # by which each reference is darker
     lumas: Array  # the box of the picture, and of each reference once it is moved and lit like it
+    range: tuple[int, int]  # of the samples in those boxes, before any was lit
 
 
 class Shape(NamedTuple):
@@ -107,7 +108,10 @@ def _align(view: View, motion: Sequence[Array], box: Box, shape: Array) -> Align
         vectors.append((4 * vector).round())
         offsets.append(offset)
         lumas.append(moved.astype(np.int16) + offset)
-    return Aligned(box, np.array(vectors, int), np.array(offsets), np.array(lumas))
+    unlit = np.array(lumas) - np.array([0, *offsets])[:, None, None]
+    return Aligned(
+        box, np.array(vectors, int), np.array(offsets), np.array(lumas), (int(unlit.min()), int(unlit.max()))
+    )
 
 
 def _motion_of_the_ring(own: Array, reference: Array, y: Array, x: Array, field: Array) -> Array:

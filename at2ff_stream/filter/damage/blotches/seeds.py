@@ -87,6 +87,10 @@ class Thumbnails:
         is_like_references = abs(ring[0] - ring[1:]).max(axis=0) < contrast / 2
         return bool((is_unlike_it & is_like_references).mean() > BOTH_AGREE)
 
+    def excess_of_references(self, sign: int) -> Array:
+        """How much lighter each reference is than the picture, or with a sign of -1 how much darker."""
+        return np.asarray(sign * (self._all[1:] - self._all[0]))
+
     def has_moved(self, sign: int, level: float, contrast: float, y: Array, x: Array) -> bool:
         """Whether the references have the like of these pixels on a straight path, or both close by.
 

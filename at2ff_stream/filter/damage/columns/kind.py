@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from at2ff_stream.backends.samples import Array
+from at2ff_stream.filter.damage.case import Case, Feature, Features, Proposal, Suspicion, log_of
 from at2ff_stream.filter.damage.columns.find import find_lines, has_shoulders_in
 from at2ff_stream.filter.damage.columns.line import Line, mark_lines
 from at2ff_stream.filter.damage.columns.repair import LineRepair
@@ -71,6 +72,28 @@ class Columns(Damage[LineFeatures, Lines]):
                 return True
         return False
 
+    @classmethod
+    def suspicions(cls, evidence: Evidence) -> Iterator[Suspicion]:
+        """A row in a picture for the eye raises none, as it is just as often a caption's rule."""
+        lasting = [one for one in lasting_lines(evidence) if not (one.is_from_a_sensor or one.line.is_row)]
+        looks = len(evidence.looks(cls, _RECENT_LOOKS))
+        for one in lasting:
+            # Only a whole column with a moving scene behind it cannot have been drawn.
+            can_be_proven = one.line.is_whole and one.line.width == 1 and looks > 1
+            yield Suspicion(
+                "columns", ["columns"], _features_of(one, len(lasting)), looks, one, can_be_proven=can_be_proven
+            )
+
+    @classmethod
+    def propose(cls, case: Case) -> Proposal | None:
+        """In a sensor's own data nothing is drawn, so every line there is repaired."""
+        is_named = case.settings.detect == "columns"
+        certain = [one for one in lasting_lines(case.evidence) if is_named or one.is_from_a_sensor]
+        lines = collections.defaultdict(list)
+        for one in certain or case.proven_subjects("columns"):
+            lines[one.region].append(one.line)
+        return Proposal(dict(lines), frozenset(["columns"]), comes_before_copies=True) if lines else None
+
     def repair(self, references: References, finding: Lines, budget: Budget) -> Repaired | None:
         own = {plane.region: finding[plane.region] for plane in self._planes if plane.region in finding}
         if not own:
@@ -122,6 +145,18 @@ def lasting_lines(evidence: Evidence) -> Iterator[LastingLine]:
             ground_change = float(np.median(abs(seen[0].ground - seen[-1].ground)))
             line = dataclasses.replace(typical, start=start, stop=stop)
             yield LastingLine(region, line, ground_change, looks[-1][0].is_from_a_sensor)
+
+
+def _features_of(lasting: LastingLine, lines_in_the_shot: int) -> Features:
+    line = lasting.line
+    ground_change = log_of(lasting.ground_change, 0.3)
+    return {
+        "whole": Feature(line.is_whole, 1, "the line runs from edge to edge", "the line is short"),
+        "width": Feature(line.width, -1, "the line is two pixels wide", "the line is one pixel wide"),
+        "excess": Feature(log_of(abs(line.excess), 1), 0, "the line is stark", "the line is faint"),
+        "ground change": Feature(ground_change, 1, "the scene moves behind it", "the scene behind it stands still"),
+        "lines": Feature(log_of(lines_in_the_shot, 2), -1, "the scene is full of lines", "there are few such lines"),
+    }
 
 
 def _places_in_the_frame(lines: Lines) -> list[str]:

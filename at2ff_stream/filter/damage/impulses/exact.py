@@ -22,6 +22,8 @@ from at2ff_stream.settings.fields import Settings
 # A kept impulse costs thousands of times what a repair does, so true black and white must be this sure.
 _CHANCE = 1e-6
 _RAREST_LEVEL = 50  # a level that is so many times rarer than the other is the picture's own
+_FEWEST_CHANCES = 64  # that a density is worked out from. A few would give any density at all
+_NO_GOOD_SAMPLE = 0.97  # the sum of both levels' densities
 
 _LONG_AND_SHORT = 1.8, 0.55  # strides that converge faster in turn than even ones do
 _STRIDES_UP_TO_DENSITY = {
@@ -67,13 +69,17 @@ def _densities(located: Located) -> _Densities:
     if not located.gate.all():
         counts = counts * (located.gate > 0)[..., None]
     peppers, salts, pepper_chances, salt_chances = totals(counts)
-    pepper, salt = peppers / max(pepper_chances, 1), salts / max(salt_chances, 1)
+    pepper, salt = peppers / max(pepper_chances, _FEWEST_CHANCES), salts / max(salt_chances, _FEWEST_CHANCES)
+    # Impulses on a black or a white ground leave no sample between the levels. The commoner level is then the picture.
+    is_on_a_level = pepper + salt > _NO_GOOD_SAMPLE and not 0.5 < pepper / max(salt, 1e-9) < 2
+    if is_on_a_level:
+        pepper = salt = min(pepper, salt)
     overall = max(pepper, salt)
 
     # Lettering raises the count of one level in a cell, and noise of both levels raises both.
     has_both_levels = min(pepper, salt) > 0.5 * overall
-    pepper_by_cell = counts[..., 0] / np.maximum(counts[..., 2], 64)
-    salt_by_cell = counts[..., 1] / np.maximum(counts[..., 3], 64)
+    pepper_by_cell = counts[..., 0] / np.maximum(counts[..., 2], _FEWEST_CHANCES)
+    salt_by_cell = counts[..., 1] / np.maximum(counts[..., 3], _FEWEST_CHANCES)
     by_cell = (np.minimum if has_both_levels else np.maximum)(pepper_by_cell, salt_by_cell)
     # A cell at the rim of a noisy patch is as dense as its neighbours, in the part of it that is noisy.
     nearby = pool_3x3(by_cell, np.maximum)
@@ -99,7 +105,7 @@ class ExactRepair:
         self._fill = _fill_step(settings, located, densities, is_refined=bool(strides))
         # Several sweeps need fractions of a level, so 8 bits are widened to 16 for them.
         self._is_widened = plane.source.dtype == np.uint8 and len(strides) > 1
-        self._bounds = _bounds(plane, located, unit=256 if self._is_widened else 1)
+        self._per_level = 1 / (plane.scale.level * (256 if self._is_widened else 1))
         self._sweeps = self._refinements(strides, density)
         self._polish = self._polish_steps(density) if settings.preset == "best" and not is_light else []
 
@@ -120,11 +126,11 @@ class ExactRepair:
 
     def _refinements(self, strides: Sequence[float], density: float) -> list[steps.Refine]:
         tension = max(0.0, 1.5 * density - 0.55)  # curvature alone overshoots across wide gaps
-        return [steps.Refine(**self._bounds, stride=stride, tension=tension) for stride in strides]
+        return [steps.Refine(per_level=self._per_level, stride=stride, tension=tension) for stride in strides]
 
     def _polish_steps(self, density: float) -> list[steps.Step]:
         polish = next(polish for polish in _POLISHES if density <= polish.density)
-        regression = self._bounds | {"stride": 0.7, "doubt": 0.8, "ridge": 0.02 + 0.15 * density}
+        regression = {"per_level": self._per_level, "stride": 0.7, "doubt": 0.8, "ridge": 0.02 + 0.15 * density}
         return [
             *self._refinements(_LONG_AND_SHORT * polish.pairs_of_sweeps, density),
             *[steps.Regress4(**regression)] * polish.regressions_from_4_pairs,
@@ -157,7 +163,7 @@ class ExactRepair:
             # What the guide loses when it is rebuilt with the same samples missing is the detail to add.
             rebuilt_guide = self._rebuild(guide, "echo")
             inputs = result, self._flags, self._rebuilt, rebuilt_guide, self._widened(guide)
-            lane.run(steps.GuidedFill(**self._bounds), *inputs, out=guided)
+            lane.run(steps.GuidedFill(per_level=self._per_level), *inputs, out=guided)
             result = guided
 
         if self._is_widened:
@@ -197,12 +203,3 @@ def _fill_step(settings: Settings, located: Located, densities: _Densities, is_r
     step_class = steps.Fill5 if densities.total > 0.75 else steps.Seed if is_refined else steps.Fill3
     pepper, salt = located.noise.levels
     return step_class(epsilon=2 * settings.epsilon2, corner=0.25, reach=reach, vote=1, pepper=pepper, salt=salt)
-
-
-def _bounds(plane: WorkPlane, located: Located, unit: int) -> dict[str, float]:
-    """The parameters of `steps.Improvement`, for samples that have been multiplied by `unit`."""
-    black, white = plane.scale.black, plane.scale.white
-    if plane.role.is_measurement:  # the rows that its scale comes from may lack the ends
-        pepper, salt = located.noise.levels
-        black, white = min(black, pepper), max(white, salt)
-    return {"per_level": 1 / (plane.scale.level * unit), "low": black * unit, "high": white * unit}

@@ -1,20 +1,26 @@
 """Impulses as a kind of damage."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from at2ff_stream.filter.damage.case import Case, Proposal, Suspicion
 from at2ff_stream.filter.damage.effort import Budget
 from at2ff_stream.filter.damage.evidence import Evidence
+from at2ff_stream.filter.damage.impulses.forms import is_better_restored, noise_in
 from at2ff_stream.filter.damage.impulses.located import ImpulseNoise, locate
 from at2ff_stream.filter.damage.impulses.plane import PlaneRepair
-from at2ff_stream.filter.damage.impulses.spikes import Spikes, measure_spikes, pool_spikes
+from at2ff_stream.filter.damage.impulses.pooled import spikes_of
+from at2ff_stream.filter.damage.impulses.spikes import Spikes, measure_spikes
+from at2ff_stream.filter.damage.impulses.suspicions import impulse_suspicions
 from at2ff_stream.filter.damage.kind import Damage, Look, Repaired, gravest
+from at2ff_stream.filter.damage.sensor.kind import peaks_of
+from at2ff_stream.filter.damage.sensor.optics import optics_from
 from at2ff_stream.filter.damage.sensor.repair import Optics
+from at2ff_stream.filter.damage.specks.pooled import votes_of
 from at2ff_stream.filter.pictures.picture import WorkPicture
 from at2ff_stream.filter.timeline import References
 from at2ff_stream.settings.fields import Settings
 
-_RECENT_LOOKS = 8  # that stand for the present of a stream
 _FORM_IN_WORDS = {"exact": "at two exact values", "compressed": "with an encoder's ringing", "outliers": "at any value"}
 
 
@@ -36,6 +42,28 @@ class Impulses(Damage[Mapping[int, Spikes], ImpulseFinding]):
 
     def measure(self, look: Look) -> Mapping[int, Spikes]:
         return {plane.region.plane: measure_spikes(plane, self.settings.sides) for plane in self.picture.planes}
+
+    @classmethod
+    def suspicions(cls, evidence: Evidence) -> Iterable[Suspicion]:
+        return impulse_suspicions(evidence)
+
+    @classmethod
+    def propose(cls, case: Case) -> Proposal | None:
+        noise = _proven_noise(case)
+        if not noise:
+            return None
+        forms = {of_a_plane.form for of_a_plane in noise.values()}
+        optics, name = None, "impulses" if forms == {"outliers"} else "salt"
+        if peaks := peaks_of(case.evidence):  # a measurement's defects go together with its impulses
+            optics = Optics(has_many_defects=True) if "exact" in forms else optics_from(peaks)
+            name = "salt" if "exact" in forms else "defects"
+        return Proposal(
+            ImpulseFinding(noise, optics, is_everywhere=case.settings.detect in ("exact", "outliers")),
+            names=frozenset([name]),
+            needs_earlier_results=True,
+            hides_later_kinds=True,
+            comes_before_copies=True,
+        )
 
     def forget(self) -> None:
         for repair in self._planes:
@@ -80,10 +108,10 @@ class Impulses(Damage[Mapping[int, Spikes], ImpulseFinding]):
         last_frame = evidence.looks(cls)[-1]
         total = 0.0
         for index, noise in finding.noise.items():
-            spikes = evidence.pooled(pooled_spikes)[index]
+            spikes = spikes_of(evidence)[index]
             in_a_picture = max(spikes.density * spikes.size, spikes.count) if noise.form == "exact" else spikes.count
             total += in_a_picture * sum(index in picture for picture in last_frame)
-        return {"salt": total, "impulses": total}
+        return {"salt": total, "impulses": total, "defects": total}
 
     @classmethod
     def reason(cls, evidence: Evidence, finding: ImpulseFinding, settings: Settings) -> str:
@@ -93,9 +121,16 @@ class Impulses(Damage[Mapping[int, Spikes], ImpulseFinding]):
         return f"Single samples stand far outside all eight of their neighbours, {_FORM_IN_WORDS[form]}."
 
 
-def pooled_spikes(evidence: Evidence) -> dict[int, Spikes]:
-    """By the plane's index in the frame."""
-    looks = evidence.looks(Impulses, _RECENT_LOOKS)
-    pictures = evidence.pictures(Impulses, _RECENT_LOOKS)
-    indices = dict.fromkeys(index for look in looks[-1:] for picture in look for index in picture)
-    return {index: pool_spikes([picture[index] for picture in pictures if index in picture]) for index in indices}
+def _proven_noise(case: Case) -> dict[int, ImpulseNoise]:
+    """Each plane's noise. There is none if the spikes are the subject's, or are better left to the restorer."""
+    votes, planes = votes_of(case.evidence), spikes_of(case.evidence)
+    noise = {index: found for index, spikes in planes.items() if (found := noise_in(spikes, votes, case.forced_kind))}
+    if not noise or case.forced_kind in ("exact", "outliers", "salt"):
+        return noise
+    noisiest = max(noise, key=lambda index: planes[index].rate)
+    form = noise[noisiest].form
+    if not votes.pictures:  # the classifier cannot see these frames, so the model has nothing to go by
+        return noise if form == "exact" or peaks_of(case.evidence) is None else {}
+    if case.forced_kind or not case.is_proven("impulses"):
+        return {}
+    return {} if is_better_restored(planes[noisiest], form, votes, Impulses in case.earlier) else noise

@@ -32,6 +32,7 @@ class ImpulseNoise:
     levels: Levels = (0, 0)  # of exact impulses
     has_strays: bool = False  # beside exact impulses, noise at other values
     at_ends: bool = False  # it lies near black and white
+    heavy_grain: float = 0  # by how many 8-bit levels the ordinary noise around it exceeds that of usual footage
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from at2ff_stream.filter.pictures.plane import WorkPlane
 from at2ff_stream.settings.fields import Settings
 
 _CORNER_WEIGHT = 0.08  # of the diagonal neighbours in the fill
+_FLOOR_FOR_GRAIN = 20  # what the floor rises by for each level of heavy grain
 _STROKE_COMPANY = 2  # like samples around one, in two frames, that make it part of a stroke of lettering
 _STROKE_TOLERANCE = 40  # 8-bit levels
 # The chance that noise in one frame passes for a stroke. Faint random values find company in the picture itself.
@@ -72,7 +73,7 @@ def remove_outliers(
     previous = source if last.output is None else last.output
     neighbours = source
     for detector, result in passes:
-        detect = _fitted(detector, plane, settings, located.rate, has_previous=last.output is not None)
+        detect = _fitted(detector, plane, settings, located, has_previous=last.output is not None)
         lane.run(detect, neighbours, source, previous, gate, out=flags)
         lane.run(fill, source, flags, out=result)
         neighbours = result
@@ -90,11 +91,12 @@ def _company_in_one_frame(located: Located) -> int:
 
 
 def _fitted(
-    detector: _Detector, plane: WorkPlane, settings: Settings, rate: float, has_previous: bool
+    detector: _Detector, plane: WorkPlane, settings: Settings, located: Located, has_previous: bool
 ) -> steps.Outliers:
-    """The detector's step for this plane. Rare noise needs more evidence."""
-    rarity = math.log(0.05 / min(max(rate, 1e-4), 0.05))
+    """The detector's step for this plane. Rare noise needs more evidence, and so does noise among heavy grain."""
+    rarity = math.log(0.05 / min(max(located.rate, 1e-4), 0.05))
     floor = detector.step.floor + detector.floor_for_rarity * rarity
+    floor += _FLOOR_FOR_GRAIN * located.noise.heavy_grain
     bright, dark = settings.sides
     return dataclasses.replace(
         detector.step,

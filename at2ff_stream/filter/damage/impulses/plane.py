@@ -142,7 +142,8 @@ class PlaneRepair:
         if self.plane.role.is_measurement:
             self._remove_defects(with_strays, out)
         else:
-            self._remove_outliers(Located(ImpulseNoise("outliers"), located.gate), is_light, with_strays, out)
+            strays = ImpulseNoise("outliers", heavy_grain=located.noise.heavy_grain)
+            self._remove_outliers(Located(strays, located.gate), is_light, with_strays, out)
 
     def _kept(self, name: str, samples: Plane) -> Plane:
         copy = self.plane.lane.scratch(name, samples.dtype)

@@ -1,8 +1,9 @@
 """Spikes are samples that stand far outside all eight of their neighbours. Impulse noise is known by them."""
 
+import math
 import statistics
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,10 @@ from at2ff_stream.backends.steps import CELL
 from at2ff_stream.filter.cells import local_rate, pool_3x3, totals, window_around
 from at2ff_stream.filter.pictures.plane import WorkPlane
 from at2ff_stream.filter.pictures.role import Levels
+from at2ff_stream.filter.pictures.scale import grain_in, some_rows
 
 _LEVEL_FLOOR = 6  # standard deviations of the noise, for a sample to count as unlike pepper or salt
+_OVER_THE_GRAIN = 1.3  # standard deviations of the grain, by which a spike stands out if the grain cannot explain it
 _DARK_END, _BRIGHT_END = 40, 215  # 8-bit levels
 
 
@@ -45,8 +48,15 @@ class Spikes:
     impulses: float = 0  # samples at the levels, beside ones that are unlike them
     density: float = 0  # their share of such places
     between: float = 1  # the share of the samples that is at neither level
+    grain: float = 0  # the standard deviation of the ordinary noise, in 8-bit levels
+    over_the_grain: float = 0  # the spikes that this noise cannot explain
     levels: Levels = (0, 0)
     ringing: Ringing = Ringing()  # noqa: RUF009 (it is a tuple)
+
+    @property
+    def explained_by_grain(self) -> float:
+        """It is 0 if the grain is light, or if a tenth of the spikes stand far out of it. It grows with the grain."""
+        return max(1 - 10 * self.over_the_grain / (self.count + 1), 0) * math.log(max(self.grain / 6, 1))
 
 
 _AVERAGED = [field.name for field in fields(Spikes) if field.name not in ("levels", "ringing")]
@@ -74,6 +84,7 @@ def measure_spikes(plane: WorkPlane, sides: tuple[bool, bool]) -> Spikes:
     count, lone, strays = totals(tally)
     rate, most_lone = local_rate(tally[..., 0], height * width), int(pool_3x3(tally[..., 1]).max())
     peppers, salts, pepper_chances, salt_chances = totals(ask_for_levels(plane, levels)())
+    grain = grain_in(plane.lane.peek(some_rows(plane.source)))
     return Spikes(
         size=height * width,
         count=count,
@@ -84,9 +95,18 @@ def measure_spikes(plane: WorkPlane, sides: tuple[bool, bool]) -> Spikes:
         impulses=peppers + salts,
         density=peppers / max(pepper_chances, 1) + salts / max(salt_chances, 1),
         between=between,
+        grain=grain / plane.scale.level,
+        over_the_grain=_count_over(plane, step, _OVER_THE_GRAIN * grain, count),
         levels=levels,
         ringing=Ringing() if plane.role.is_measurement else ask_for_ringing(plane)(),
     )
+
+
+def _count_over(plane: WorkPlane, step: steps.Spikes, floor: float, count: int) -> int:
+    """How many of the `count` spikes that the step found stand out by that floor too."""
+    if floor <= step.floor:
+        return count
+    return totals(plane.lane.tally(replace(step, floor=plane.scale.threshold(floor)), plane.source)())[0]
 
 
 def ask_for_levels(plane: WorkPlane, levels: Levels) -> Later:

@@ -1,30 +1,50 @@
 """Scratches as a kind of damage."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from at2ff_stream.backends.list_steps import BAND, Descratch
 from at2ff_stream.backends.samples import Array
+from at2ff_stream.filter.damage.case import Case, Proposal, Suspicion
 from at2ff_stream.filter.damage.effort import Budget
 from at2ff_stream.filter.damage.evidence import Evidence
 from at2ff_stream.filter.damage.kind import Damage, Look, Repaired
 from at2ff_stream.filter.damage.profiles import profiles
+from at2ff_stream.filter.damage.scratches.features import features_of, features_of_a_standing
 from at2ff_stream.filter.damage.scratches.ridges import LEAST_COVER, REACH, Ridge, find_ridges
 from at2ff_stream.filter.damage.scratches.sightings import Sighting, sightings_in
-from at2ff_stream.filter.damage.scratches.tracks import FollowedLine, Track, follow_lines
+from at2ff_stream.filter.damage.scratches.tracks import ANYWHERE, Track, follow_lines
+from at2ff_stream.filter.damage.specks.pooled import votes_of
 from at2ff_stream.filter.pictures.view import View, as_list
 from at2ff_stream.filter.timeline import References
 from at2ff_stream.settings.fields import Settings
 
 _RECENT_LOOKS = 8  # that stand for the present of a stream
 _LOOKS_FOR_SIGNS = 3
+_STANDING = 1  # columns within which a line that stands still stays
 _FLANK = 0.15  # the share of a ridge's contrast under which it has ended
 
 
 class Scratches(Damage[Sequence[Sighting], Sequence[Track]]):
     def measure(self, look: Look) -> Sequence[Sighting]:
         return sightings_in(self.picture.view(look.references))
+
+    @classmethod
+    def suspicions(cls, evidence: Evidence) -> Iterator[Suspicion]:
+        pictures = _first_pictures(evidence)
+        for line in follow_lines(pictures):
+            yield Suspicion("scratches", ["scratches"], features_of(line, len(pictures)), len(pictures), line)
+            if line.span < _STANDING:  # it may as well be a pole that the camera is fixed to
+                features = features_of_a_standing(line, len(pictures))
+                yield Suspicion("standing lines", ["scratches"], features, len(pictures), can_be_proven=False)
+
+    @classmethod
+    def propose(cls, case: Case) -> Proposal | None:
+        tracks = [] if case.is_hidden else [line.track() for line in case.proven_subjects("scratches")]
+        if case.settings.detect == "scratches" and votes_of(case.evidence).pictures:
+            tracks = list(ANYWHERE)
+        return Proposal(tracks, frozenset(["scratches"])) if tracks else None
 
     def repair(self, references: References, finding: Sequence[Track], budget: Budget) -> Repaired:
         """Takes out the scratches, wherever they have wandered to within their tracks."""
@@ -73,10 +93,6 @@ class Scratches(Damage[Sequence[Sighting], Sequence[Track]]):
 def _first_pictures(evidence: Evidence) -> list[Sequence[Sighting]]:
     """One field of a frame is enough."""
     return [look[0] for look in evidence.looks(Scratches, _RECENT_LOOKS)]
-
-
-def followed_lines(evidence: Evidence) -> list[FollowedLine]:
-    return follow_lines(_first_pictures(evidence))
 
 
 def _spans_of_scratches(view: View, tracks: Sequence[Track]) -> list[Array]:

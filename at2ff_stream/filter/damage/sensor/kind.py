@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 
+from at2ff_stream.filter.damage.case import Case, Proposal, Protection
 from at2ff_stream.filter.damage.columns.kind import Columns
 from at2ff_stream.filter.damage.columns.repair import LineRepair
 from at2ff_stream.filter.damage.effort import Budget
 from at2ff_stream.filter.damage.evidence import Evidence
 from at2ff_stream.filter.damage.kind import Damage, Look, Repaired
+from at2ff_stream.filter.damage.sensor.optics import optics_from, would_lose_stars
 from at2ff_stream.filter.damage.sensor.peaks import Peaks, measure_peaks, pool_peaks
 from at2ff_stream.filter.damage.sensor.repair import Optics, SensorRepair
+from at2ff_stream.filter.damage.specks.classes import SINGLE_SAMPLES
+from at2ff_stream.filter.damage.specks.proposal import rates_to_repair
 from at2ff_stream.filter.pictures.picture import WorkPicture
 from at2ff_stream.filter.timeline import References
 from at2ff_stream.settings.fields import Settings
@@ -38,10 +42,38 @@ class SensorDefects(Damage[Sequence[Peaks], Optics | None]):
             peaks.append(measure_peaks(plane.lane.peek(without_lines), plane.scale))
         return peaks
 
-    def repair(self, references: References, finding: Optics | None, budget: Budget) -> Repaired:
+    @classmethod
+    def propose(cls, case: Case) -> Proposal | None:
+        """No model is asked: in a measurement, whatever is sharper than its optics can draw is a defect."""
+        peaks, settings = peaks_of(case.evidence), case.settings
+        has_wide_specks = bool(rates_to_repair(case).keys() - SINGLE_SAMPLES)  # then it is a picture after all
+        if peaks is None or case.is_hidden or has_wide_specks:
+            return Proposal(None, names=frozenset()) if settings.spot_size else None
+        optics = optics_from(peaks)
+        is_asked_for = case.forced_kind not in (None, "sensor") or settings.spot_size or settings.tracks
+        is_mosaic = case.evidence.structure.is_mosaic or settings.bayer  # whose other colours protect its stars
+        if would_lose_stars(peaks, optics) and not (is_asked_for or is_mosaic):
+            return Proposal(
+                Optics(is_undersampled=True), frozenset(), doubts=frozenset(["hot"]), hides_later_kinds=True
+            )
+        are_defects_rare = not (optics.has_many_defects or settings.spot_size)
+        has_bad_lines = Columns.propose(case) is not None  # beside which a few lone peaks are not worth naming
+        return Proposal(
+            optics,
+            names=frozenset(["defects"] if optics.has_many_defects or not has_bad_lines else []),
+            protection=Protection(
+                compares_colours=are_defects_rare and settings.invalid is None,
+                follows_points=not settings.spot_size and settings.invalid is None,
+            ),
+            hides_later_kinds=True,
+        )
+
+    def repair(self, references: References, finding: Optics | None, budget: Budget) -> Repaired | None:
         if finding is None:
             self._remove_spots()
             return Repaired()
+        if finding.is_undersampled:
+            return None
         for plane in self.picture.planes:
             if not plane.has_output:  # or else its defects have gone with its dense impulses
                 SensorRepair(self.picture, plane, finding)(plane.source, plane.blank_output())
@@ -57,7 +89,7 @@ class SensorDefects(Damage[Sequence[Peaks], Optics | None]):
 
     @classmethod
     def amounts(cls, evidence: Evidence, finding: Optics | None) -> dict[str, float]:
-        peaks = evidence.pooled(pooled_peaks)
+        peaks = peaks_of(evidence)
         if finding is None or peaks is None:
             return {}
         planes_in_a_frame = sum(map(len, evidence.looks(cls)[-1]))
@@ -70,6 +102,8 @@ class SensorDefects(Damage[Sequence[Peaks], Optics | None]):
         if finding is None:
             return ""
         what = "This is a measurement in a colour mosaic" if evidence.structure.is_mosaic else "This is a measurement"
+        if finding.is_undersampled:
+            return f"{what}. Its own peaks are about one sample wide, as defects are, so all of them stay."
         if finding.removes_spots:
             return f"{what}. No lens drew its peaks, which are a slight part of it, so spots and tracks go as well."
         if finding.subject_sharpness:
@@ -78,7 +112,11 @@ class SensorDefects(Damage[Sequence[Peaks], Optics | None]):
         return f"{what}. Only single samples that are sharper than any optics can draw go."
 
 
-def pooled_peaks(evidence: Evidence) -> Peaks | None:
+def peaks_of(evidence: Evidence) -> Peaks | None:
     """None unless the frames are measurements."""
+    return evidence.pooled(_pool)
+
+
+def _pool(evidence: Evidence) -> Peaks | None:
     planes = [peaks for picture in evidence.pictures(SensorDefects, _RECENT_LOOKS) for peaks in picture]
     return pool_peaks(planes) if planes else None

@@ -5,6 +5,7 @@ The parameters were chosen on the training's microscopy, and on drawn stars from
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,9 +18,19 @@ from at2ff_stream.filter.pictures.scale import Scale
 LEAST_SHOULDER = 4  # standard deviations of the noise around a peak, for a neighbour to count as raised
 NARROWEST = 0.12  # the width of the narrowest peak that optics draw. A star 1.3 pixels wide has twice that
 _LEAST_PEAK = 10  # standard deviations of the noise around it
+_FAINTEST_SHOULDER = 0.02  # of a peak's height. A sensor's crosstalk gives less
 _REACH = 3  # of the window around a peak
 _MOST_PEAKS = 5000  # that are measured in a picture
 _RING = np.abs(np.indices((2 * _REACH + 1,) * 2) - _REACH).max(axis=0).ravel()  # of each sample of the window
+
+
+class EveryPeak(NamedTuple):
+    """The arrays have an entry for each peak, lone or wide."""
+
+    heights: Array  # in standard deviations of the noise
+    sharpness: Array  # as in `Peaks`
+    light: Array  # its share of all that lies above the plane's median
+    has_shoulders: Array  # two columns: whether a neighbour is plainly raised across, and whether one is up or down
 
 
 @dataclass(frozen=True)
@@ -33,6 +44,7 @@ class Peaks:
     light: float  # the share of all that lies above the plane's median that is in wide peaks
     sharpness: Array  # of each wide peak: its height over its neighbours, over their span
     width: Array  # of each wide peak: the geometric mean of the two shoulders on its narrower axis, over its height
+    every: EveryPeak
 
 
 def pool_peaks(planes: Sequence[Peaks]) -> Peaks:
@@ -40,13 +52,16 @@ def pool_peaks(planes: Sequence[Peaks]) -> Peaks:
     counts = [(peaks.size, peaks.lone, peaks.wide, peaks.cells, peaks.light) for peaks in planes]
     size, lone, wide, cells, light = np.mean(counts, axis=0).tolist()
     sharpness = np.hstack([peaks.sharpness for peaks in planes])
-    return Peaks(size, lone, wide, cells, light, sharpness, np.hstack([peaks.width for peaks in planes]))
+    every = EveryPeak(*map(np.concatenate, zip(*(peaks.every for peaks in planes), strict=True)))
+    every = every._replace(light=every.light / len(planes))
+    return Peaks(size, lone, wide, cells, light, sharpness, np.hstack([peaks.width for peaks in planes]), every)
 
 
 def measure_peaks(plane: Array, scale: Scale) -> Peaks:
     y, x = _local_maxima(plane, _LEAST_PEAK * scale.noise)
     if not len(y):
-        return Peaks(plane.size, 0, 0, 0, 0, np.zeros(0), np.zeros(0))
+        none = np.zeros(0)
+        return Peaks(plane.size, 0, 0, 0, 0, none, none, EveryPeak(none, none, none, np.zeros((0, 2), bool)))
     step = len(y) // _MOST_PEAKS + 1
     y, x = y[::step], x[::step]
     windows = sliding_window_view(plane, (2 * _REACH + 1,) * 2)[y, x].reshape(len(y), -1).astype(np.float64)
@@ -60,14 +75,21 @@ def measure_peaks(plane: Array, scale: Scale) -> Peaks:
     is_wide = is_peak & (second_highest > LEAST_SHOULDER * noise)
     sharpness = (heights - second_highest) / np.maximum(second_highest - second_lowest, noise)
     cell_numbers = y // CELL * plane.shape[1] + x // CELL
+    per_light = step / max(_light_above_the_median(plane), scale.noise)
+    _, above, _, left, right, _, below, _ = windows[:, _RING == 1].T
+    shoulders = np.column_stack([np.maximum(left, right), np.maximum(above, below)])
+    has_shoulders = shoulders > np.maximum(LEAST_SHOULDER * noise, _FAINTEST_SHOULDER * heights)[:, None]
+    has_shoulders &= (windows[:, _RING == 2].max(axis=1) < heights / 4)[:, None]  # or it is a part of a track
+    every = heights / scale.noise, sharpness, per_light * heights, has_shoulders
     return Peaks(
         size=plane.size,
         lone=step * int(np.sum(is_peak & ~is_wide)),
         wide=step * int(is_wide.sum()),
         cells=len(np.unique(cell_numbers[is_wide])),
-        light=step * float(windows[is_wide].sum()) / max(_light_above_the_median(plane), scale.noise),
+        light=per_light * float(windows[is_wide].sum()),
         sharpness=sharpness[is_wide].clip(0, 1e6),
         width=_widths(windows, np.maximum(heights, noise))[is_wide],
+        every=EveryPeak(*(column[is_peak] for column in every)),
     )
 
 

@@ -17,7 +17,7 @@ from at2ff_stream.settings.fields import Settings
 _COMMON_PIXEL, _RARE_PIXEL = 4.5, 10
 _COMMON_SPOT, _RARE_SPOT = 12, 20
 _TRACK, _HALO = 10, 3
-_SPAN_OF_NOISE = 3  # among a sample's neighbours
+SPAN_OF_NOISE = 3  # among a sample's neighbours
 _CALM_GROUND = 18  # the widest span of the ground around a halo
 
 _RARE_SPOT_LEVELS = 100  # in 255ths of the scene's range
@@ -33,6 +33,7 @@ class Optics:
     has_many_defects: bool = False
     removes_tracks: bool = False
     removes_spots: bool = False
+    is_undersampled: bool = False  # its subject is as sharp as a defect, so nothing is taken from it
 
 
 def fill_flagged(plane: WorkPlane, settings: Settings, source: Plane, flags: Plane, widest: int, out: Plane) -> None:
@@ -94,7 +95,7 @@ class SensorRepair:
             crowded=0,
             wary=not optics.has_many_defects,
             softness=optics.softness,
-            calm=scale.threshold(math.inf if takes_any_ground else _SPAN_OF_NOISE * scale.noise),
+            calm=scale.threshold(math.inf if takes_any_ground else SPAN_OF_NOISE * scale.noise),
             bright=self._bright,
             dark=self._dark,
         )

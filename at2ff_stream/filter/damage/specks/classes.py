@@ -10,6 +10,7 @@ from at2ff_stream.filter.networks.network import SPECK_CLASSES
 FIXED = ("hot", "stuck")  # to the sensor
 TRANSIENT = tuple(name for name in SPECK_CLASSES if name not in FIXED)  # they fall somewhere else in each picture
 DIRT = ("dust", "film")  # in a single picture, these might as well be seeds, birds or snow
+NOT_DIRT = tuple(name for name in SPECK_CLASSES if name not in DIRT)
 SINGLE_SAMPLES = ("salt", "stuck")
 
 

@@ -33,6 +33,11 @@ class SpeckFinding:
     def has_fixed_defects(self) -> bool:
         return bool(self.rates.keys() & FIXED)
 
+    @property
+    def is_of_an_old_print(self) -> bool:
+        """Whether nearly all its dirt is like real film's, which is faint and ragged, and comes in clusters."""
+        return self.share_of("film") > 3 * self.share_of("dust")
+
     def share_of(self, *classes: str) -> float:
         """The share of its votes that is for those classes."""
         return sum(self.rates.get(name, 0) for name in classes) / (sum(self.rates.values()) or 1)

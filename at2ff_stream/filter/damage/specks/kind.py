@@ -4,10 +4,12 @@ import collections
 import dataclasses
 import functools
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from at2ff_stream.backends.samples import Array
+from at2ff_stream.filter.damage.case import Case, Proposal, Suspicion
 from at2ff_stream.filter.damage.counted import MarkCount
 from at2ff_stream.filter.damage.effort import Budget
 from at2ff_stream.filter.damage.evidence import Evidence
@@ -15,10 +17,12 @@ from at2ff_stream.filter.damage.kind import Damage, Look, Repaired, Severity
 from at2ff_stream.filter.damage.specks.classes import reported_name
 from at2ff_stream.filter.damage.specks.finding import SpeckFinding
 from at2ff_stream.filter.damage.specks.light import LightRepair
-from at2ff_stream.filter.damage.specks.pooled import PooledVotes
+from at2ff_stream.filter.damage.specks.pooled import PooledVotes, votes_of
+from at2ff_stream.filter.damage.specks.proposal import propose_specks
 from at2ff_stream.filter.damage.specks.restore import SpeckRestorer, restoring_cost
 from at2ff_stream.filter.damage.specks.still_dust import count_specks_on_calm_ground, remove_specks_on_calm_ground
 from at2ff_stream.filter.damage.specks.stray_colour import StrayColourRepair
+from at2ff_stream.filter.damage.specks.suspicions import speck_suspicions
 from at2ff_stream.filter.damage.specks.votes import Votes, measure_votes
 from at2ff_stream.filter.networks.classifier import Classifier
 from at2ff_stream.filter.networks.network import SPECK_CLASSES
@@ -27,11 +31,10 @@ from at2ff_stream.filter.pictures.picture import WorkPicture
 from at2ff_stream.filter.timeline import References
 from at2ff_stream.settings.fields import Settings
 
-_RECENT_LOOKS = 8  # that stand for the present of a stream
-_LOOKS_FOR_SITES = 32  # of a stream, that tell where its fixed defects are
 _MOST_COST_IF_FAST = 0.045  # that preset `fast` lets the restorer take: enough for standard definition
-_UNCERTAIN_INTERVAL = 3  # pictures between two looks while dirt is uncertain,
-_UNCERTAIN_LOOKS = range(6, 24)  # and for as long as there have been so many
+# While a shot's votes in all lie between these two, every picture is looked at, and later every third.
+_FEWEST_TELLING_VOTES, _AMPLE_VOTES = 0.2, 30
+_LOOKS_IN_A_ROW, _MOST_LOOKS, _LATER_INTERVAL = 16, 24, 3
 
 
 class Specks(Damage[Votes, SpeckFinding]):
@@ -58,6 +61,14 @@ class Specks(Damage[Votes, SpeckFinding]):
             sites=self.picture.to_frame(votes.sites),
             specks_on_calm_ground=count_specks_on_calm_ground(view) if seeks_still_dust else None,
         )
+
+    @classmethod
+    def suspicions(cls, evidence: Evidence) -> Iterable[Suspicion]:
+        return speck_suspicions(evidence)
+
+    @classmethod
+    def propose(cls, case: Case) -> Proposal | None:
+        return None if case.is_hidden else propose_specks(case)
 
     def forget(self) -> None:
         self._stray_colour = []
@@ -98,8 +109,10 @@ class Specks(Damage[Votes, SpeckFinding]):
         return votes_of(evidence).is_dirt_uncertain
 
     def glance_interval(self, evidence: Evidence) -> int | None:
-        is_wanted = len(evidence.looks(Specks)) in _UNCERTAIN_LOOKS and self.needs_watching(evidence)
-        return _UNCERTAIN_INTERVAL if is_wanted else None
+        votes, looks = votes_of(evidence), len(evidence.looks(Specks))
+        if looks >= _MOST_LOOKS or not _FEWEST_TELLING_VOTES < votes.rates.sum() * len(votes.pictures) < _AMPLE_VOTES:
+            return None
+        return 1 if looks < _LOOKS_IN_A_ROW else _LATER_INTERVAL
 
     @classmethod
     def amounts(cls, evidence: Evidence, finding: SpeckFinding) -> dict[str, float]:
@@ -122,15 +135,6 @@ class Specks(Damage[Votes, SpeckFinding]):
         if finding.transient_classes:
             return f"{seen}, with no match in the pictures before and after."
         return f"{seen}, always in the same place on the sensor."
-
-
-def _pool_votes(evidence: Evidence) -> PooledVotes:
-    pictures = evidence.pictures(Specks, _RECENT_LOOKS)
-    return PooledVotes(pictures, evidence.looks(Specks, _LOOKS_FOR_SITES), evidence.defects)
-
-
-def votes_of(evidence: Evidence) -> PooledVotes:
-    return evidence.pooled(_pool_votes)
 
 
 def reason_for_no_specks(evidence: Evidence) -> str:

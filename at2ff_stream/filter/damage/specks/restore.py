@@ -10,6 +10,7 @@ from at2ff_stream.backends.protocol import Plane
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.damage.specks.finding import Extent, SpeckFinding
 from at2ff_stream.filter.damage.specks.sites import DrawnSites
+from at2ff_stream.filter.damage.specks.whole_marks import make_marks_whole
 from at2ff_stream.filter.networks.restorer import Restorer
 from at2ff_stream.filter.pictures.picture import WorkPicture
 from at2ff_stream.filter.pictures.view import View, mark_squares
@@ -59,6 +60,7 @@ class SpeckRestorer:
 
     def restore(self, view: View, finding: SpeckFinding, extent: Extent) -> bool:
         """Repairs all the finding's specks within that extent. Returns whether it has also smoothed around them."""
+        as_it_came = view
         classes, smooths = list(finding.rates), self._smooths(finding, extent)
         if extent == "all" or (extent == "widespread" and not view.references):
             view = self._steady(view, finding)
@@ -79,7 +81,10 @@ class SpeckRestorer:
         only_transient = bool(view.references) and not finding.has_fixed_defects
         step = self._restorer.step(finding.has_soft_edges, smooths, only_transient)
         defects = self._sites(finding).map if view.references else self._restorer.no_defects
-        self._restorer.correct(view, grid, classes, step, defects, self._picture.plane_pairs())
+        corrections = self._restorer.corrections(view, grid, classes, step, defects)
+        if finding.is_of_an_old_print and len(view.references) == 2:
+            grid, corrections = make_marks_whole(view, grid, corrections)
+        self._restorer.correct(as_it_came, grid, corrections, self._picture.plane_pairs())
         return smooths
 
     def _smooths(self, finding: SpeckFinding, extent: Extent) -> bool:

@@ -3,14 +3,18 @@
 A vote is a site that the classifier is sure of. One that it is less sure of counts for less.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from at2ff_stream.backends.list_steps import MARGIN, THUMBNAIL_BORDER
+from at2ff_stream.backends.numpy.windows import NEIGHBOURS
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import CELL, cells
 from at2ff_stream.filter.cells import GRID, pool_3x3, sixteenth_of
+from at2ff_stream.filter.damage.specks.classes import TRANSIENT, among
+from at2ff_stream.filter.damage.stencils import Stencil, stencil_at
 from at2ff_stream.filter.networks.classifier import Classifier, candidates_in
 from at2ff_stream.filter.networks.network import log_odds_for
 from at2ff_stream.filter.pictures.view import View
@@ -21,14 +25,21 @@ _STARKEST, _OF_THE_REST, _OF_THE_SPIKES = 24, 16, 16
 _NO_VOTE, _WHOLE_VOTE = 1, 5  # log odds
 _RARE_SPIKES = 6  # in a picture with fewer, a spike adds _RARE_SPIKE_LOG_ODDS to its site
 _RARE_SPIKE_LOG_ODDS = 2
+_GROUND_DISTANCE = 6  # pixels
+_MOST_STENCILS, _LEAST_VOTE_FOR_A_STENCIL = 3, 0.3
 
 
 @dataclass(frozen=True)
 class Votes:
-    """Those of one picture. The first six arrays have a row for each site."""
+    """Those of one picture. The arrays up to `sixteenths` have a row for each site."""
 
     sites: Array  # x and y
     votes: Array  # for each of SPECK_CLASSES, and together at most 1
+    log_odds: Array  # for each of SPECK_CLASSES, against the speck being part of the picture
+    scores: Array  # how like a speck it is
+    scores_around: Array  # the mean of those of the cells around it
+    is_light: Array  # it is lighter than its ground. This is only measured in a picture that has votes
+    trajectories: Array  # the figures of `list_steps.Trajectory`
     stands_for: Array  # so many sites, counting those that were not classified
     is_moving: Array  # the ground under it
     calm: Array  # from 2 in the calmest part of the scene to 0 in the busiest, and 1 on average
@@ -38,6 +49,10 @@ class Votes:
     positive_fraction: float  # the share of the starkest sites that are likelier damage than not
     cells: int
     has_references: bool
+    conditions: Mapping[str, float]  # of the whole picture, as the classifier was told them
+    stencils: Sequence[
+        Stencil
+    ]  # of the starkest specks that were voted transient damage, if their shapes are distinctive
     specks_on_calm_ground: int | None = None  # in a picture with no references, if they were counted
 
 
@@ -75,7 +90,12 @@ def measure_votes(
         sites=candidates.sites[chosen],
         votes=votes[chosen_rows],
         stands_for=np.where(np.arange(len(chosen)) < len(starkest), 1, step),
-        is_moving=verdicts.is_moving[chosen_rows],
+        log_odds=(verdicts.log_odds[chosen_rows] + log_odds_for(sensitivity)).astype(np.float32),
+        scores=scores[chosen],
+        scores_around=_mean_around(candidates.scores).ravel()[chosen],
+        is_light=_are_light(view, candidates.sites[chosen]) if votes.any() else np.zeros(len(chosen), bool),
+        trajectories=verdicts.trajectories[chosen_rows],
+        is_moving=verdicts.trajectories[chosen_rows, 1] > 0,
         calm=_calm_of(chosen, _unrest(view).ravel()),
         sixteenths=sixteenth_of(*np.divmod(chosen, candidates.scores.shape[1]), candidates.scores.shape),
         of_spikes=of_spikes,
@@ -83,7 +103,30 @@ def measure_votes(
         positive_fraction=int(np.count_nonzero(is_positive)) / max(len(is_positive), _STARKEST),
         cells=scores.size,
         has_references=bool(view.references),
+        conditions=verdicts.conditions,
+        stencils=_stencils(view, candidates.sites[chosen], votes[chosen_rows]),
     )
+
+
+def _mean_around(by_cell: Array) -> Array:
+    """For each cell, the mean of its neighbours' values."""
+    values = by_cell.astype(np.float32)
+    return np.asarray((pool_3x3(values) - values) / np.maximum(pool_3x3(np.ones_like(values)) - 1, 1))
+
+
+def _are_light(view: View, sites: Array) -> Array:
+    luma, (x, y) = view.current.host_luma(), sites.T
+    ground = np.mean(
+        [luma[y + _GROUND_DISTANCE * down, x + _GROUND_DISTANCE * across] for across, down in NEIGHBOURS], axis=0
+    )
+    return np.asarray(luma[y, x] > ground)
+
+
+def _stencils(view: View, sites: Array, votes: Array) -> list[Stencil]:
+    """`sites` begins with the starkest."""
+    voted = sites[votes @ among(*TRANSIENT) > _LEAST_VOTE_FOR_A_STENCIL][:_MOST_STENCILS].tolist()
+    stencils = (stencil_at(view.current.host_luma(), y, x) for x, y in voted if view.references)
+    return [stencil for stencil in stencils if stencil]
 
 
 def _stretched(counts: Array, shape: tuple[int, ...]) -> Array:
