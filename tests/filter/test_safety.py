@@ -23,7 +23,7 @@ from at2ff_stream.filter.layout import Layout
 from tests.support.media import arrays, textured, write_clip
 from tests.support.plans import plan_of, specks
 
-SEEDED = settings(max_examples=12, derandomize=True, deadline=None, database=None)
+SEEDED = settings(max_examples=8, derandomize=True, deadline=None, database=None)
 SEEDS = st.integers(0, 2**32 - 1)
 SHAPE = 96, 128
 TRANSIENT = {

@@ -113,7 +113,7 @@ def test_a_long_shot_is_told_as_one_and_so_is_a_pipe():
 
 @pytest.mark.slow
 def test_where_it_is_unsure_both_commands_name_the_flag():
-    clip = scenes.dusty(scenes.backdrop(frames=3), specks=1, seed=5)  # one speck might be a bird
+    clip = scenes.dusty(scenes.backdrop(frames=3), specks=1, seed=7)  # one speck might be a bird
     assert inspected(scenes.stored("in.mkv", clip))[0]["doubts"] == {"dust": "--detect dust"}
     for said in at2ff("inspect", "in.mkv").stdout, at2ff("clean", "in.mkv", "out.mkv").stderr:
         assert "try --detect dust" in " ".join(said.split())

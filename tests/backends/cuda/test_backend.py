@@ -127,7 +127,7 @@ def test_a_file(cupy):
 @needs_compiler
 def test_a_running_stream_compiles_and_allocates_nothing(emulated):
     denoiser = Denoiser(backend="cuda")
-    for _ in range(3):
+    for _ in range(4):  # the copy without impulses keeps four frames
         denoiser(COLOUR)
     emulated.calls.clear()
     for _ in range(3):

@@ -39,10 +39,10 @@ FINDINGS = {
     "compressed": (0.02, impulses(3, "compressed", at_ends=True)),
     "hot": (0.001, specks({"hot": 9}, sites=SITES)),
     "radiation": (0.001, specks({"radiation": 9}, "widespread", has_stray_colour=True)),
-    "film, with hot pixels": (0.001, specks({"film": 9, "hot": 3}, "changes", sites=SITES)),
-    "blotches": (0.001, {**specks({"film": 9}, "changes"), Blotches: Proven()}),
+    "dust, with hot pixels": (0.001, specks({"dust": 9, "hot": 3}, "changes", sites=SITES)),
+    "blotches": (0.001, {**specks({"dust": 9}, "changes"), Blotches: Proven()}),
     "dropouts": (0, {Dropouts: Proven()}),
-    "scratches": (0.001, {**specks({"film": 9}, "changes"), Scratches: [Track(1, 30, 60)]}),
+    "scratches": (0.001, {**specks({"dust": 9}, "changes"), Scratches: [Track(1, 30, 60)]}),
     "a sensor's": (0.001, {SensorDefects: Optics(removes_tracks=True, removes_spots=True)}),
 }
 
@@ -81,13 +81,24 @@ def counted(emulated, name, reduces_noise=False):
 def test_a_frame_takes_few_launches_and_waits_and_crosses_the_bus_once_each_way(emulated, name):
     calls, size = counted(emulated, name)
     assert 0 < calls["launch"] <= 40
-    assert 0 < calls["wait"] <= 3
+    assert 0 < calls["wait"] <= (4 if name == "blotches" else 3)  # their fill is lit on the host
     # The rest is tallies and thumbnails, which are large beside so small a frame.
     # Larger flaws are sought on the host, in three pictures' luma with its margin, and their mask goes back.
     up, down = (3, 7) if FINDINGS[name][1].keys() & LARGER else (1.1, 2)
+    if name == "blotches":  # the corrections of their blocks go there and back too
+        up, down = up + 0.5, down + 0.5
     assert size <= calls["bytes up"] < up * size
     assert size <= calls["bytes down"] < down * size
     assert calls["bytes up"] > 1.1 * size or up < 2, "no flaw was found"
+
+
+def test_an_old_prints_marks_are_made_whole_on_the_host_with_two_more_waits(emulated, monkeypatch):
+    """One is for the flicker. Then the corrections and three proxies go there, and the corrections come back."""
+    monkeypatch.setitem(FINDINGS, "film", (0.001, specks({"film": 9, "hot": 3}, "changes", sites=SITES)))
+    (of_dust, size), (of_film, _) = counted(emulated, "dust, with hot pixels"), counted(emulated, "film")
+    assert of_film["wait"] <= of_dust["wait"] + 2
+    assert of_film["bytes up"] - of_dust["bytes up"] < 5.5 * size
+    assert of_film["bytes down"] - of_dust["bytes down"] < 13 * size
 
 
 @pytest.mark.parametrize("name", ["clean", "exact, 10%", "hot", "a sensor's"])

@@ -104,7 +104,7 @@ def _of_the_ratings(votes: PooledVotes, classes: Sequence[str]) -> Features:
         "usual best": Feature(usual_best, 1, "most pictures have such a speck", "most pictures have no such speck"),
         "amount": Feature(amount, 1, "there are many such specks", "there are few such specks"),
         "near misses": Feature(near_misses, -1, "many other specks are much the same", "they differ from all others"),
-        "contrast": Feature(contrast, 0, "the specks are stark", "the specks are faint"),
+        "contrast": Feature(contrast, 1, "the specks are stark", "the specks are faint"),
         "clutter": Feature(clutter, -1, "the specks lie among others", "the specks lie on quiet ground"),
         "light": Feature(_mean_over_votes(sites.is_light, weights, 0.5), 0, "the specks are light", "some are dark"),
     }
