@@ -178,27 +178,8 @@ class Protector:
             return []
         if rules.follows_points:
             return self._point_reviews(frame, position, pictures)
-        return self._veto_reviews(frame, position, pictures, rules, is_hurried) if rules.follows_marks else []
-
-    def _point_reviews(
-        self, frame: InputFrame, position: Position, pictures: Sequence[RepairedPicture]
-    ) -> list[Review]:
-        reviews: list[Review] = []
-        old_followers, self._followers = self._followers, {}
-        for repaired in pictures:
-            picture = repaired.picture
-            follower = self._followers[picture.region] = old_followers.get(picture.region) or PointFollower(VETO_REACH)
-            reviews.append(_PointReview(frame, repaired, position.pictures[picture.field], follower))
-        return reviews
-
-    def _veto_reviews(
-        self,
-        frame: InputFrame,
-        position: Position,
-        pictures: Sequence[RepairedPicture],
-        rules: Protection,
-        is_hurried: bool,
-    ) -> list[Review]:
+        if not rules.follows_marks:
+            return []
         from at2ff_stream.filter.protect.veto import Veto  # SciPy takes a while to load
 
         reviews: list[Review] = []
@@ -210,4 +191,15 @@ class Protector:
                 key = picture.region, level, repaired.small is None
                 veto = self._vetoes[key] = old_vetoes.get(key) or Veto(level, picture.region.row_step, VETO_REACH)
                 reviews.append(_VetoReview(frame, repaired, position.pictures[picture.field], veto, rules, is_hurried))
+        return reviews
+
+    def _point_reviews(
+        self, frame: InputFrame, position: Position, pictures: Sequence[RepairedPicture]
+    ) -> list[Review]:
+        reviews: list[Review] = []
+        old_followers, self._followers = self._followers, {}
+        for repaired in pictures:
+            picture = repaired.picture
+            follower = self._followers[picture.region] = old_followers.get(picture.region) or PointFollower(VETO_REACH)
+            reviews.append(_PointReview(frame, repaired, position.pictures[picture.field], follower))
         return reviews

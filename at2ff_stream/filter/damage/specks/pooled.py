@@ -18,7 +18,7 @@ _RECENT_LOOKS = 8  # that stand for the present of a stream
 _LOOKS_FOR_SITES = 32  # of a stream, that tell where its fixed defects are
 _MOST_BUNCHED = 3  # times its share of the votes for dirt, that a sixteenth of the picture may have
 _LEAST_SITE_VOTE = 0.2
-_MOST_LOG_ODDS = 50
+_MOST_LOG_ODDS = 50  # so that the odds stay finite
 # About the most votes that a picture of a clean scene gets, and what each of its lookalikes adds to that.
 _CLEAN_VOTES, _CLEAN_VOTES_PER_LOOKALIKE = 0.4, 0.12
 
@@ -40,7 +40,7 @@ class AllSites:
     sixteenths: Array
 
     def log_odds_of(self, classes: Sequence[str]) -> Array:
-        """For each site, those of its being of one of these classes, against its being anything else."""
+        """For each site, the log odds that it is damage of one of these classes, and not anything else."""
         is_wanted = among(*classes)
         return np.asarray(np.log((self.odds @ is_wanted + 1e-9) / (self.odds @ ~is_wanted + 1)))
 
@@ -84,7 +84,7 @@ class PooledVotes:
 
     @functools.cached_property
     def all_sites(self) -> AllSites:
-        """Those of the voters. At a known defect, nothing counts for transient damage."""
+        """The sites of all the pictures that vote. At a known defect, nothing counts for transient damage."""
 
         def joined(name: str) -> Array:
             return np.concatenate([getattr(picture, name) for picture in self.voters])

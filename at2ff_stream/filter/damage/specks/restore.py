@@ -60,7 +60,7 @@ class SpeckRestorer:
 
     def restore(self, view: View, finding: SpeckFinding, extent: Extent) -> bool:
         """Repairs all the finding's specks within that extent. Returns whether it has also smoothed around them."""
-        as_it_came = view
+        unlit = view  # deflickering changes the references, whose own range the corrections are held to
         classes, smooths = list(finding.rates), self._smooths(finding, extent)
         if extent == "all" or (extent == "widespread" and not view.references):
             view = self._steady(view, finding)
@@ -84,7 +84,7 @@ class SpeckRestorer:
         corrections = self._restorer.corrections(view, grid, classes, step, defects)
         if finding.is_of_an_old_print and len(view.references) == 2:
             grid, corrections = make_marks_whole(view, grid, corrections)
-        self._restorer.correct(as_it_came, grid, corrections, self._picture.plane_pairs())
+        self._restorer.correct(unlit, grid, corrections, self._picture.plane_pairs())
         return smooths
 
     def _smooths(self, finding: SpeckFinding, extent: Extent) -> bool:

@@ -25,7 +25,7 @@ _STARKEST, _OF_THE_REST, _OF_THE_SPIKES = 24, 16, 16
 _NO_VOTE, _WHOLE_VOTE = 1, 5  # log odds
 _RARE_SPIKES = 6  # in a picture with fewer, a spike adds _RARE_SPIKE_LOG_ODDS to its site
 _RARE_SPIKE_LOG_ODDS = 2
-_GROUND_DISTANCE = 6  # pixels
+_GROUND_DISTANCE = 6  # pixels from a speck to the samples that stand for its ground
 _MOST_STENCILS, _LEAST_VOTE_FOR_A_STENCIL = 3, 0.3
 
 
@@ -50,9 +50,7 @@ class Votes:
     cells: int
     has_references: bool
     conditions: Mapping[str, float]  # of the whole picture, as the classifier was told them
-    stencils: Sequence[
-        Stencil
-    ]  # of the starkest specks that were voted transient damage, if their shapes are distinctive
+    stencils: Sequence[Stencil]  # the shapes of the starkest specks voted transient damage, where they are distinctive
     specks_on_calm_ground: int | None = None  # in a picture with no references, if they were counted
 
 
