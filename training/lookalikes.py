@@ -4,10 +4,12 @@ import cv2
 import numpy as np
 
 from training.chance import Array, Chance, blurred
+from training.passers import paint
 
 
-def _paint(frame: Array, cover: Array, colour: Array | float, softness: float = 0) -> None:
-    frame += blurred(cover / np.float32(255), softness)[..., None] * (colour - frame)
+def _paint_drawing(frame: Array, drawing: Array, colour: Array | float, softness: float = 0) -> None:
+    """`drawing` is what OpenCV has drawn in white, on a black plane of bytes."""
+    paint(frame, blurred(drawing / np.float32(255), softness), colour)
 
 
 def markers(chance: Chance, clip: Array) -> None:
@@ -26,7 +28,7 @@ def markers(chance: Chance, clip: Array) -> None:
                 cv2.putText(cover, "R", place, cv2.FONT_HERSHEY_SIMPLEX, size / 24, 255, thickness, cv2.LINE_AA)
             else:
                 cv2.drawMarker(cover, place, 255, shape, size, thickness)
-            _paint(frame, cover, colour)
+            _paint_drawing(frame, cover, colour)
 
 
 def lightning(chance: Chance, clip: Array) -> None:
@@ -42,13 +44,13 @@ def lightning(chance: Chance, clip: Array) -> None:
                 cv2.polylines(cover, [path.astype(np.int32)], False, 255, 1 + (fork == 0), cv2.LINE_AA)
                 start = chance.one_of(list(path))
             frame *= chance.uniform(1, 1.4)
-            _paint(frame, cover, 255, chance.uniform(0.3, 1.2))
+            _paint_drawing(frame, cover, 255, chance.uniform(0.3, 1.2))
 
 
-def masts(chance: Chance, clip: Array) -> None:
+def masts(chance: Chance, clip: Array, may_pass_by: bool = True) -> None:
     """Thin upright things in front of the scene, which pass by or sway."""
     side = clip.shape[1]
-    travel = chance.one_of([0, chance.spread(1, 8)]) * chance.one_of([1, -1]) * np.arange(len(clip))
+    travel = chance.one_of([0, chance.spread(1, 8)]) * chance.one_of([1, -1]) * np.arange(len(clip)) * may_pass_by
     for _ in range(chance.between(1, 4)):
         start, lean, colour = chance.uniform(0, side), chance.normal(0, 2), chance.colour()
         thickness, sway, phase = chance.between(1, 4), chance.one_of([0, 0, 4]), chance.uniform(0, 6)
@@ -57,7 +59,7 @@ def masts(chance: Chance, clip: Array) -> None:
             ends = np.array([(foot + lean + sway * np.sin(phase + time / 3), -9), (foot, side + 9)])
             cover = np.zeros((side, side), np.uint8)
             cv2.polylines(cover, [(16 * ends).astype(np.int32)], False, 255, thickness, cv2.LINE_AA, shift=4)
-            _paint(frame, cover, colour, 0.5)
+            _paint_drawing(frame, cover, colour, 0.5)
 
 
 def ticks(chance: Chance, clip: Array) -> None:

@@ -10,7 +10,8 @@ from training.drawings import font, points_of_light, words
 _SUBPIXEL = 4  # bits of fraction in OpenCV's drawing
 
 
-def _paint(frame: Array, cover: Array, colour: Array | float) -> None:
+def paint(frame: Array, cover: Array, colour: Array | float) -> None:
+    """`cover` is the share of each pixel that the colour covers."""
     frame += cover[..., None] * (colour - frame)
 
 
@@ -40,7 +41,7 @@ def _fly(chance: Chance, clip: Array, velocities: Array, radii: Array, colour: A
                     edge,
                     _SUBPIXEL,
                 )
-        _paint(frame, blurred(cover / np.float32(255), softness), colour)
+        paint(frame, blurred(cover / np.float32(255), softness), colour)
 
 
 def snow(chance: Chance, clip: Array) -> None:
@@ -86,7 +87,7 @@ def rain(chance: Chance, clip: Array) -> None:
         angles = chance.normal(angle, 0.05, count)
         tails = heads + (length * nearness)[:, None] * np.c_[np.sin(angles), np.cos(angles)]
         cover = _strokes(side, heads, tails, nearness, opacity * chance.uniform(0.3, 1.5, count))
-        _paint(frame, blurred(cover, softness), colour)
+        paint(frame, blurred(cover, softness), colour)
 
 
 def splashes(chance: Chance, clip: Array) -> None:
@@ -103,7 +104,7 @@ def splashes(chance: Chance, clip: Array) -> None:
         seen = (age >= 0) & (age < 1)
         reach = spans[seen] * (0.5 + age[seen, None])
         cover = _strokes(side, places[seen] - reach, places[seen] + reach, widths[seen], opacities[seen])
-        _paint(frame, region * blurred(cover, softness), colour)
+        paint(frame, region * blurred(cover, softness), colour)
 
 
 def sparks(chance: Chance, clip: Array) -> None:
@@ -121,8 +122,8 @@ def sparks(chance: Chance, clip: Array) -> None:
         heads = source + age * velocities[seen] + age**2 * (0, 0.03 * speed)
         opacities = glows[seen] * np.exp(-age[:, 0] / fading)
         cover = _strokes(side, heads, heads + shutter * velocities[seen], widths[seen], opacities)
-        _paint(frame, (glare * np.exp(chance.normal(0, flicker))).clip(0, 1).astype(np.float32), colour)
-        _paint(frame, blurred(cover, softness), colour)
+        paint(frame, (glare * np.exp(chance.normal(0, flicker))).clip(0, 1).astype(np.float32), colour)
+        paint(frame, blurred(cover, softness), colour)
 
 
 def creatures(chance: Chance, clip: Array) -> None:
@@ -145,7 +146,7 @@ def creatures(chance: Chance, clip: Array) -> None:
                 widths = np.full(count, size * stoutness * (1 - joint / 4))
                 opacities = np.full(count, opacity * (1 - 0.15 * joint))
                 cover = np.maximum(cover, _strokes(side, starts, joints, widths, opacities))
-        _paint(frame, blurred(cover, softness), colour)
+        paint(frame, blurred(cover, softness), colour)
 
 
 def drifting_stars(chance: Chance, clip: Array) -> None:
@@ -179,8 +180,8 @@ def timestamp(chance: Chance, clip: Array) -> None:
             pen.text(place, f"{date}.{int(start + pace * time):03} {label}", 255, typeface)
             cover = np.asarray(image) / np.float32(255)
             if backing == 1:
-                _paint(frame, np.asarray(cv2.dilate(cover, np.ones((3, 3)))), 255 - ink)
-            _paint(frame, cover, ink)
+                paint(frame, np.asarray(cv2.dilate(cover, np.ones((3, 3)))), 255 - ink)
+            paint(frame, cover, ink)
 
 
 def blinkers(chance: Chance, clip: Array) -> None:

@@ -45,7 +45,8 @@ class Outcome:
 class SmallRepair(NamedTuple):
     """The repair of a scan's small copy."""
 
-    plane: BeforeAndAfter  # the main one. Repairs that are certain are in both
+    plane: BeforeAndAfter  # the main one
+    certain: Array | None  # a mask over it, of the pixels whose repair is never taken back
     factor: int
     without_impulses: Sequence[Later]  # for a despiked copy: the picture's planes as they were before its repair
 
@@ -104,11 +105,8 @@ def _repair_small_copy(
         return None, []
     repairs = _repair_picture(workspace, copy, plan.on_small_copies, copy.make(references), budget)
     without_impulses = [plane.lane.fetch(plane.output()) for plane in scan.planes if copy.is_despiked]
-    before, after = copy.carry_back()
     certain = union([repair.certain for repair in repairs if repair.certain is not None])
-    if certain is not None:
-        before = np.where(certain, after, before)
-    return SmallRepair(BeforeAndAfter(before, after), copy.factor, without_impulses), repairs
+    return SmallRepair(copy.carry_back(), certain, copy.factor, without_impulses), repairs
 
 
 def _outcome(workspace: Workspace, plan: Plan, repairs: Sequence[Repaired], budgets: Sequence[Budget]) -> Outcome:

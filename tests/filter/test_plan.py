@@ -183,5 +183,5 @@ def test_the_reason_says_how_sure_it_is_and_why():
     plan = decide(evidence, AUTO)
     assert reasons.confidences(plan)["dust"] == pytest.approx(1 / (1 + np.exp(-log_odds(evidence))))
     assert re.search(
-        r"Over 99% sure of dust and dirt: .*they come in many pictures", reasons.reason(evidence, plan, AUTO)
+        r"Over 99% sure of dust and dirt: .*most pictures have such a speck", reasons.reason(evidence, plan, AUTO)
     )

@@ -20,7 +20,7 @@ def subject_masks(pictures, rules=SPARSE):
     veto, masks = Veto(level=1, row_step=1, reach=VETO_REACH), []
     for time in range(len(pictures) + VETO_REACH):
         if time < len(pictures):
-            veto.note(time, *pictures[time], rules, is_hurried=False)
+            veto.note(time, *pictures[time], None, rules, is_hurried=False)
         if time >= VETO_REACH:
             squares = np.zeros(np.array(SHAPE) // GRID, bool)
             squares[veto.subject_squares(time - VETO_REACH, rules)] = True

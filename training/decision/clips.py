@@ -28,7 +28,7 @@ _STILL_CODECS = {"libx264": 2, "mjpeg": 4, "none": 5}
 _LOOKALIKES = {lookalikes.markers: 0.03, lookalikes.lightning: 0.02, lookalikes.masts: 0.025, lookalikes.ticks: 0.03}
 _SHARE_OF_LIGHT_DAMAGE = 0.65  # of the clips with specks. They have from 1 to 20 marks in a frame
 _SHARE_OF_GRAIN = 0.1
-_IN_A_LARGE_CLIP = {"dust": 5, "film": 1, "sparkles": 2, "stuck": 2, "blotches": 1, "scratches": 1}  # the quick ones
+_IN_A_LARGE_CLIP = {"dust": 5, "film": 1, "sparkles": 2, "radiation": 2, "stuck": 2, "blotches": 1, "scratches": 1}
 _FRAMES_IF_LARGE = 18
 MOST_FRAMES = 64  # that are read of any footage
 
@@ -196,6 +196,23 @@ def with_sparks(seed: tuple[int, int], footage: Footage, frames: list[Array], di
     clip *= np.exp(chance.normal(0, chance.spread(0.005, 0.1), (len(clip), 1, 1, 1)))
     _write(chance, clip, "none", dirt, path)
     return Clip(path, footage.repository, footage.damage, is_drawn=True)
+
+
+def with_masts(seed: tuple[int, int], footage: Footage, frames: list[Array], dirt: film.Dirt, folder: Path) -> Clip:
+    """Writes one picture with drawn masts and ropes, as a hand-held camera would see it. Some get scratches."""
+    chance = Chance(5, *seed)
+    excerpt, path = _excerpt(chance, frames), folder / "masts-{}-{}.mkv".format(*seed)
+    clip, kind = excerpt[:1].repeat(len(excerpt), axis=0), chance.one_of(["none", "none", "scratches"])
+    lookalikes.masts(chance, clip, may_pass_by=False)
+    _write(chance, _shaken(chance, clip), kind, dirt, path)
+    return Clip(path, footage.repository, kind, is_drawn=True)
+
+
+def _shaken(chance: Chance, clip: Array) -> Array:
+    offsets = np.cumsum(chance.normal(0, chance.spread(0.2, 2), (len(clip), 2)), axis=0)
+    moves = (np.column_stack([np.eye(2), offset]) for offset in offsets)
+    pairs = zip(clip, moves, strict=True)
+    return np.stack([cv2.warpAffine(one, move, one.shape[:2], borderMode=cv2.BORDER_REFLECT) for one, move in pairs])
 
 
 def from_a_scene(seed: int, library: Library, folder: Path, is_still: bool) -> Clip:

@@ -12,13 +12,13 @@ from training.decision.clips import Clip
 from training.scenes import Library
 
 _VARIANTS_OF_FOOTAGE = 24
-_WITH_SPARKS = 2
+_OF_EACH_SUBJECT = 2  # clips with a drawn subject, from each piece of footage
 _LARGE_SIDE, _LARGE_VARIANTS = 700, 2  # of footage that is at least so many pixels high and wide
 _BATCHES_OF_SCENES, _BATCHES_OF_STILLS, _IN_A_BATCH = 70, 200, 20
 
 
 class Batch(NamedTuple):
-    source: str  # "footage", "large", "sparks", "scenes" or "stills"
+    source: str  # "footage", "large", "sparks", "masts", "scenes" or "stills"
     number: int
 
     @property
@@ -32,6 +32,7 @@ def batches(data: Path) -> list[Batch]:
         "footage": footage,
         "large": footage,
         "sparks": footage,
+        "masts": footage,
         "scenes": _BATCHES_OF_SCENES,
         "stills": _BATCHES_OF_STILLS,
     }
@@ -64,10 +65,9 @@ def _written(batch: Batch, data: Path, folder: Path) -> list[Clip]:
     if batch.source == "large":
         count = _LARGE_VARIANTS if min(frames[0].shape[:2]) >= _LARGE_SIDE else 0
         return [clips.at_full_size((batch.number, n), footage, frames, library.dirt, folder) for n in range(count)]
-    if batch.source == "sparks":
-        return [
-            clips.with_sparks((batch.number, n), footage, frames, library.dirt, folder) for n in range(_WITH_SPARKS)
-        ]
+    if batch.source in ("sparks", "masts"):
+        write = clips.with_sparks if batch.source == "sparks" else clips.with_masts
+        return [write((batch.number, n), footage, frames, library.dirt, folder) for n in range(_OF_EACH_SUBJECT)]
     seeds_of_variants = [(batch.number, variant) for variant in range(_VARIANTS_OF_FOOTAGE)]
     variants = [clips.from_footage(seed, footage, frames, library.dirt, folder) for seed in seeds_of_variants]
     return [Clip(*footage, is_as_it_came=True), *variants]

@@ -14,17 +14,18 @@ from training.decision.labels import Table
 # The share of the clean clips in which each model may start a repair. Most of those clips are small excerpts, with
 # grain or sped up, which are mistaken more often than footage as it comes.
 _FALSE_STARTS = {
-    "transient specks": 0.002,
+    "transient specks": 0.0022,
     "many specks": 0.0003,
-    "specks": 0.0015,
+    "specks": 0.0005,
     "dirt": 0.002,
     "soft specks": 0.01,
-    "scratches": 0.0012,
+    "scratches": 0.0006,
     "standing lines": 0.002,
-    "blotches": 0.0005,
 }
 _OTHER_FALSE_STARTS = 0.001
-_IN_A_STREAM = 2  # times as many
+# Where a stream's share differs. It can wait for more proof of specks, while at a file's share it would leave larger
+# damage for a long time.
+_FALSE_STARTS_IN_A_STREAM = {"transient specks": 0.0012, "scratches": 0.002, "blotches": 0.0012}
 _HINTS_FOR_EACH_START = 6
 _IF_DRAWN = 12  # times as many of the drawn subjects may be mistaken, as they were chosen to look like damage
 _KEPT_IF_CLEAN = 0.15  # the share of clean shots that do not end a repair that is under way
@@ -52,6 +53,8 @@ class CleanClips(NamedTuple):
 def levels_for(name: str, situation: Situation, table: Table, log_odds: Array, clean: CleanClips) -> Levels:
     """`log_odds` are for the table's rows, each from a model that has not seen its repository."""
     starts = _FALSE_STARTS.get(name, _OTHER_FALSE_STARTS)
+    if situation == "stream":
+        starts = _FALSE_STARTS_IN_A_STREAM.get(name, starts)
     hints = _HINTS_FOR_EACH_START * starts
     provable = _decisions(table, np.where(table.can_be_proven, log_odds, -math.inf))
     suspected = _decisions(table, log_odds)
@@ -65,9 +68,9 @@ def levels_for(name: str, situation: Situation, table: Table, log_odds: Array, c
 
     # A scene whose log odds stay above the drift would start a repair sooner or later, however high the level.
     usual = {clip: float(np.median(odds)) for clip, odds in provable.items()}
-    least_drift = max(_level(usual, clean, _IN_A_STREAM * starts), _LEAST_START - _LEAST_SUM / 2)
+    least_drift = max(_level(usual, clean, starts), _LEAST_START - _LEAST_SUM / 2)
     damaged = np.unique(table.clips[table.is_damage])
-    tests = [_test_with(least_drift + more, provable, clean, _IN_A_STREAM * starts, damaged) for more in _DRIFTS_TRIED]
+    tests = [_test_with(least_drift + more, provable, clean, starts, damaged) for more in _DRIFTS_TRIED]
     _, drift, start = max(tests)
     hint = _level(_highest_sums(suspected, drift), clean, hints)
     return Levels(start, min(keep, drift - _LEAST_HYSTERESIS), min(max(hint, _LEAST_SUM / 2), start), drift)

@@ -7,7 +7,7 @@ from scipy import optimize, special
 
 from training.chance import Array
 
-_PENALTY = 0.5  # on the squares of the weights, for features that are scaled to unit spread
+_PENALTY = 2  # on the squares of the weights, for features that are scaled to unit spread
 _BOUNDS = {1: (0, None), -1: (None, 0), 0: (None, None)}  # by the feature's direction
 # Some added damage leaves no trace, as dark dust does in a night scene. So the chance of the label "damage" has this
 # floor. Without it, those examples would flatten the slope that tells all the others apart.

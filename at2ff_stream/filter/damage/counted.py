@@ -16,7 +16,7 @@ from at2ff_stream.settings.fields import Settings
 
 _RECENT_SAMPLES = 3
 _BY_CHANCE = 0.01  # the share of clean pictures with a vote. Shots may be far longer than the clips that were fitted on
-_ENOUGH_PICTURES = 4  # with votes, beyond those that lookalikes could explain
+_ENOUGH_PICTURES = 8  # with votes, beyond those that lookalikes could explain
 
 
 class MarkCount(NamedTuple):
@@ -26,7 +26,8 @@ class MarkCount(NamedTuple):
     votes: float  # a mark that could hardly be anything else has a whole vote
     lookalikes: float = 0  # the votes of such marks that turned out to be subject, as by moving on a path
     cells: Array | None = None  # a mask of the cells in which the marks would be mistaken for specks
-    light_votes: float = 0  # those for light marks, if lightning or a firework could have drawn them
+    light_votes: float = 0  # those for light marks, if a firework or a glint could have drawn them
+    bolt_votes: float = 0  # those of them whose marks are also thin and crooked, as lightning is
 
 
 class Proven(NamedTuple):
@@ -42,8 +43,8 @@ class CountedDamage(Damage[MarkCount, Proven]):
     def suspicions(cls, evidence: Evidence) -> Iterator[Suspicion]:
         counts, name = evidence.pictures(cls), table()[cls].name
         if counts:
-            looks = 0 if votes_of(evidence).is_still else len(counts)
-            yield Suspicion(name, [name], _features_of(counts, evidence), looks)
+            is_still = votes_of(evidence).is_still and len(evidence.looks(cls)) == 1
+            yield Suspicion(name, [name], _features_of(counts, evidence), looks=0 if is_still else len(counts))
 
     @classmethod
     def propose(cls, case: Case) -> Proposal | None:
@@ -99,16 +100,19 @@ def _features_of(counts: list[MarkCount], evidence: Evidence) -> Features:
     total, specks = sum(count.votes for count in counts), votes_of(evidence)
     pictures_with_votes = log_of(max(sum(min(count.votes, 1) for count in counts) - _BY_CHANCE * len(counts), 0), 0.3)
     not_of_light = log_of(total - sum(count.light_votes for count in counts), 0.3)
+    not_bolts = log_of(total - sum(count.bolt_votes for count in counts), 0.3)
     doubtful = log_of(max(sum(count.found for count in counts) - total, 0) / len(counts), 0.2)
-    lookalikes = log_of(sum(count.lookalikes for count in counts), 0.5)
+    lookalikes = sum(count.lookalikes for count in counts)
+    share_of_lookalikes = lookalikes / (total + lookalikes + 1)
     moving_shapes = log_of(sum(count.lookalikes for count in evidence.pictures(kind_named("blotches"))), 0.5)
     sparkles = log_of(specks.rates @ among("sparkles"), 2)
     return {
         "votes": Feature(log_of(total, 0.3), 1, "several marks could hardly be anything else", "few marks are plain"),
         "steadiness": Feature(pictures_with_votes, 1, "they come in several pictures", "they come in few pictures"),
         "not of light": Feature(not_of_light, 1, "no flash of light draws them", "they could be flashes of light"),
+        "not bolts": Feature(not_bolts, 1, "they are unlike lightning", "they could be lightning"),
         "doubtful": Feature(doubtful, 0, "many more such marks are less plain", ""),
-        "lookalikes": Feature(lookalikes, -1, "others like them turned out to be subject", ""),
+        "lookalikes": Feature(share_of_lookalikes, -1, "others like them turned out to be subject", ""),
         "moving shapes": Feature(moving_shapes, -1, "large shapes of the subject come and go", ""),
         "sparkles": Feature(sparkles, -1, "they may be sparkles that have run together", ""),
         "activity": Feature(specks.condition("activity"), -1, "much of the scene moves", "the scene hardly moves"),

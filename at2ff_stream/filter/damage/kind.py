@@ -63,8 +63,8 @@ class Damage(ABC, Generic[FeaturesT, FindingT]):
         return picture.has_proxy
 
     @abstractmethod
-    def measure(self, look: Look) -> FeaturesT:
-        """Its features in the picture's loaded frame. It changes no sample."""
+    def measure(self, look: Look) -> FeaturesT | None:
+        """Its features in the picture's loaded frame, or None if it could not show there. It changes no sample."""
 
     @classmethod
     def suspicions(cls, evidence: Evidence) -> Iterable[Suspicion]:

@@ -45,9 +45,10 @@ def _measure(
     """Adds the picture's features to those of its frame."""
     look = Look(references, earlier := dict[type, Any]())
     for kind in kinds:
-        if damage := workspace.kinds[picture].get(kind):
-            earlier[kind] = damage.measure(look)
-            features.setdefault(kind, []).append(earlier[kind])
+        damage = workspace.kinds[picture].get(kind)
+        if damage and (measured := damage.measure(look)) is not None:
+            earlier[kind] = measured
+            features.setdefault(kind, []).append(measured)
 
 
 def keep_as_a_reference(workspace: Workspace, references: Sequence[References]) -> None:

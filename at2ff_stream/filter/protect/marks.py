@@ -45,8 +45,10 @@ class _Cuts(NamedTuple):
 class Marks:
     """The arrays have a row for each mark."""
 
-    def __init__(self, before: Array, after: Array, level: float, row_step: int) -> None:
-        """The planes are contiguous. `row_step` is 2 for a field, whose rows lie that far apart in the frame."""
+    def __init__(self, before: Array, after: Array, certain: Array | None, level: float, row_step: int) -> None:
+        """Repairs within the mask `certain` make no marks. `row_step` is 2 for a field, whose rows lie so far apart."""
+        before = np.ascontiguousarray(before if certain is None else np.where(certain, after, before))
+        self.share_certain = 0 if certain is None else np.count_nonzero(certain) / before.size
         self._level = level
         self._row_step = row_step
         self.shape = before.shape[0] * row_step, before.shape[1]

@@ -101,13 +101,11 @@ class _VetoReview(Review):
     def note(self) -> None:
         super().note()
         if self._small:
-            before, after = self._small.plane
+            (before, after), certain = self._small.plane, self._small.certain
             self._before = [plane() for plane in self._small.without_impulses] or self._before
         else:
-            before, after = self._before[self._main_plane], self._after[self._main_plane]
-            if self._certain is not None:
-                before = np.where(self._certain, after, before)
-        self._veto.note(self._number, before, after, self._rules, self._is_hurried)
+            before, after, certain = self._before[self._main_plane], self._after[self._main_plane], self._certain
+        self._veto.note(self._number, before, after, certain, self._rules, self._is_hurried)
 
     def amended(self, outcome: Outcome) -> Outcome:
         if self._is_out_of_proportion:
@@ -117,10 +115,11 @@ class _VetoReview(Review):
         return outcome
 
     def _subject(self) -> list[tuple[Array, Array]]:
+        self._veto.forget_before(self._number)
         self._is_out_of_proportion = self._veto.is_out_of_proportion(self._number, self._rules)
-        rows, columns = self._veto.subject_squares(self._number, self._rules)
         if self._is_out_of_proportion:
             return [true_places(before != after) for before, after in zip(self._before, self._after, strict=True)]
+        rows, columns = self._veto.subject_squares(self._number, self._rules)
         if not len(rows):
             return []
         side = GRID * (self._small.factor if self._small else 1)

@@ -48,12 +48,17 @@ class Veto:
         self._newest: Array | None = None  # the last picture that was noted, with its repairs
         self._paused_until = 0
 
-    def note(self, number: int, before: Array, after: Array, rules: Protection, is_hurried: bool) -> None:
-        """Takes the next picture. Among far more marks than it looks at it saves little, so in a hurry it pauses."""
+    def note(
+        self, number: int, before: Array, after: Array, certain: Array | None, rules: Protection, is_hurried: bool
+    ) -> None:
+        """Takes the next picture. `certain` is a mask of the repairs that it has no say in.
+
+        Among far more marks than it looks at it saves little, so in a hurry it pauses.
+        """
         if number in self._marks or (is_hurried and number < self._paused_until):
             return
         after = after.copy()
-        marks = self._marks[number] = Marks(np.ascontiguousarray(before), after, self._level, self._row_step)
+        marks = self._marks[number] = Marks(before, after, certain, self._level, self._row_step)
         self._paused_until = number + _PAUSE if marks.share_kept < 0.5 else 0
         if number - 1 in self._marks and self._newest is not None:
             marks.compare(after, self._newest)
@@ -67,8 +72,11 @@ class Veto:
         return [marks for other, marks in self._marks.items() if 0 < abs(other - number) <= self._reach]
 
     def is_out_of_proportion(self, number: int, rules: Protection) -> bool:
-        """Whether a picture's repair has changed far more than those of the pictures around it have."""
-        others = [marks.share_changed for marks in self._around(number)]
+        """Whether a picture's repair has changed far more than those of the pictures around it have.
+
+        Its own certain repairs do not count against it, while those of the others show what the shot calls for.
+        """
+        others = [marks.share_changed + marks.share_certain for marks in self._around(number)]
         if number not in self._marks or len(others) < _FEWEST_OTHERS:
             return False
         limits = (
@@ -81,9 +89,12 @@ class Veto:
     def has_huge_blotch_left(self, number: int) -> bool:
         return number in self._marks and self._marks[number].has_huge_blotch_left
 
-    def subject_squares(self, number: int, rules: Protection) -> tuple[Array, Array]:
-        """The rows and columns of the squares of GRID x GRID pixels to take back. Pictures ask in order."""
+    def forget_before(self, number: int) -> None:
+        """Lets go of the pictures that bear neither on this one nor on any later one."""
         self._marks = {other: marks for other, marks in self._marks.items() if other >= number - self._reach}
+
+    def subject_squares(self, number: int, rules: Protection) -> tuple[Array, Array]:
+        """The rows and columns of the squares of GRID x GRID pixels to take back."""
         own, around = self._marks.get(number), self._around(number)
         if own is None or not len(own) or not (is_subject := _are_subject(own, around, rules)).any():
             return np.zeros(0, int), np.zeros(0, int)

@@ -29,6 +29,7 @@ class Blotch(NamedTuple):
     is_sure: bool  # if not, its repair may be taken back
     is_plain: bool  # it could hardly be anything else, and has a vote
     is_light: bool
+    is_curled: bool  # like a hair, or like a bolt of lightning
 
 
 @dataclass
@@ -149,13 +150,8 @@ def _judge(shape: Shape, view: View, thumbnails: Thumbnails, found: Found) -> Bl
 
     is_sure = is_large and not form.is_streak
     is_plain = is_sure and looks_plain and (form.is_curled or not seen.is_uneven)
-    return Blotch(
-        shape.aligned,
-        _mix_of_references(lumas, hole, ring, seen.contrast),
-        is_sure,
-        is_plain,
-        shape.sign > 0,
-    )
+    mask = _mix_of_references(lumas, hole, ring, seen.contrast)
+    return Blotch(shape.aligned, mask, is_sure, is_plain, is_light=shape.sign > 0, is_curled=form.is_curled)
 
 
 def _mix_of_references(lumas: Array, hole: Array, ring: Array, contrast: float) -> Array:

@@ -33,8 +33,9 @@ class Blotches(CountedDamage):
     def measure(self, look: Look) -> MarkCount:
         found = find_blotches(self.picture.view(look.references), only_plain=True)
         plain = [blotch for blotch in found.blotches if blotch.is_plain]
-        light_votes = sum(blotch.is_light for blotch in plain)
-        return MarkCount(len(found.blotches), len(plain), found.lookalikes, light_votes=light_votes)
+        light = [blotch for blotch in plain if blotch.is_light]
+        bolts = sum(blotch.is_curled for blotch in light)
+        return MarkCount(len(found.blotches), len(plain), found.lookalikes, light_votes=len(light), bolt_votes=bolts)
 
     def repair(self, references: References, finding: Proven, budget: Budget) -> Repaired:
         """At light effort they are left."""

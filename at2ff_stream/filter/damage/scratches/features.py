@@ -21,6 +21,8 @@ def features_of_a_standing(line: FollowedLine, pictures: int) -> Features:
 
 def _of_its_motion(line: FollowedLine) -> Features:
     swing = float(np.clip(abs(line.swings).mean() / (line.speed + 0.1), 0.25, 0.8))
+    own_speeds = np.fmin(line.slips, 2 * line.speed)  # without the camera's
+    pivots = float(np.clip(abs(line.swings).mean() / (own_speeds.mean() + 0.1), 0.25, 1))
     return {
         "moves": Feature(log_of(line.speed, 0.05), 1, "the line moves", "the line stands still"),
         "rushes": Feature(log_of(max(line.speed - 1, 0), 1), -1, "the line moves fast", ""),
@@ -28,6 +30,7 @@ def _of_its_motion(line: FollowedLine) -> Features:
         "travels": Feature(log_of(max(line.span - ROAM / 3, 0), 4), -1, "it travels far", ""),
         "turns back": Feature(line.speeds.min() < 0 < line.speeds.max(), 1, "it turns back", "it moves one way"),
         "swings": Feature(swing, -1, "its ends move apart, as a rope's do", "it moves as one piece"),
+        "pivots": Feature(pivots, -1, "one end keeps its place in the scene", ""),
     }
 
 

@@ -27,7 +27,7 @@ _FLANK = 0.15  # the share of a ridge's contrast under which it has ended
 
 
 class Scratches(Damage[Sequence[Sighting], Sequence[Track]]):
-    def measure(self, look: Look) -> Sequence[Sighting]:
+    def measure(self, look: Look) -> Sequence[Sighting] | None:
         return sightings_in(self.picture.view(look.references))
 
     @classmethod

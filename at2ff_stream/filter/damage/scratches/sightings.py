@@ -32,9 +32,10 @@ class Sighting(NamedTuple):
     slip: float  # the least difference from the speed of the scene. It is NaN where the scene is blank
 
 
-def sightings_in(view: View) -> list[Sighting]:
+def sightings_in(view: View) -> list[Sighting] | None:
+    """None if the picture is too low to show such lines, or has too few references to tell their speed."""
     if len(view.references) < 2 or view.shape[0] < _LEAST_HEIGHT:
-        return []
+        return None
     step = view.shape[0] // (BAND * _ENOUGH_BANDS) + 1
     own = profiles(view.lane, view.luma_of(view.proxy))[::step]
     ridges = [ridge for sign in (1, -1) for ridge in find_ridges(own, sign) if _runs_through(ridge, own)]

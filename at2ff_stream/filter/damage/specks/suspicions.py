@@ -28,6 +28,7 @@ _OF_MANY_SPECKS = (
     *("spread", "evenness", "bunched", "both signs", "sparks", "size", "paths", "alone", "twins"),
 )
 _CELLS_OF_A_SMALL_PICTURE = 300  # 640x480
+_USUAL_PICTURES = 6  # that are sampled of a short shot. Fewer are no sign of damage
 _SAME_PLACE = 3  # pixels
 _MOST_COMPARED = 120  # sites whose places are compared with each other
 
@@ -52,6 +53,7 @@ def speck_suspicions(evidence: Evidence) -> Iterator[Suspicion]:
         yield Suspicion("transient specks", _names(votes, TRANSIENT), transient, len(votes.voters))
         if votes.amounts @ among(*TRANSIENT) >= _MANY:
             many = {name: transient[name] for name in _OF_MANY_SPECKS} | _of_their_density(votes)
+            many["everywhere"] = _everywhere(many)
             yield Suspicion("many specks", _names(votes, TRANSIENT), many, len(votes.voters))
         fixed = scene | _of_the_ratings(votes, FIXED) | _of_the_pattern(votes) | _of_recurrence(votes)
         yield Suspicion("fixed specks", ["hot"], fixed, len(votes.voters))
@@ -72,7 +74,6 @@ def _of_the_scene(evidence: Evidence, votes: PooledVotes) -> Features:
     lookalikes = log_of(votes.lookalikes / len(votes.pictures), 0.1)
     positive_fraction = sum(picture.positive_fraction for picture in votes.voters) / len(votes.voters)
     return {
-        "pictures": Feature(math.log(len(votes.voters)), -1, "it took many pictures to see so much", ""),
         "lookalikes": Feature(lookalikes, -1, "the scene has many specks of its own", "the scene has few specks"),
         "positive fraction": Feature(positive_fraction, 1, "most of the strongest specks look like damage", ""),
         "any positive": Feature(log_of(positive_fraction, 0.01), 1, "several of the strongest specks look wrong", ""),
@@ -125,6 +126,7 @@ def _of_the_spread(votes: PooledVotes) -> Features:
         with_film_dirt * min(votes.condition("flicker"), 1) / (1 + lookalikes_per_vote) * (votes.evenness + 0.1) ** 2
     )
     among_sparks = _mean_over_votes(sites.is_light, weights, 0.5) ** 2 * math.log1p(lookalikes_per_vote)
+    many_pictures = math.log(max(len(votes.voters) / _USUAL_PICTURES, 1))
     size = math.log(max(votes.pictures[0].cells / _CELLS_OF_A_SMALL_PICTURE, 1))
     return {
         "old print": Feature(old_print, 1, "the picture flickers and has faint dirt, as an old print does", ""),
@@ -134,6 +136,7 @@ def _of_the_spread(votes: PooledVotes) -> Features:
         "spread": Feature(log_of(parts, 0.5), 1, "they lie all over the picture", "they keep to one part of it"),
         "both signs": Feature(log_of(of_the_rarer_sign, 0.5), 1, "there are both light and dark ones", ""),
         "dust": Feature(of_dust, 0, "they have the shapes of dust", ""),
+        "pictures": Feature(many_pictures, -1, "it took many pictures to see so much", ""),
         "size": Feature(size, -1, "a large picture has more to mistake", ""),
     }
 
@@ -145,6 +148,14 @@ def _of_their_density(votes: PooledVotes) -> Features:
         "density": Feature(density, 1, "much of the picture has them", "little of the picture has them"),
         "on calm ground": Feature(on_calm_ground, 1, "many lie where the scene is calm", "they lie where things move"),
     }
+
+
+def _everywhere(features: Features) -> Feature:
+    """Sparks may outnumber the scene's other specks, or fill the picture, or show no path. They seldom do all three."""
+    outnumber = max(features["positive fraction"].value - 0.4, 0)
+    fill = max(features["spread"].value - 1.5, 0)
+    value = outnumber * fill * (1 - features["paths"].value)
+    return Feature(value, 1, "they outnumber the scene's own specks all over the picture", "")
 
 
 def _of_other_pictures(votes: PooledVotes) -> Features:
@@ -192,6 +203,7 @@ def _of_recurrence(votes: PooledVotes) -> Features:
     on_moving_ground = log_of((are_close @ (strengths * sites.is_moving[best])).max(initial=0), 3)
     seen_once = log_of(strengths @ (are_close.sum(axis=1) == 1) / len(votes.voters), 1)
     return {
+        "pictures": Feature(math.log(len(votes.voters)), -1, "it took many pictures to see so much", ""),
         "in one place": Feature(in_one_place, 1, "a speck stays in one place", "no speck stays in one place"),
         "moving ground": Feature(on_moving_ground, 1, "the scene moves under it", "the scene under it stands still"),
         "seen once": Feature(seen_once, -1, "many such specks are seen only once", ""),
