@@ -5,7 +5,7 @@ BUILT_FROM := pyproject.toml CMakeLists.txt $(wildcard kernels/steps/*.h kernels
 # Three workers keep two cores busy, since the tests of live sources mostly wait.
 PYTEST := $(BIN)/pytest --quiet --numprocesses 3 --dist worksteal
 
-.PHONY: install demo test test-all debian-packages lint bench sanitize train wheel
+.PHONY: install demo test test-all debian-packages lint bench bench-quick sanitize train wheel
 
 install: .venv/installed
 
@@ -59,4 +59,8 @@ train: install
 
 bench: install .venv/installed-dev debian-packages
 	export AT2FF_FOLDS=build/decision/folds; test -d $$AT2FF_FOLDS || $(BIN)/python -m training.decision $(DATA) --out build/decision/models.json; \
-	for name in everyday noise film archive science columns quality restoration real speed cost network command sensor live lookahead scale cuda plots; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
+	for name in everyday noise film archive science columns quality restoration real speed cost network command sensor live lookahead scale stripes deadline cuda plots; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
+	$(BIN)/python -m benchmarks.gpu
+
+bench-quick: install .venv/installed-dev
+	$(BIN)/python -m benchmarks.headlines $(DATA)

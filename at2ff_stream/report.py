@@ -61,7 +61,8 @@ class Report:
     noise_level: float | None = None  # the standard deviation of the luma's noise, in the samples' own units
     noise_is_visible: bool = False
     noise_reduction: str | float = "off"  # the setting
-    denoised_frames: int = 0  # those whose noise was reduced
+    denoised_frames: int = 0  # those whose noise was reduced, or whose stripes were removed
+    destripe: bool = False  # the setting
 
     @property
     def replaced(self) -> int:

@@ -14,10 +14,11 @@ import numpy as np
 
 from at2ff_stream import denoise, denoise_stack, frames
 from benchmarks import damage, film, flaws, marks
-from benchmarks.common import Array, luma, main, psnr, table
+from benchmarks.common import Array, luma, main, psnr
 from benchmarks.quality import CLIPS
 from benchmarks.real import changed, in_colour, score
 from benchmarks.restoration import TEMPORAL_MEDIAN, VAPOURSYNTH, VAPOURSYNTH_RIVALS
+from benchmarks.tables import table
 
 _CODEC = "-c:v libx264 -crf 18"
 _VISIBLE = 12  # levels, on average over a flaw

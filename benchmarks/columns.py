@@ -9,8 +9,9 @@ import numpy as np
 import tifffile
 from scipy import ndimage
 
-from benchmarks.common import Array, main, table
+from benchmarks.common import Array, main
 from benchmarks.science import cleaned
+from benchmarks.tables import table
 
 # Each takes a line's samples, and the picture's range.
 FAULTS: dict[str, Callable[[Array, float], Array]] = {

@@ -12,8 +12,9 @@ import av
 import numpy as np
 
 from benchmarks import damage
-from benchmarks.common import main, noisy, table
+from benchmarks.common import main, noisy
 from benchmarks.restoration import VAPOURSYNTH, VAPOURSYNTH_RIVALS
+from benchmarks.tables import table
 
 AT2FF = [sys.executable, "-m", "at2ff_stream"]
 _ENCODER = ["-c:v", "libx264", "-crf", "17", "-preset", "faster"]  # the command's own

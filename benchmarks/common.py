@@ -1,4 +1,4 @@
-"""The data, the noise and the output format that the benchmarks share."""
+"""The data, the noise and the command line that the benchmarks share."""
 
 import argparse
 import itertools
@@ -31,12 +31,6 @@ def luma(path: Path, count: int = 30, start: int = 0) -> list[Array]:
     with av.open(str(path)) as container:
         frames = itertools.islice(container.decode(video=0), start, start + count)
         return [frame.to_ndarray()[: frame.height].copy() for frame in frames]
-
-
-def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
-    for row in rows:
-        print(f"| {' | '.join(f'{cell:.2f}' if isinstance(cell, float) else str(cell) for cell in row)} |", flush=True)
 
 
 def main(description: str | None, parts: Mapping[str, Callable[[Path], None]]) -> None:

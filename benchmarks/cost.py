@@ -9,13 +9,16 @@ from matplotlib.figure import Figure
 
 from at2ff_stream import Denoiser
 from benchmarks import damage
-from benchmarks.common import Array, main, noisy, table
+from benchmarks.common import Array, main, noisy
 from benchmarks.rivals import compressed, median
-from benchmarks.speed import Cleaner, footage
+from benchmarks.speed import footage
+from benchmarks.tables import table
+from benchmarks.timing import Cleaner
 
 _IMAGE = Path(__file__).parents[1] / "docs" / "images" / "cost.png"
+TITLE = "Marks in a frame: x the 5x5 median"
 _JUDGED = 20  # frames, at least, before any is timed
-_FRAMES = 10  # which go there and back
+FRAMES = 10  # which go there and back
 AMOUNTS = {
     "stuck, through x264": (20, 100, 200, 400, 600, 2000, 6000),
     "hot": (20, 200, 2000, 6000),
@@ -27,7 +30,7 @@ AMOUNTS = {
 }
 
 
-def _damaged(clean: Sequence[Array], kind: str, amount: int) -> list[Array]:
+def damaged(clean: Sequence[Array], kind: str, amount: int) -> list[Array]:
     rate = amount / clean[0].size
     if kind in ("exact", "compressed"):
         return noisy(clean, rate) if kind == "exact" else compressed(noisy(clean, rate), "libx264")
@@ -40,7 +43,7 @@ def _damaged(clean: Sequence[Array], kind: str, amount: int) -> list[Array]:
     return list((frames @ np.array([0.3, 0.59, 0.11], np.float32) + 0.5).clip(0, 255).astype(np.uint8))
 
 
-def _ratio(frames: Sequence[Array]) -> tuple[float, bool]:
+def ratio_for(frames: Sequence[Array]) -> tuple[float, bool]:
     """Over a stream that has been judged, frame by frame in turn; and whether it was repaired at all."""
     loop, ours, seconds = [*frames, *frames[-2:0:-1]], Denoiser(backend="native", threads=1), np.zeros(2)
     cleaners: list[Cleaner] = [median(5), ours]
@@ -57,12 +60,12 @@ def _ratio(frames: Sequence[Array]) -> tuple[float, bool]:
 
 
 def cost(data: Path) -> None:
-    figure, clean = Figure((8, 4.5), layout="constrained"), footage(data, _FRAMES)
+    figure, clean = Figure((8, 4.5), layout="constrained"), footage(data, FRAMES)
     axes = figure.subplots()
 
     def rows() -> Iterator[list[str]]:
         for kind, amounts in AMOUNTS.items():
-            ratios, found = np.array([_ratio(_damaged(clean, kind, amount)) for amount in amounts]).T
+            ratios, found = np.array([ratio_for(damaged(clean, kind, amount)) for amount in amounts]).T
             (line,) = axes.plot(amounts, ratios, "o-", label=kind)
             axes.plot(np.array(amounts)[found == 0], ratios[found == 0], "o", color=line.get_color(), mfc="white")
             cells = zip(amounts, ratios, found, strict=True)
@@ -71,7 +74,7 @@ def cost(data: Path) -> None:
                 "; ".join(f"{n:,}: {ratio:.1f}{'' if is_found else ' (left)'}" for n, ratio, is_found in cells),
             ]
 
-    table("Marks in a frame: x the 5x5 median", ["Damage", "Cost"], rows())
+    table(TITLE, ["Damage", "Cost"], rows())
     axes.set(
         xscale="log", yscale="log", xlabel="Marks in a 1080p frame (hollow: left alone)", ylabel="x the 5x5 median"
     )

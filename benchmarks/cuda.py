@@ -1,4 +1,4 @@
-"""The CUDA kernels: what the compiler reports of them and, on a GPU, their speed."""
+"""The CUDA kernels: what the compiler reports of them, and what they read and write. It needs no GPU."""
 
 import importlib
 import re
@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
 
-import numpy as np
 from numpy.typing import DTypeLike
 
 from at2ff_stream import At2ffError, Denoiser
-from at2ff_stream.backends.cuda import open_cuda, program
+from at2ff_stream.backends.cuda import program
 from at2ff_stream.backends.native import NativeBackend
-from benchmarks.common import main, noisy, table
+from benchmarks.common import main, noisy
 from benchmarks.rivals import compressed
-from benchmarks.speed import footage, race, ratio
+from benchmarks.speed import footage
+from benchmarks.tables import table
 
 ARCHITECTURES = ("75", "87", "89", "120")
 
@@ -90,27 +90,5 @@ def traffic(data: Path) -> None:
     table("For each 8-bit 1080p plane", ["Work", "Step kernels", "MB over the bus", "MB of planes, at most"], rows)
 
 
-def speed(data: Path) -> None:
-    try:
-        backend = open_cuda()
-    except At2ffError as error:
-        print(f"\nNo timings: {error}")
-        return
-    cupy, median = backend.gpu.cupy, importlib.import_module("cupyx.scipy.ndimage").median_filter
-    rows = []
-    for preset in "paper", Denoiser().settings.preset:
-        for density in 0.001, 0.1, 0.5:
-            frames = noisy(footage(data), density)
-            ours = Denoiser(backend="cuda", preset=preset)
-            cleaners = [lambda frame: median(frame, 3), ours]
-            synced = [lambda frame, f=f: (f(frame), cupy.cuda.get_current_stream().synchronize()) for f in cleaners]
-            resident = race(synced, [cupy.asarray(frame) for frame in frames])
-            copied = race([lambda frame: median(cupy.asarray(frame), 3).get(), ours], frames)
-            ratios = [ratio(times[:, 1], times[:, 0]) for times in (resident, copied)]
-            rows.append([preset, f"{density:.1%}", float(np.median(resident[:, 1])), *ratios])
-    header = ["Preset", "Noise", "ms on the device", "x `median_filter` 3x3", "The same, host to host"]
-    table(f"One 1080p plane on {backend.detail}", header, rows)
-
-
 if __name__ == "__main__":
-    main(__doc__, {"resources": resources, "traffic": traffic, "speed": speed})
+    main(__doc__, {"resources": resources, "traffic": traffic})

@@ -26,7 +26,8 @@ from at2ff_stream.media.sources.choosing import open_source
 from at2ff_stream.notices import Unheard
 from at2ff_stream.pipeline.stages import Pipeline
 from benchmarks import damage
-from benchmarks.common import Array, main, table
+from benchmarks.common import Array, main
+from benchmarks.tables import table
 from training.decision.fitting import FOLDS, fold_of
 
 T = TypeVar("T")

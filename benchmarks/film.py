@@ -8,8 +8,9 @@ import numpy as np
 
 from at2ff_stream import clean
 from benchmarks import damage, marks
-from benchmarks.common import Array, main, psnr, table
+from benchmarks.common import Array, main, psnr
 from benchmarks.restoration import TEMPORAL_MEDIAN
+from benchmarks.tables import table
 
 _DUST_UNDER_SMALL_THINGS = 0.00005
 

@@ -19,7 +19,8 @@ from at2ff_stream.pipeline.stages import Pipeline
 from at2ff_stream.pipeline.video import assemble
 from benchmarks import damage
 from benchmarks.command import AT2FF
-from benchmarks.common import main, table
+from benchmarks.common import main
+from benchmarks.tables import table
 from tests.support.camera import Camera, write_units
 
 BITRATE = {"b": "8M", "maxrate": "8M", "bufsize": "8M"}  # a good surveillance camera's

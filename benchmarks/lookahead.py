@@ -9,8 +9,9 @@ import numpy as np
 
 from benchmarks import damage, flaws
 from benchmarks.archive import Case, case
-from benchmarks.common import Array, main, psnr, table
+from benchmarks.common import Array, main, psnr
 from benchmarks.quality import CLIPS
+from benchmarks.tables import table
 
 _LOOKAHEADS = 0, 2, 4, 8, 16
 

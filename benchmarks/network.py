@@ -14,8 +14,10 @@ from at2ff_stream.filter.networks.network import RESTORER, stored_weights
 from at2ff_stream.filter.networks.restorer import Restorer
 from at2ff_stream.filter.pictures.proxy import ProxyFormat
 from at2ff_stream.filter.pictures.view import View
-from benchmarks.common import Array, main, table
-from benchmarks.speed import Cleaner, footage, race, ratio
+from benchmarks.common import Array, main
+from benchmarks.speed import footage
+from benchmarks.tables import table
+from benchmarks.timing import Cleaner, race, ratio
 
 # Of the positions of a 1080p frame. ONNX Runtime is faster on bands, which stay in the cache, and gets no halos.
 _BANDS, _SHAPE = 17, (1, CHANNELS, 32, 960)

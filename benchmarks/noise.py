@@ -16,8 +16,9 @@ from at2ff_stream.notices import Notices
 from at2ff_stream.pipeline.course import Course
 from at2ff_stream.pipeline.stages import Pipeline
 from benchmarks import damage, live, low_light, marks, noise_rivals
-from benchmarks.common import Array, main, psnr, table
+from benchmarks.common import Array, main, psnr
 from benchmarks.low_light import BURSTS, CLIPS, CODECS, Case
+from benchmarks.tables import table
 from tests.support.camera import write_units
 
 _LIGHTS = 1500, 400, 100  # electrons that make white

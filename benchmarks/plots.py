@@ -11,7 +11,8 @@ from at2ff_stream import Denoiser, denoise
 from benchmarks.common import main, noisy, psnr
 from benchmarks.quality import DENSITIES, PRESETS, set12_means
 from benchmarks.rivals import median
-from benchmarks.speed import footage, race
+from benchmarks.speed import footage
+from benchmarks.timing import race
 
 _IMAGES = Path(__file__).parents[1] / "docs" / "images"
 _MEDIANS: dict[str, Any] = {f"median {n}x{n}": median(n) for n in (3, 5)}

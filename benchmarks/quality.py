@@ -10,9 +10,11 @@ import numpy as np
 from PIL import Image
 
 from at2ff_stream import denoise
-from benchmarks.common import Array, luma, main, noisy, psnr, table
-from benchmarks.rivals import best_rival, compressed, median, one_sided, random_valued
+from benchmarks.common import Array, luma, main, noisy, psnr
+from benchmarks.impulses import one_sided, random_valued
+from benchmarks.rivals import best_rival, compressed, median
 from benchmarks.situations import born_in_rgb, cleaned, dressed, upheavals, worst_loss_to_memory
+from benchmarks.tables import table
 
 PRESETS = ("paper", "fast", "balanced", "best")
 CLIPS = {"foreman": ("foreman_cif.264", 0), "book": ("book.mkv", 0), "car": ("car-detection.mp4", 60)}

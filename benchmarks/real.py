@@ -12,8 +12,9 @@ from PIL import Image
 
 from at2ff_stream import clean, frames
 from benchmarks import damage
-from benchmarks.common import Array, main, table
+from benchmarks.common import Array, main
 from benchmarks.quality import CLIPS
+from benchmarks.tables import table
 
 PRESETS = ("fast", "balanced", "best")
 # The contrast from which a point counts as a speck, and the part that is scored.

@@ -17,8 +17,9 @@ from at2ff_stream import Settings, frames
 from at2ff_stream.filter.engine import Engine, Job
 from at2ff_stream.media.picture import Picture
 from benchmarks import damage
-from benchmarks.common import Array, main, psnr, table
+from benchmarks.common import Array, main, psnr
 from benchmarks.quality import CLIPS
+from benchmarks.tables import table
 
 TEMPORAL_MEDIAN = "tpad=1:1:clone:clone,tmedian=1"  # without the padding, tmedian shifts the frames
 RIVALS = (

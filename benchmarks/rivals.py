@@ -52,13 +52,3 @@ def compressed(lumas: Sequence[Array], codec: str) -> list[Array]:
     frames = [av.VideoFrame.from_ndarray(np.vstack([luma, grey]), format=name) for luma in lumas]
     with av.open(encoded(frames, codec), "r") as container:
         return [frame.to_ndarray()[:height].copy() for frame in container.decode(video=0)]
-
-
-def random_valued(frames: Sequence[Array], density: float) -> list[Array]:
-    random = np.random.default_rng(0)
-    return [np.where(random.random(f.shape) < density, random.integers(0, 256, f.shape, np.uint8), f) for f in frames]
-
-
-def one_sided(frames: Sequence[Array], density: float, level: int) -> list[Array]:
-    random = np.random.default_rng(0)
-    return [np.where(random.random(frame.shape) < density, np.uint8(level), frame) for frame in frames]

@@ -8,7 +8,8 @@ from pathlib import Path
 import av
 
 from benchmarks.command import AT2FF, measure, repeated
-from benchmarks.common import main, noisy, table
+from benchmarks.common import main, noisy
+from benchmarks.tables import table
 from tests.support.cluster import cluster
 
 

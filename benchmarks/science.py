@@ -10,7 +10,8 @@ import numpy as np
 import tifffile
 
 from at2ff_stream import clean
-from benchmarks.common import Array, main, table
+from benchmarks.common import Array, main
+from benchmarks.tables import table
 
 _HOT_RATE = 0.001
 

@@ -1,10 +1,7 @@
-"""Sensor data: real radiographs, calibration, and the speed of a 16-bit plane and of a raw pipe."""
+"""Sensor data: real radiographs, and calibration."""
 
 import functools
-import shlex
-import subprocess
 import tempfile
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -15,10 +12,10 @@ from PIL import Image
 
 from at2ff_stream import At2ffError, calibrate, denoise
 from benchmarks import rivals
-from benchmarks.command import AT2FF
-from benchmarks.common import Array, luma, main, table
+from benchmarks.common import Array, luma, main
 from benchmarks.quality import CLIPS
-from benchmarks.speed import against_median, footage
+from benchmarks.speed import footage
+from benchmarks.tables import table
 
 
 def thresholded_median(frame: Array, threshold: float) -> Array:
@@ -114,28 +111,5 @@ def calibration(data: Path) -> None:
     table("`calibrate` with 200 stuck pixels planted", ["Clip", "Frames", "Found", "False"], rows)
 
 
-def speed(data: Path) -> None:
-    clip = footage(data, 11)
-    frames, moving = with_outliers([frame[300:812, 600:1240] for frame in clip + clip[-2:0:-1]])
-    is_fixed = moving[0] != frames[0]
-    frames = [np.where(is_fixed, moving[0], frame) for frame in frames]
-    against_median(
-        "640x512, 16 bits", [("0.5% fixed defects", "balanced", frames, 5), ("0.5% outliers", "balanced", moving, 5)]
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        path, count = Path(folder, "frames.raw"), 3000
-        np.array(frames * 5).tofile(path)
-        seconds = []
-        for middle in "cat", shlex.join([*AT2FF, "clean", "-", "-", "--raw", "640x512:gray16le", "--quiet"]):
-            start = time.perf_counter()
-            line = f"cat {f'{shlex.quote(str(path))} ' * (count // 100)} | {middle} | wc -c"
-            assert int(subprocess.check_output(line, shell=True)) == count * 640 * 512 * 2
-            seconds.append(time.perf_counter() - start)
-    print(
-        f"\nThose fixed defects through a pipe, start-up included: {count / seconds[1]:.0f} frames a second, ", end=""
-    )
-    print(f"in {seconds[1] / seconds[0]:.1f} x the time of `cat` in its place")
-
-
 if __name__ == "__main__":
-    main(__doc__, {"quality": quality, "calibration": calibration, "speed": speed})
+    main(__doc__, {"quality": quality, "calibration": calibration})

@@ -1,45 +1,19 @@
 """The filter's time on one 1080p plane, as a ratio to OpenCV's median in the same run."""
 
 import itertools
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from at2ff_stream import Denoiser
 from at2ff_stream.backends.native import NativeBackend
-from benchmarks.common import Array, luma, main, noisy, table
+from benchmarks.common import Array, luma, main, noisy
 from benchmarks.rivals import compressed, median
+from benchmarks.tables import table
+from benchmarks.timing import race, ratio
 
-Cleaner = Callable[[Array], object]
 _SETTLING = 60  # frames, within which a stream has been judged
-
-
-def race(cleaners: Sequence[Cleaner], frames: Sequence[Array], seconds: float = 1.5) -> Array:
-    """Milliseconds a frame: a row for each round, a column for each cleaner.
-
-    The cleaners take turns, so that a busy moment hits all alike. The first round only warms up.
-    """
-    rounds: list[list[float]] = []
-    deadline = time.perf_counter() + seconds
-    for number in itertools.count():
-        times = []
-        for cleaner in cleaners:
-            start = time.perf_counter()
-            for frame in frames:
-                cleaner(frame)
-            times.append((time.perf_counter() - start) * 1000 / len(frames))
-        rounds.append(times)
-        if number >= 5 and time.perf_counter() > deadline:
-            break
-    return np.array(rounds[1:])
-
-
-def ratio(ours: Array, rival: Array) -> str:
-    """The median ratio over the rounds, with its quartiles."""
-    low, middle, high = np.percentile(ours / rival, [25, 50, 75])
-    return f"{middle:.2f} ({low:.2f} to {high:.2f})"
 
 
 def against_median(title: str, cases: Sequence[tuple[str, str, Sequence[Array], int]]) -> None:

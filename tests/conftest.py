@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import shutil
 import threading
@@ -6,9 +7,19 @@ from pathlib import Path
 
 import pytest
 
-pytest_plugins = ["tests.support.backends", "tests.support.fixtures"]
+# A bare checkout has only NumPy, SciPy, CuPy and pytest, and nothing is built. It can run these tests of the GPU.
+IS_BARE = importlib.util.find_spec("av") is None
+FOR_A_BARE_CHECKOUT = "test_conformance.py", "test_noise_conformance.py", "test_backend.py"
+
+pytest_plugins = ["tests.support.backends"] if IS_BARE else ["tests.support.backends", "tests.support.fixtures"]
 
 DATA = Path(os.environ.get("AT2FF_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def pytest_ignore_collect(collection_path):
+    if IS_BARE and collection_path.name.startswith("test_") and collection_path.name not in FOR_A_BARE_CHECKOUT:
+        return True
+    return None
 
 
 @pytest.hookimpl(tryfirst=True)

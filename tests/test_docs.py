@@ -15,7 +15,8 @@ import tifffile
 import at2ff_stream
 from at2ff_stream.settings.fields import NAMES
 from tests.support.camera import PASSWORD, frames_in, like_the_camera, needs_server, wait_until
-from tests.support.media import needs_ffmpeg, salted, smooth, with_flat_chroma, write_clip
+from tests.support.media import needs_ffmpeg, with_flat_chroma, write_clip
+from tests.support.pictures import salted, smooth
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page.read_text() for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

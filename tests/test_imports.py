@@ -23,7 +23,7 @@ LAYERS = [
 FILTER_LAYERS = [
     {"denoiser"},
     {"engine"},
-    {"lookahead", "race"},
+    {"lookahead", "race", "warming"},
     {"protect", "noise"},
     {"planning", "repair"},
     {"workspace"},
@@ -32,7 +32,7 @@ FILTER_LAYERS = [
     {"networks"},
     {"pictures"},
     {"motion", "timeline"},
-    {"layout", "cells"},
+    {"layout", "cells", "arrays"},
 ]
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from tests.support.media import needs_ffmpeg, needs_opencv, psnr
+from tests.support.media import needs_ffmpeg, needs_opencv
+from tests.support.pictures import psnr
 
 pytestmark = [needs_ffmpeg, needs_opencv]
 LEEWAY = 0.02  # by which a change may fall short of a share that docs/figures.md publishes

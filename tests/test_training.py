@@ -18,7 +18,7 @@ from at2ff_stream.filter.networks import network
 from at2ff_stream.filter.noise import picture, recipes
 from at2ff_stream.filter.noise.reducers import FileReducer, NoisyFrame, StreamReducer
 from tests.support import scenes
-from tests.support.media import textured
+from tests.support.pictures import textured
 
 torch = pytest.importorskip("torch", reason="PyTorch is installed only by `make train`")
 

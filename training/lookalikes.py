@@ -62,6 +62,14 @@ def masts(chance: Chance, clip: Array, may_pass_by: bool = True) -> None:
             _paint_drawing(frame, cover, colour, 0.5)
 
 
+def stripes(chance: Chance, clip: Array) -> None:
+    """A sensor's offsets of columns and rows, partly fixed and partly new in each frame. They are noise, not damage."""
+    frames, side = clip.shape[:2]
+    for shape, share in ((1, side, 1), 1), ((side, 1, 1), chance.one_of([0, 1])):
+        offsets = chance.normal(0, 1, shape) + chance.uniform(0, 0.8) * chance.normal(0, 1, (frames, *shape))
+        clip += share * chance.spread(1.5, 8) * offsets
+
+
 def ticks(chance: Chance, clip: Array) -> None:
     """A scale of evenly spaced dots or dashes that stays in place, as beside an ultrasound picture."""
     side = clip.shape[1]

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib.util
 import logging
 import sys
 
@@ -23,7 +24,7 @@ def open_backend(name: str, threads: int | None = None, simd: str = "auto") -> B
         return open_cuda()
     if name == "native" or simd != "auto":
         return NativeBackend(threads, simd)
-    if name != "host" and ("cupy" in sys.modules or nvidia.cards()):  # CuPy takes most of a second to load
+    if name != "host" and may_have_a_gpu() and ("cupy" in sys.modules or nvidia.cards()):  # CuPy is slow to load
         with contextlib.suppress(At2ffError):  # `at2ff doctor` gives the reason
             return open_backend("cuda")
     try:
@@ -31,6 +32,11 @@ def open_backend(name: str, threads: int | None = None, simd: str = "auto") -> B
     except At2ffError as error:
         _say_once(f"Running on NumPy, which is far slower: {error}")
         return open_backend("numpy")
+
+
+def may_have_a_gpu() -> bool:
+    """Whether CuPy is installed. It neither loads that nor calls the driver."""
+    return sys.modules["cupy"] is not None if "cupy" in sys.modules else importlib.util.find_spec("cupy") is not None
 
 
 def on_the_host(backend: Backend) -> Backend:

@@ -236,6 +236,30 @@ class Profiles(ListStep):
 
 
 @step_class
+class Destripe(ListStep):
+    """(plane, a row of offsets for its columns, one for its rows) to the plane without them. Integers are dithered."""
+
+    across: ClassVar[int] = 49471  # the dither's steps in 65536ths; kAcross and kDown in kernels/steps/lines.h
+    down: ClassVar[int] = 37345
+    black: float  # samples at these two values are clipped or blank, and stay
+    white: float
+    top: float
+    phase: float  # of the dither, from 0 to 65535
+
+
+@step_class
+class Follow(ListStep):
+    """(points, their plane, the planes of two other frames) to whether each point moves along a path through those.
+
+    The list holds floats: x, y, and the least height of a like point, which is negative for a dark one.
+    """
+
+    reach: float  # samples by which it may have moved in the first of the other frames
+    ratio: float  # its move in the second, over that in the first
+    most_chance: float  # that as many unrelated points would line up
+
+
+@step_class
 class Bridge(ListStep):
     """(samples of bad lines, plane) to their repair. With no gain, they are interpolated.
 
@@ -264,10 +288,11 @@ class Streaks(ListStep):
 
 @step_class
 class Infill(ListStep):
-    """(blocks, proxy, two aligned references, a hole's mask) to the corrections that fill it, as `Correct` takes them.
+    """(blocks, proxy, two aligned references, a hole's mask, lighting) to the corrections that fill it, for `Correct`.
 
     The mask is 0 outside the hole. Within it, it goes from 1 for the first reference alone to 255 for the second.
-    A block's row also has what is added to each reference's luma.
+    With no `reach`, a block's row also has what is added to each reference's luma, and the least and the most that
+    luma may become. The lighting has the mask's shape, and is added too: it counts quarters of a level from 128.
     """
 
     top: float  # of the mask, which is as wide as the proxy

@@ -3,12 +3,14 @@
 import contextlib
 import ctypes
 import functools
+import os
 import sys
 from pathlib import Path
 from typing import NamedTuple
 
 LIBRARY = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
 PCI_DEVICES, _VENDOR = Path("/sys/bus/pci/devices"), "0x10de"
+DRIVER_FILES = Path("/proc/driver/nvidia")
 _MAJOR, _MINOR = 75, 76  # CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_*
 _OLDEST_FOR = {13: (7, 5), 12: (5, 0)}  # the compute capability from which each CUDA's compiler makes code
 
@@ -42,6 +44,18 @@ def _card(driver: ctypes.CDLL, number: int, newest_cuda: int) -> Card:
     driver.cuDeviceGetAttribute(ctypes.byref(major), _MAJOR, device)
     driver.cuDeviceGetAttribute(ctypes.byref(minor), _MINOR, device)
     return Card(name.value.decode(errors="replace"), (major.value, minor.value), newest_cuda)
+
+
+def fingerprint() -> str:
+    """What tells one set of cards from another, as far as that is known without calling the driver.
+
+    Once a process has called it, CUDA no longer works in the children that it forks, such as PyTorch's loaders.
+    """
+    described = []
+    for path in DRIVER_FILES.joinpath("version"), *sorted(DRIVER_FILES.glob("gpus/*/information")):
+        with contextlib.suppress(OSError):
+            described.append(" ".join(path.read_text().partition("\n")[0].split()))
+    return "; ".join([*described, f"visible: {os.environ.get('CUDA_VISIBLE_DEVICES', 'all')}"])
 
 
 def may_be_present() -> bool:

@@ -51,6 +51,12 @@ def distance(a: Array, b: Array) -> Array:
     return np.asarray(np.maximum(a, b) - np.minimum(a, b))
 
 
+def differences(before: Array, after: Array) -> Array:
+    """A mask of the samples that differ. A NaN that stays is no difference."""
+    differs: Array = before != after
+    return differs & (after == after) if after.dtype.kind == "f" else differs
+
+
 def on_host(array: Any) -> Array:
     """The array itself, or a copy of one of CuPy's."""
     return array if isinstance(array, np.ndarray) else np.asarray(array.get())

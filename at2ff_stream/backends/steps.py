@@ -79,6 +79,7 @@ class SpikeCount(Tally):
 
     counters = 1
     floor: float
+    every: float = 1  # it counts in only the middle one of so many rows of cells
 
 
 @step_class
@@ -319,13 +320,20 @@ class Known(Step):
 class HotPixels(Step):
     """A plane to flags: single samples that local noise does not explain."""
 
+    spared: ClassVar[int] = 1  # neighbours on each side of the span, which may be defects themselves
     floor: float
-    crowded: float  # 1 to disregard two neighbours on each side, rather than one
     wary: float  # 1 to ask for twice the margin where neighbours differ, and to leave slopes alone
     softness: float  # the neighbours' span may be at most this share of the sample's height over them,
     calm: float  # plus this
     bright: float
     dark: float
+
+
+@step_class
+class CrowdedPixels(HotPixels):
+    """The same where defects are so many that they hide each other."""
+
+    spared = 2
 
 
 @step_class
@@ -341,17 +349,18 @@ class Spots(Step):
 
 @step_class
 class Tracks(Step):
-    """(plane, flags) to flags that also cover bright ridges sharper than optics draw, unless along a row or column."""
+    """(plane, flags) to the flags of more bright ridges sharper than optics draw, unless along a row or column."""
 
     reach: ClassVar[int] = 24  # how far a ridge is followed, to tell a line from a track
     floor: float
     softness: float  # the geometric mean of the two shoulders must be under this share of the ridge's height,
-    margin: float  # with this added to each for the noise
+    margin: float  # with this added to each for the noise. The softness is under a half
+    keeps_flags: float  # 1 to pass the given flags on too
 
 
 @step_class
 class Halos(Step):
-    """(plane, flags) to flags that also cover what stands out beside a flagged sample, its way but less far."""
+    """(plane, flags, other flags) to both, and to what stands out beside the first, the same way but less far."""
 
     wary: ClassVar[float] = 0
     floor: float

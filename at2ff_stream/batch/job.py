@@ -13,6 +13,7 @@ from at2ff_stream.batch.plan import Group, grouped, plan
 from at2ff_stream.batch.runners import run_here, run_on_cluster
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.filter.damage.defect_maps import read_map
+from at2ff_stream.filter.engine import Engine
 from at2ff_stream.media.sinks.encoders import check_request
 from at2ff_stream.outputs import cannot_write, check_output, write_whole
 from at2ff_stream.report import STATS_VERSION, Report
@@ -31,9 +32,9 @@ class Job:
                 "plan, resume, jobs and scheduler in a config are for `clean`. A batch has its own flags."
             )
         check_request(settings, None)
-        if settings.defects:
-            read_map(settings.defects)
-            settings = settings.replace(defects=Path(settings.defects).resolve())  # workers start elsewhere
+        if settings.defect_file:
+            read_map(settings.defect_file)
+            settings = settings.replace(defects=Path(settings.defect_file).resolve())  # workers start elsewhere
         self._settings = settings
         self.tasks, self.others = plan(inputs, out, settings)
         try:
@@ -68,7 +69,8 @@ class Job:
         if scheduler:
             outcomes = run_on_cluster(groups, self._settings, scheduler)
         else:
-            outcomes = run_here(groups, self._settings, jobs or max(1, usable_cores() // _CORES_PER_FILE), watch)
+            chosen = self._settings.replace(backend=Engine(self._settings).backend.name)  # or each worker would choose
+            outcomes = run_here(groups, chosen, jobs or max(1, usable_cores() // _CORES_PER_FILE), watch)
         show()
         with contextlib.closing(outcomes):
             for outcome in outcomes:

@@ -29,8 +29,8 @@ def _recipe(settings: Settings) -> dict[str, Any]:
         for field in dataclasses.fields(settings)
         if field.name not in _NO_EFFECT and getattr(settings, field.name) != field.default
     }
-    if settings.defects:
-        recipe["defects"] = hashlib.sha256(Path(settings.defects).read_bytes()).hexdigest()
+    if settings.defect_file:
+        recipe["defects"] = hashlib.sha256(Path(settings.defect_file).read_bytes()).hexdigest()
     return dict(json.loads(json.dumps(recipe)))
 
 

@@ -56,10 +56,16 @@ def _told(shot: "Finding") -> Iterator[str]:
     if found:
         yield f"Found {', '.join(found)}."
     else:
-        yield "Found noise, and no other damage." if shot.noise_is_visible else "Found nothing to repair."
+        yield (
+            "Found noise, and no other damage."
+            if shot.noise_is_visible or shot.has_stripes
+            else "Found nothing to repair."
+        )
     yield shot.reason
     if shot.noise_level is not None:
         yield NoiseLevel(shot.noise_level, shot.noise_is_visible).told(is_reduced=False)
+    if shot.has_stripes:
+        yield "Its rows or columns have stripes. --destripe removes them."
     if shot.has_pulldown:
         yield "It has 3:2 pulldown, so its fields are cleaned apart, and each picture counts once."
     elif shot.repeated_share >= 0.1:

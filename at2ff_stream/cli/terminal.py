@@ -104,9 +104,12 @@ def _summarise(report: Report) -> None:
     around = f", of which {report.smoothed:,} were only lightly smoothed" * bool(report.smoothed)
     rest = "; the rest are untouched" * (not report.denoised_frames)
     say(f"Repaired {report.repaired_share:.3%} of samples ({report.repaired:,}){around}{rest}.")
+    is_reduced = report.denoised_frames > 0 and not (report.destripe and report.noise_reduction in ("off", 0))
     if report.noise_level is not None:
-        say(NoiseLevel(report.noise_level, report.noise_is_visible).told(is_reduced=report.denoised_frames > 0))
-    if report.denoised_frames:
+        say(NoiseLevel(report.noise_level, report.noise_is_visible).told(is_reduced))
+    if report.destripe:
+        say(f"Removed any stripes from {count_of_frames(report.denoised_frames)}.")
+    if is_reduced:
         say(f"Reduced the noise in {count_of_frames(report.denoised_frames)}.")
     for kind, count in report.doubts.items():
         say(doubt(kind, f" in {count_of_frames(count)}"))

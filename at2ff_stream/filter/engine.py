@@ -15,21 +15,22 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from at2ff_stream.backends import on_the_host
 from at2ff_stream.backends.protocol import Backend, Plane, wait_for_all
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.errors import SettingsError
-from at2ff_stream.filter.damage.defect_maps import read_map
+from at2ff_stream.filter.damage.defect_maps import map_of
 from at2ff_stream.filter.decision.plan import Plan
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.lookahead import Delays, delays_for
 from at2ff_stream.filter.noise.recipes import COST_OF_A_SAMPLE, LIGHT_COST_OF_A_SAMPLE
 from at2ff_stream.filter.noise.reducers import StreamReducer
+from at2ff_stream.filter.pictures.role import role_of
 from at2ff_stream.filter.planning.stream import StreamPlanner
 from at2ff_stream.filter.protect.review import VETO_REACH, Protector, Review
 from at2ff_stream.filter.race import backend_for
 from at2ff_stream.filter.repair import Outcome, repair_frame
 from at2ff_stream.filter.timeline import Position, Reference, Timeline, Transition
+from at2ff_stream.filter.warming import load_for_pictures
 from at2ff_stream.filter.workspace import InputFrame, Workspace
 from at2ff_stream.settings.fields import Settings
 
@@ -72,9 +73,10 @@ class _Memory:
     """What is kept from frame to frame of one channel."""
 
     def __init__(self, backend: Backend, defect_map: Array | None) -> None:
+        self._backend = backend
         self.workspace = Workspace(backend, defect_map)
         self.timeline = Timeline()
-        self.protector = Protector()
+        self.protector = Protector(backend)
         self.noise = StreamReducer(backend)
         self.planner: StreamPlanner | None = None
         self.planner_is_for: object = None
@@ -83,7 +85,7 @@ class _Memory:
     def reset(self) -> None:
         self.workspace.reset()
         self.noise.reset()
-        self.timeline, self.protector, self.planner = Timeline(), Protector(), None
+        self.timeline, self.protector, self.planner = Timeline(), Protector(self._backend), None
 
 
 class Engine:
@@ -95,7 +97,7 @@ class Engine:
         self.settings = settings  # it may be replaced between frames, for the same backend
         self.allowance = math.inf  # what a frame may cost; see `damage/effort.py`. It may be changed between frames
         self.backend, self.timing = backend_for(settings, _grey_cleaner)
-        self.defect_map = read_map(settings.defects) if settings.defects else None
+        self.defect_map = map_of(settings)
         self._memory = _Memory(self.backend, self.defect_map)
         self._channels = {0: self._memory}
         self._pushed = 0
@@ -104,6 +106,32 @@ class Engine:
         self._unrepaired: collections.deque[_Held] = collections.deque()
         self._in_flight: collections.deque[_Held] = collections.deque()  # a GPU may still be at its repairs
         self._unreviewed: collections.deque[_Held] = collections.deque()
+
+    def get_ready_for(self, job: Job) -> None:
+        """Loads all that a stream of such frames may come to need, so that none of them has to wait for it."""
+        role = role_of(job.layout, 0, job.sources[0].dtype, self.settings)
+        if self.settings.uses_networks and role.may_be_film:
+            load_for_pictures()
+
+    def freeze(self) -> None:
+        """Ends the analysis of the stream. Its later frames all get the last one's plan."""
+        self.flush()
+        if self._memory.planner:
+            self._memory.planner.freeze()
+
+    def known_defects(self, repaired: Array) -> Array:
+        """A mask of the stream's fixed defects: those of the map, and those that have been learned.
+
+        `repaired` is a mask of the pixels that were repaired in most of the last few frames.
+        """
+        known = np.zeros(repaired.shape, bool) if self.defect_map is None else self.defect_map > 0
+        findings = self._memory.planner.last_plan.findings if self._memory.planner else {}
+        for picture in self._memory.workspace.pictures:
+            own_repaired, own_known = (picture.region.within(mask) for mask in (repaired, known))
+            for kind, damage in self._memory.workspace.kinds[picture].items():
+                if kind in findings:
+                    damage.mark_fixed_defects(findings[kind], own_repaired, own_known)
+        return known
 
     def clean(self, job: Job) -> Outcome:
         """Does a job at once, with no later frame."""
@@ -172,13 +200,15 @@ class Engine:
         """A stream's evidence begins anew when its settings or its format change."""
         memory, settings, first_plane = self._memory, held.settings, held.frame.sources[0]
         stream = settings, held.frame.layout, first_plane.dtype, first_plane.shape
-        if memory.planner is None or stream != memory.planner_is_for or not settings.temporal:
+        is_remembered = settings.temporal or (memory.planner is not None and memory.planner.is_frozen)
+        if memory.planner is None or stream != memory.planner_is_for or not is_remembered:
+            if memory.planner and memory.planner.is_frozen and stream != memory.planner_is_for:
+                raise SettingsError("the frames have changed their shape or type since freeze(). Call reset() first.")
             self._drop_planner()
             delay = delays_for(settings).planning
             for_stats = for_samples = memory.workspace
             if delay:  # the frames that are measured are then not those that are repaired, and a GPU is kept for these
-                host = on_the_host(self.backend)
-                for_stats, for_samples = Workspace(host, self.defect_map), Workspace(host, self.defect_map)
+                for_stats, for_samples = (memory.workspace.another_on_the_host() for _ in range(2))
             memory.planner, memory.planner_is_for = StreamPlanner(for_stats, for_samples, settings, delay), stream
         return memory.planner
 
@@ -241,7 +271,9 @@ class Engine:
             memory.noise.start, job.targets, job.denoised, job.layout, held.settings, job.outcome.is_light
         )
         # The host may yet take repairs back, of this frame or of one whose noise must be reduced before this one's.
-        if held.reviews or any(earlier.reduce_noise for earlier in (*self._in_flight, *self._unreviewed)):
+        # Stripes are removed from the targets, and not from the repairs where the backend has them.
+        is_after_the_host = held.reviews or held.settings.destripe
+        if is_after_the_host or any(earlier.reduce_noise for earlier in (*self._in_flight, *self._unreviewed)):
             held.reduce_noise = start
         else:
             held.wait = wait_for_all([held.wait, start(memory.workspace.output_in)])

@@ -1,6 +1,7 @@
 """What `--backend auto` picks where there is a GPU: whichever a short timing on this machine shows to be faster."""
 
 import contextlib
+import functools
 import json
 import os
 import platform
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from at2ff_stream.backends import open_backend
+from at2ff_stream.backends import may_have_a_gpu, nvidia, open_backend
 from at2ff_stream.backends.protocol import Backend
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.errors import At2ffError
@@ -62,25 +63,42 @@ def _seconds(cleaner: Cleaner, settings: Settings, patience: float) -> float:
     return total
 
 
-def timing(gpu: Backend, host: Backend, threads: int | None, cleaner: Cleaner) -> Timing:
-    """It is kept on disk for this release, machine, card and number of threads."""
-    key = f"{metadata.version('at2ff-stream')}, {platform.node()}, {gpu.detail}, {host.name} {host.detail}"
-    if key not in _known:
-        if key not in (stored := _stored()):
-            on_host = _seconds(cleaner, Settings().replace(backend=host.name, threads=threads), float("inf"))
-            stored[key] = Timing(_seconds(cleaner, Settings(backend="cuda"), on_host), on_host)
-            with contextlib.suppress(OSError, RuntimeError, At2ffError):  # the second is for no HOME
-                _cache().parent.mkdir(parents=True, exist_ok=True)
-                write_whole(_cache(), json.dumps(stored, indent=2).encode(), overwrite=True)
-        _known[key] = stored[key]
-    return _known[key]
+@functools.cache
+def _release() -> str:
+    try:
+        return metadata.version("at2ff-stream")
+    except metadata.PackageNotFoundError:
+        return "a checkout"
+
+
+def _key(host: Backend) -> str:
+    """A timing holds for one release, machine, set of cards and number of threads."""
+    return f"{_release()}, {platform.node()}, {nvidia.fingerprint()}, {host.name} {host.detail}"
+
+
+def _timed_and_stored(host: Backend, threads: int | None, cleaner: Cleaner) -> Timing:
+    on_host = _seconds(cleaner, Settings().replace(backend=host.name, threads=threads), float("inf"))
+    timing = Timing(_seconds(cleaner, Settings(backend="cuda"), on_host), on_host)
+    with contextlib.suppress(OSError, RuntimeError, At2ffError):  # the second is for no HOME
+        _cache().parent.mkdir(parents=True, exist_ok=True)
+        write_whole(_cache(), json.dumps(_stored() | {_key(host): timing}, indent=2).encode(), overwrite=True)
+    return timing
 
 
 def backend_for(settings: Settings, cleaner: Cleaner) -> tuple[Backend, Timing | None]:
-    """With the timing that decided, if there was a choice."""
-    backend = open_backend(settings.backend, settings.threads, settings.simd)
-    if settings.backend != "auto" or backend.name != "cuda":
-        return backend, None
+    """With the timing that decided, if there was a choice.
+
+    Where a stored timing says that the CPU is faster, CuPy is not loaded and the driver is not called.
+    """
+    if settings.backend != "auto" or settings.simd != "auto" or not may_have_a_gpu():
+        return open_backend(settings.backend, settings.threads, settings.simd), None
     host = open_backend("host", settings.threads)
-    seconds = timing(backend, host, settings.threads, cleaner)
-    return backend if seconds.gpu < seconds.host else host, seconds
+    key = _key(host)
+    timing = _known.get(key) or _stored().get(key)
+    if timing is None or timing.gpu < timing.host:
+        backend = open_backend("auto", settings.threads)
+        if backend.name != "cuda":
+            return backend, None
+        timing = timing or _timed_and_stored(host, settings.threads, cleaner)
+    _known[key] = timing
+    return backend if timing.gpu < timing.host else host, timing

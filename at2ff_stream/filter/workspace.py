@@ -1,11 +1,11 @@
 """One frame at a time in a backend's memory: its pictures, and for each of them the kinds of damage that apply."""
 
-import collections
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from at2ff_stream.backends import on_the_host
 from at2ff_stream.backends.protocol import Backend, Lane, Plane, wait_for_all
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.errors import At2ffError
@@ -50,6 +50,10 @@ class Workspace:
     def planes(self) -> list[WorkPlane]:
         """Those of all the pictures, but not of their small copies."""
         return list(self.known_defects)
+
+    def another_on_the_host(self) -> "Workspace":
+        """An empty one for the same stream. It is for side work, which should not occupy a GPU."""
+        return Workspace(on_the_host(self._backend), self._defect_map)
 
     def reset(self) -> None:
         """Forgets all earlier frames."""
@@ -111,12 +115,11 @@ class Workspace:
         of_scans = {scan: copy for scan, copy in self.small_copies.items() if not copy.is_despiked}
         shown = [of_scans.get(picture, picture) for picture in sorted(of_first_band, key=lambda one: one.field)]
         thumbnails = [picture.thumbnail() for picture in shown if picture.has_proxy]
-        for plane in self.planes:
-            plane.ask_for_spikes()
+        totals = [(plane.region.plane, plane.ask_for_spike_total()) for plane in self.planes]
 
-        spikes = collections.Counter[int]()
-        for plane in self.planes:
-            spikes[plane.region.plane] += int(plane.spike_counts.sum())
+        spikes = dict[int, int]()
+        for index, total in totals:
+            spikes[index] = spikes.get(index, 0) + total()
         return FrameStats(_interleaved([thumbnail() for thumbnail in thumbnails]), list(spikes.values()))
 
     def _build(self, frame: InputFrame, settings: Settings) -> None:
@@ -125,7 +128,8 @@ class Workspace:
         height, width = frame.sources[0].shape
         if self._defect_map is not None and self._defect_map.shape != (height, width):
             size = "x".join(map(str, self._defect_map.shape[::-1]))
-            raise At2ffError(f"the defect map {settings.defects} is {size}, but the frames are {width}x{height}.")
+            name = f" {settings.defect_file}" if settings.defect_file else ""
+            raise At2ffError(f"the defect map{name} is {size}, but the frames are {width}x{height}.")
 
         old_lanes, self._lanes = self._lanes, {}
         self.pictures, self.known_defects = [], {}

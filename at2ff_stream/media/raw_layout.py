@@ -13,13 +13,12 @@ from numpy.typing import NDArray
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.filter.layout import Layout, full_range
 from at2ff_stream.media.formats import PixelFormat, array_format, pixel_format
+from at2ff_stream.media.packing import PACKINGS, Packing
 from at2ff_stream.media.picture import Picture, check_size
 from at2ff_stream.settings.fields import Settings
 
 # Types that FFmpeg has no name for.
 _OTHER_TYPES = {"int16le": "<i2", "int16be": ">i2", "float64le": "<f8", "float64be": ">f8"}
-# MIPI CSI-2 packs a group of samples as their top bytes, then one byte of all their low bits.
-_MIPI_GROUPS = {"mipi10": 4, "mipi12": 2}
 
 
 @dataclass(kw_only=True)
@@ -31,7 +30,7 @@ class RawPicture(Picture):
 
     def original_and_target(self, is_all_written: bool) -> tuple[Picture, Picture]:
         is_all_samples = sum(plane.nbytes for plane in self.planes[: len(self.layout.levels)]) == self.data.nbytes
-        if self.raw.group or not (is_all_written and is_all_samples):
+        if self.raw.packing or not (is_all_written and is_all_samples):
             return super().original_and_target(is_all_written)
         target = self.raw.picture(np.empty_like(self.data))
         target.pts, target.time_base, target.arrived = self.pts, self.time_base, self.arrived
@@ -44,36 +43,37 @@ class RawLayout:
     height: int
     format: PixelFormat
     stride: int | None = None  # bytes from row to row of the first plane
-    group: int = 0  # samples in a MIPI group
+    packing: Packing | None = None
     rate: Fraction | None = None
 
     @classmethod
     def parse(cls, settings: Settings) -> "RawLayout":
         width, height, name, *rate = re.split("[:@]", str(settings.raw).replace("x", ":", 1))
         check_size("the raw stream", int(width), int(height))
-        group = _MIPI_GROUPS.get(name, 0)
+        packing = PACKINGS.get(name)
         try:
             if name in _OTHER_TYPES:
                 form = array_format(np.dtype(_OTHER_TYPES[name]))
-            elif not (form := pixel_format(f"gray{8 + 8 // group}le" if group else name)).places:
+            elif not (form := pixel_format(f"gray{packing.bits}le" if packing else name)).places:
                 raise ValueError
         except ValueError:
             raise SettingsError(
                 f"raw streams cannot be {name!r}. Use an FFmpeg pixel format of whole bytes, such as gray16le, "
-                f"grayf32le, bayer_rggb16le or yuv420p, or one of {', '.join([*_MIPI_GROUPS, *_OTHER_TYPES])}."
+                f"grayf32le, bayer_rggb16le or yuv420p, or one of {', '.join([*PACKINGS, *_OTHER_TYPES])}."
             ) from None
-        layout = cls(int(width), int(height), form, None, group, Fraction(rate[0]) if rate else None)
-        if settings.stride and settings.stride < layout._rows[0][1]:
-            raise SettingsError(
-                f"stride is {settings.stride}, but a row of {width} {name} takes {layout._rows[0][1]} bytes."
-            )
+        layout = cls(int(width), int(height), form, None, packing, Fraction(rate[0]) if rate else None)
+        least = packing.bytes_for(int(width)) if packing else layout._rows[0][1]
+        if settings.stride and settings.stride < least:
+            raise SettingsError(f"stride is {settings.stride}, but a row of {width} {name} takes {least} bytes.")
         return dataclasses.replace(layout, stride=settings.stride)
 
     @functools.cached_property
     def _rows(self) -> list[tuple[int, int]]:
         """Each plane's height and stride. Padding grows all planes in proportion, as V4L2 has it."""
-        if self.group:
-            return [(self.height, self.stride or -(-self.width // self.group) * (self.group + 1))]
+        if self.packing and self.packing.rows_run_on and not self.stride:
+            return [(1, self.packing.bytes_for(self.height * self.width))]
+        if self.packing:
+            return [(self.height, self.stride or self.packing.bytes_for(self.width))]
         size, rows = self.format.dtype.itemsize, {0: (self.height, self.width * self.format.dtype.itemsize)}
         for place, (height, width) in zip(self.format.places, self.format.shapes(self.width, self.height), strict=True):
             rows[place.plane] = height, max(rows.get(place.plane, (0, 0))[1], width * place.step * size)
@@ -87,11 +87,9 @@ class RawLayout:
         """Its planes are views of `data`, unless they are packed."""
         form, rows = self.format, self._rows
         size = form.dtype.itemsize
-        if self.group:
-            groups, low = self._groups(data), 8 // self.group
-            shifts = np.arange(self.group, dtype=np.uint8) * low
-            samples = groups[..., :-1].astype(np.uint16) << low | (groups[..., -1:] >> shifts & 2**low - 1)
-            planes = [samples.reshape(self.height, -1)[:, : self.width]]
+        if self.packing:
+            runs = self._runs(data)
+            planes = [self.packing.unpack(runs, self.height * self.width // len(runs)).reshape(self.height, -1)]
         elif not form.places:
             planes = [np.ndarray((self.height, self.width), form.dtype, data, 0, (rows[0][1], size))]
         else:
@@ -110,18 +108,14 @@ class RawLayout:
         """The picture in this layout. One that came in it keeps its padding too."""
         own = picture.data if isinstance(picture, RawPicture) and picture.raw == self else None
         data = np.zeros(self.frame_bytes, np.uint8) if own is None else own
-        if self.group:
-            groups, low = self._groups(data), 8 // self.group
-            for i in range(self.group):
-                samples = picture.planes[0][:, i :: self.group]
-                part = groups[:, : samples.shape[1]]
-                part[..., i] = samples >> low
-                part[..., -1] = part[..., -1] & (255 ^ (2**low - 1) << i * low) | (samples & 2**low - 1) << i * low
+        if self.packing:
+            runs = self._runs(data)
+            self.packing.pack(picture.planes[0].reshape(len(runs), -1), runs)
         elif own is None:
             for view, plane in zip(self.picture(data).planes, picture.planes, strict=True):
                 view[...] = plane
         return data.data
 
-    def _groups(self, data: NDArray[np.uint8]) -> "np.ndarray[tuple[int, ...], np.dtype[np.uint8]]":
-        shape = self.height, -(-self.width // self.group), self.group + 1
-        return np.ndarray(shape, np.uint8, data, 0, (self._rows[0][1], self.group + 1, 1))
+    def _runs(self, data: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        """A view of packed data with a row for each run of samples: each row of the frame, or else all of it."""
+        return data.reshape(self._rows[0][0], -1)

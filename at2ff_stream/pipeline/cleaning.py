@@ -32,7 +32,7 @@ def job_for(picture: Picture, settings: Settings, reduces_noise: bool) -> tuple[
     samples. With `reduces_noise` the job makes those too. Otherwise that is left to a later stage.
     """
     original, target = picture.original_and_target(settings.roi is None)
-    if not settings.noise_strength:
+    if not settings.reduces_noise:
         return Job(original.planes, target.planes, target.layout), original, target
     repaired = [plane.copy() for plane in original.planes]
     denoised = target.planes if reduces_noise else None

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from at2ff_stream.filter.noise.recipes import FILE
+from at2ff_stream.filter.noise.recipes import FILE, STRIPE_MEMORY
 from at2ff_stream.pipeline.plan_file import PlanFile
 from at2ff_stream.pipeline.plans import Reels
 from at2ff_stream.settings.fields import Settings
@@ -13,7 +13,7 @@ RUN_UP = 48  # frames, beyond which a frame bears on another only through the ru
 
 def noise_reach(settings: Settings) -> int:
     """How many frames on either side of a frame must be repaired exactly, for its noise to be reduced exactly."""
-    return FILE.reach_back if settings.noise_strength else 0
+    return FILE.reach_back * (settings.noise_strength > 0) + STRIPE_MEMORY * settings.destripe
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,6 +11,7 @@ _HOPELESS = 1.2  # work that is expected to take this long is not even tried
 _FIRST_HOLD, _LONGEST_HOLD = 2.0, 120.0  # seconds at light effort; doubled when a return has soon failed
 _FORGIVEN_AFTER = 20.0
 _WINDOW = 8  # frames
+_LASTING_DROPS = 2  # frames of the window that came after a drop. One hiccup drops several frames, but only once
 
 
 @dataclass
@@ -32,14 +33,11 @@ class Governor:
         self._best = slowness
         self._seconds: collections.deque[float] = collections.deque(maxlen=_WINDOW)  # of frames at the present effort
         self._late: collections.deque[bool] = collections.deque(maxlen=_WINDOW)
+        self._dropped = 0
+        self._after_a_drop: collections.deque[bool] = collections.deque(maxlen=_WINDOW)
         self._episode: _Episode | None = None
         self._hold, self._returned = _FIRST_HOLD, -math.inf
         self.allowance = _HOPELESS * self._period / slowness
-
-    @property
-    def is_behind(self) -> bool:
-        """Whether the last frame left others waiting."""
-        return bool(self._late and self._late[-1])
 
     def arrived(self, time: float) -> None:
         """Takes each picture's time, before any is dropped. Not every camera states its rate truly."""
@@ -48,20 +46,26 @@ class Governor:
             self._period = statistics.median(self._gaps)
         self._last_time = time
 
-    def note(self, now: float, seconds: float, cost: float, was_light: bool, is_late: bool) -> None:
-        """After each frame. It `is_late` if others were waiting behind it, or one was dropped."""
+    def note(self, now: float, seconds: float, cost: float, was_light: bool, is_late: bool, dropped: int = 0) -> None:
+        """After each frame. It `is_late` if others were waiting behind it. `dropped` counts all that were, so far."""
+        self._after_a_drop.append(dropped > self._dropped)
+        self._dropped = dropped
+        is_dropping = self._after_a_drop[-1] and sum(self._after_a_drop) >= _LASTING_DROPS
+        cost = max(cost, 1e-9)  # a frame in which nothing is sought has none
+
         if was_light and self._episode is None:
             self._begin(now, self._best)
-        elif self._episode and cost * self._best > _HOPELESS * self._period:  # it may come in bursts
+        elif self._episode and (is_dropping or cost * self._best > _HOPELESS * self._period):  # both come in bursts
             self._episode.until = max(self._episode.until, now + _FIRST_HOLD)
         elif self._episode and not was_light and now >= self._episode.until:
             self._episode, self._returned = None, now
             self._seconds.clear()
         self._seconds.append(seconds)
-        self._late.append(is_late)
+        self._late.append(is_late or self._after_a_drop[-1])
         usual = statistics.median(self._seconds)
         is_full = len(self._seconds) == _WINDOW
-        if self._episode is None and self._is_too_slow(usual, is_full):
+        # Whatever takes the time, be it the decoder, the encoder or another program, less work here leaves it more.
+        if self._episode is None and (is_dropping or self._is_too_slow(usual, is_full)):
             self._begin(now, usual / cost)
         elif not was_light and is_full and usual > _BUSY / 2 * self._period:
             self._best = min(self._best, usual / cost)

@@ -12,6 +12,7 @@ from at2ff_stream.errors import At2ffError, SettingsError
 from at2ff_stream.filter.decision import reasons
 from at2ff_stream.filter.engine import Engine
 from at2ff_stream.filter.noise.gauge import NoiseGauge
+from at2ff_stream.filter.noise.stripe_gauge import StripeGauge
 from at2ff_stream.filter.planning.survey import Shot
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sources.base import Source
@@ -26,6 +27,7 @@ from at2ff_stream.settings.fields import PathLike, Settings
 
 _LIVE_SECONDS = 10
 _GAUGE_INTERVAL = 8  # frames between two measurements of the noise level
+_STRIPE_INTERVAL = 24  # likewise, of the stripes
 
 
 def inspect(name: PathLike | int, settings: Settings, progress: Callable[[int, int | None], None]) -> PlanFile:
@@ -56,9 +58,13 @@ def _findings(source: Source, settings: Settings, progress: Callable[[int, int |
     first: float | None = None  # a camera's clock may begin anywhere
 
     gauge, levels = NoiseGauge(engine.backend, _GAUGE_INTERVAL), dict[float, NoiseLevel | None]()
+    stripe_gauge, stripes, is_striped = StripeGauge(engine.backend), dict[float, bool](), False
 
     def note(position: float, picture: Picture) -> None:
-        nonlocal count, first
+        nonlocal count, first, is_striped
+        if count % _STRIPE_INTERVAL == 0:
+            is_striped = stripe_gauge(picture.planes, picture.layout, settings)
+        stripes[position] = is_striped
         levels[position] = None if picture.channel else gauge(picture.planes, picture.layout, settings)
         count, first = count + 1, (position if source.live else 0.0) if first is None else first
         progress(count, None if settings.start or settings.duration else source.total)
@@ -70,8 +76,10 @@ def _findings(source: Source, settings: Settings, progress: Callable[[int, int |
             zero = first or 0.0
             for shot in reel:
                 of_the_shot = [levels.pop(time, None) for time in shot.times]
+                striped_frames = sum(stripes.pop(time, False) for time in shot.times)
                 if inside := range(*(bisect.bisect_left(shot.times, zero + time) for time in (start, end))):
                     found = finding(shot, inside, zero, float(1 / source.rate), settings)
+                    found = dataclasses.replace(found, has_stripes=2 * striped_frames > len(shot.times))
                     yield _with_noise(found, of_the_shot[inside.start : inside.stop])
             if reel[-1].times[-1] >= zero + end:
                 return

@@ -50,7 +50,7 @@ class LongJob:
     ) -> None:
         self._asked, self._notices, self._source, self._output = settings, notices, source, output
         own = settings.replace(resume=False, jobs=None, scheduler=None, stats=None)
-        own = own.replace(defects=Path(own.defects).resolve()) if own.defects else own
+        own = own.replace(defects=Path(own.defect_file).resolve()) if own.defect_file else own
         self._identity = identity_of(source)
         self._blank = Totals(source, Engine(own), notices).report(complete=False)
         is_video = is_video_file(output, source, settings)
@@ -173,7 +173,9 @@ class LongJob:
                 spreading.on_cluster(client, work, self._stretches(len(client.nthreads())), meanwhile)
         elif asked.jobs and asked.jobs > 1:
             threads = asked.threads or max(1, usable_cores() // asked.jobs)
-            work = dataclasses.replace(work, settings=work.settings.replace(threads=threads))
+            work = dataclasses.replace(
+                work, settings=work.settings.replace(threads=threads, backend=self._blank.backend)
+            )
             spreading.in_processes(asked.jobs, work, self._stretches(asked.jobs), meanwhile)
 
     def _stretches(self, workers: int) -> list[Stretch]:

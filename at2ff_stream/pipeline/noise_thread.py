@@ -20,8 +20,15 @@ class NoiseThread:
     """Items are delivered in the order in which they came. It takes them as `NoiseQueue` does, from one thread."""
 
     def __init__(
-        self, backend: Backend, rate: float, deliver: Callable[[Item], None], fail: Callable[[BaseException], None]
+        self,
+        backend: Backend,
+        rate: float,
+        deliver: Callable[[Item], None],
+        fail: Callable[[BaseException], None],
+        dropped: Callable[[], int],
     ) -> None:
+        """`dropped` tells how many frames the pipeline has dropped so far."""
+        self._dropped = dropped
         self._reducer, self._deliver, self._fail = StreamReducer(backend), deliver, fail
         self._governor = Governor(rate, 1 / backend.speed)
         self._waiting: Channel[tuple[Item, NoisyFrame | None]] = Channel(1)
@@ -68,5 +75,5 @@ class NoiseThread:
         self._governor.arrived(item.picture.time)
         if is_governed and item.index:  # the first frame allocates
             now = time.monotonic()
-            self._governor.note(now, now - began, cost, is_light, is_late=self._waiting.has_frame())
+            self._governor.note(now, now - began, cost, is_light, self._waiting.has_frame(), self._dropped())
         return is_light

@@ -73,6 +73,7 @@ class Finding(Span):
     has_pulldown: bool = False
     noise_level: float | None = None  # as in the report
     noise_is_visible: bool = False
+    has_stripes: bool = False  # which --destripe would remove
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -105,6 +106,7 @@ class Finding(Span):
             repeated_share=repeated,
             noise_level=noisier.noise_level,
             noise_is_visible=noisier.noise_is_visible,
+            has_stripes=max(self, later, key=lambda one: one.frames).has_stripes,
         )
 
 
@@ -148,7 +150,9 @@ class PlanFile:
 
 def stored_settings(settings: Settings) -> dict[str, Any]:
     """As a plan file holds them. It may be followed from any folder."""
-    return settings.of_the_picture | ({"defects": str(Path(settings.defects).resolve())} if settings.defects else {})
+    return settings.of_the_picture | (
+        {"defects": str(Path(settings.defect_file).resolve())} if settings.defect_file else {}
+    )
 
 
 def identity_of(source: Source) -> dict[str, Any] | None:

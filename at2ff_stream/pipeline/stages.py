@@ -2,7 +2,6 @@
 
 import collections
 import contextlib
-import importlib
 import itertools
 import math
 import threading
@@ -16,10 +15,12 @@ from at2ff_stream.filter.engine import Engine, Job
 from at2ff_stream.filter.lookahead import LEAST_FOR_FILE_NOISE_REDUCTION
 from at2ff_stream.filter.noise.gauge import NoiseGauge
 from at2ff_stream.filter.noise.reducers import NoisyFrame
+from at2ff_stream.filter.warming import load_for_pictures
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Cleaned, ReaderLeftError, Sink
 from at2ff_stream.media.sources.base import CONTEXT, Aside, Item, Source
 from at2ff_stream.media.sources.excerpt import excerpt
+from at2ff_stream.media.split_thermal import split_thermal_warning
 from at2ff_stream.notices import Notices
 from at2ff_stream.pipeline import memory
 from at2ff_stream.pipeline.channel import Channel
@@ -38,7 +39,7 @@ from at2ff_stream.settings.fields import Settings
 
 _QUEUED_FRAMES = 3
 _MOST_HELD = 1000  # packets of other tracks that wait with a picture for those after it
-_GAUGE_INTERVAL = 50  # frames between two measurements of the noise level
+_GAUGE_INTERVAL = 50  # frames between two looks at the noise level, and for hidden temperatures
 _READER_PATIENCE = 0.5  # seconds to wait for a reader that may be stuck in a read
 
 
@@ -72,9 +73,7 @@ class Pipeline:
         self._has_skipped = False
         self.source, self.engine, self._sinks, self.notices = source, engine, sinks, notices
         if source.live and engine.settings.uses_networks:
-            # These load slowly, and would cost frames if that waited until damage appears.
-            for module in "scipy.ndimage", "at2ff_stream.filter.protect.veto":
-                importlib.import_module(module)
+            load_for_pictures()  # before the first frame is read, so that none is dropped for it
         if any(sink.takes_sound for sink in sinks):
             source.decode_sound()
         # A file never drops a frame; a live source never builds a backlog.
@@ -87,11 +86,12 @@ class Pipeline:
         self._full: list[BaseException] = []  # from outputs that a full disk stopped while others went on
         self._film, self._totals = (0, 0), Totals(source, engine, notices)
         self._governor = Governor(float(source.rate), 1 / engine.backend.speed) if source.live else None
-        self._dropped_before, self._plans = 0, Plans(source, engine, course.reels)
+        self._plans = Plans(source, engine, course.reels)
+        self.last_read = time.monotonic()  # when the source last gave a picture
         # A file's noise is reduced once the frames after it are repaired too, as is a stream's that may wait so long.
         # A camera's is otherwise reduced in another thread, unless a GPU has the frame. Any other stream's is reduced
         # by the job that repairs it.
-        is_stream = source.live or source.again is None
+        is_stream = self._is_stream = source.live or source.again is None
         is_file = not (is_stream or course.is_played)
         lookahead = engine.settings.lookahead if is_stream else 0
         self._holds_a_stream_back = lookahead > 0
@@ -101,7 +101,7 @@ class Pipeline:
         self._noise_reach = noise_reach(engine.settings) if is_file else 0
         self._noise: NoiseQueue | NoiseThread = NoiseQueue(engine.backend, self._hand_out)
         if has_a_thread:
-            self._noise = NoiseThread(engine.backend, float(source.rate), self._hand_out, self._fail)
+            self._noise = NoiseThread(engine.backend, float(source.rate), self._hand_out, self._fail, self._dropped)
         self._gauge = NoiseGauge(engine.backend, _GAUGE_INTERVAL)
         self._counted = 0  # frames
         self._began = 0.0  # when the filter took up the newest frame
@@ -227,6 +227,7 @@ class Pipeline:
                             self._stop.wait(pace.until(item.time))
                         if self._governor:
                             self._governor.arrived(item.time)
+                        self.last_read = time.monotonic()
                         item.arrived = item.arrived or time.monotonic()
                     if isinstance(item, Picture):
                         self._decoded.put(item, size=_bytes_of(item))
@@ -267,6 +268,8 @@ class Pipeline:
 
     def _submit(self, picture: Picture) -> list[_Held]:
         self._began, settings = time.monotonic(), self.engine.settings
+        if self._counted % _GAUGE_INTERVAL == 0 and not settings.roi and (warning := split_thermal_warning(picture)):
+            self.notices.warn(warning)
         job, original, target = job_for(picture, settings, self._jobs_reduce_noise)
         position, course = self.source.position(picture), self._course
         self._plans.fill_in(job, position, course.plan.detect_at(position))
@@ -284,6 +287,8 @@ class Pipeline:
                 memory.trim()
         is_governed = self._governor is not None and not settings.is_preset_named
         self.engine.allowance = self._governor.allowance if self._governor and is_governed else math.inf
+        if self._is_stream and self.source.total != 1 and not self._counted:
+            self.engine.get_ready_for(job)
         self.engine.push(job)
         return [_Held(job, original, target, settings, corrections, is_governed)]
 
@@ -303,7 +308,7 @@ class Pipeline:
     def _queue_frame(self, item: _Held, following: list[Picture]) -> None:
         """Makes the corrections in a repaired frame, and passes it on to have its noise reduced."""
         job, target = item.job, item.target
-        awaits_reduction = item.settings.noise_strength > 0 and not self._jobs_reduce_noise
+        awaits_reduction = item.settings.reduces_noise and not self._jobs_reduce_noise
         if target.is_context and not awaits_reduction:
             return
         is_set_apart = self._course.is_reviewed and item.corrections
@@ -322,9 +327,8 @@ class Pipeline:
         frame = counted(item.original, item.target, job.targets, outcome, self._counted, settings.preset)
         level = None if item.target.channel else self._gauge(job.targets, job.layout, settings)
         if self._governor and item.is_governed and self._counted:  # the first frame allocates, and on a GPU compiles
-            now, before, self._dropped_before = time.monotonic(), self._dropped_before, self._dropped()
-            is_late = self._dropped_before > before or self._decoded.has_frame()
-            self._governor.note(now, now - self._began, job.outcome.cost, frame.is_light, is_late)
+            now, is_late = time.monotonic(), self._decoded.has_frame()
+            self._governor.note(now, now - self._began, job.outcome.cost, frame.is_light, is_late, self._dropped())
         self._counted += 1
         return replace(frame, noise_level=level, unvetoed=job.unvetoed if self._course.is_reviewed else None)
 

@@ -77,6 +77,7 @@ class Totals:
             noise_level=level.sigma if level else None,
             noise_is_visible=bool(level and level.is_visible),
             noise_reduction=self._engine.settings.noise_reduction,
+            destripe=self._engine.settings.destripe,
             denoised_frames=self._denoised,
             seconds=time.monotonic() - self._started,
             notes=tuple(self._notices.notes),

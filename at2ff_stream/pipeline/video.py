@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from at2ff_stream.errors import At2ffError, DiskFullError, SettingsError
 from at2ff_stream.filter.engine import Engine
-from at2ff_stream.media.picture import Picture
-from at2ff_stream.media.sinks.base import Sink
+from at2ff_stream.media.sinks.base import Cleaned, Sink
 from at2ff_stream.media.sinks.choosing import named_in_folder, open_mask_sink, open_sink
 from at2ff_stream.media.sources.base import Source
 from at2ff_stream.media.sources.choosing import open_source
@@ -25,6 +24,7 @@ from at2ff_stream.pipeline.stages import Pipeline
 from at2ff_stream.report import Interrupted, Report
 from at2ff_stream.settings.config import resolve
 from at2ff_stream.settings.fields import PathLike, Settings
+from at2ff_stream.settings.uses import FOR_FRAMES, resolve_for
 
 _ROOM_FOR_STATS = 1 << 16  # bytes
 PAPER_WARNING = (
@@ -41,14 +41,19 @@ class Frame:
     dropped: int  # frames of a live source passed over so far, to keep up
     pixel_format: str
     planes: tuple[NDArray[Any], ...]  # grey, or Y, U, V, or R, G, B; then alpha if there is one
-    _picture: Picture = field(repr=False)
+    _cleaned: Cleaned = field(repr=False)
+
+    @property
+    def mask(self) -> NDArray[np.bool_]:
+        """HxW, and true for each pixel that a repair changed. Ask before you change the planes."""
+        return self._cleaned.changes() > 0
 
     def to_ndarray(self) -> NDArray[Any]:
         """HxW for grey frames, exactly; HxWx3 RGB for others, at 16 bits if they are deeper than 8."""
-        form = self._picture.format
+        form = self._cleaned.picture.format
         if not form.places and len(self.planes) > 1:  # bands, or samples of a type that FFmpeg lacks
             return np.dstack(self.planes)
-        return self.planes[0].copy() if form.model == "grey" else self._picture.to_rgb()
+        return self.planes[0].copy() if form.model == "grey" else self._cleaned.picture.to_rgb()
 
 
 def clean(
@@ -114,16 +119,14 @@ def run_to_the_end(work: Run, settings: Settings, progress: Callable[[Report], N
 
 def frames(source: PathLike | int, settings: Settings | None = None, **options: Any) -> Generator[Frame, None, None]:
     """Yields the cleaned frames of `source`, which is opened when the first is asked for."""
-    return _frames(source, resolve(settings, options))
+    return _frames(source, resolve_for("frames()", FOR_FRAMES, settings, options))
 
 
 def _frames(source: PathLike | int, settings: Settings) -> Generator[Frame, None, None]:
     with contextlib.closing(assemble(source, [], settings).frames()) as cleaned:
         for frame in cleaned:
             picture = frame.picture
-            yield Frame(
-                frame.index, picture.time, frame.dropped, picture.format.name, tuple(picture.samples()), picture
-            )
+            yield Frame(frame.index, picture.time, frame.dropped, picture.format.name, tuple(picture.samples()), frame)
 
 
 def assemble(
@@ -159,8 +162,8 @@ def assemble(
 
 def _check_names(source: Source, settings: Settings, *outputs: PathLike | None) -> None:
     """Adds the defect map to the inputs, which no output may replace."""
-    if settings.defects:
-        source.files.append(Path(settings.defects))
+    if settings.defect_file:
+        source.files.append(Path(settings.defect_file))
     paths = [Path(name).resolve() for name in outputs if name and name != "-" and "://" not in str(name)]
     if twice := next((path for path in paths if paths.count(path) > 1), None):
         raise SettingsError(f"{twice} is named for two outputs.")

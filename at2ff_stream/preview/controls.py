@@ -28,7 +28,7 @@ _ONLY_FILES = "only a file that is not being recorded or published can be moved 
 
 def flags_of(settings: Settings) -> str:
     """Those that give this picture, whether they came from flags, a config file or the controls."""
-    words = ["--preset", settings.preset]
+    words = ["--preset", settings.preset] if settings.is_preset_named else []  # naming one turns keeping up off
     for field, value in settings.of_the_picture.items():
         if (name := field.replace("_", "-")) == "preset":
             continue
@@ -74,6 +74,10 @@ class Controls(ABC):
     def loop(self, loops: bool) -> None:
         raise SettingsError(_ONLY_FILES)
 
+    def silent_seconds(self) -> float:
+        """How long the source has given no picture, whether or not those that it gave were shown."""
+        return 0
+
     def playback(self) -> dict[str, Any] | None:
         """Where a file stands."""
         return None
@@ -99,6 +103,7 @@ class Controls(ABC):
             "connected": report.connected,
             "last_error": report.last_error,
             "lost_seconds": round(report.lost_seconds, 1),
+            "silent_seconds": round(self.silent_seconds(), 1),
             "dropped": report.dropped,
             "reconnects": report.reconnects,
             "fps": round(self.screen.fps * report.connected, 1),
@@ -152,6 +157,9 @@ class LiveControls(Controls):
 
     def report(self) -> Report:
         return self._pipeline.report()
+
+    def silent_seconds(self) -> float:
+        return time.monotonic() - self._pipeline.last_read
 
     def stop(self) -> None:
         self._pipeline.stop()

@@ -114,7 +114,7 @@ def _to_clean_again(old: PlanFile, new: PlanFile) -> Sequence[Span]:
     if old.noise_reduction != new.noise_reduction:
         return [Span()]
     renamed = [(before, now) for before, now in zip(old.shots, new.shots, strict=True) if before.detect != now.detect]
-    if not new.under(Settings()).noise_strength:
+    if not new.under(Settings()).reduces_noise:
         return [now for before, now in renamed if {before.detect, now.detect} != {"auto", "off"}]
     corrections = [
         one for one in (*old.corrections, *new.corrections) if old.corrections.count(one) != new.corrections.count(one)

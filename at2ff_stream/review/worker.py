@@ -45,7 +45,7 @@ class Worker:
         with self.changed:
             self._settings = self._settings.replace(noise_reduction=plan.noise_reduction)
             shots = [replace(one, detect="auto") if one.detect == "off" else one for one in plan.shots]
-            self._plan = plan if self._settings.noise_strength else PlanFile(shots=shots)
+            self._plan = plan if self._settings.reduces_noise else PlanFile(shots=shots)
             self.frames.forget(since, until)
             self.sheet.forget(since, until)
             self._interrupt()

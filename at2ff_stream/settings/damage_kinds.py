@@ -70,8 +70,8 @@ _ROWS = (
     DamageKind(
         name="dropouts",
         words="tape dropouts",
-        help="lost lines on tape",
-        code=".dropouts:Dropouts",
+        help="lost lines on tape, or strips of corrupt data",
+        code=".dropouts.kind:Dropouts",
         order=60,
         sought_with=("sparkles",),
         is_of_film=True,
@@ -83,6 +83,14 @@ _ROWS = (
         code=".columns.kind:Columns",
         order=10,
         sought_with=("sensor",),
+    ),
+    DamageKind(
+        name="blinking",
+        words="blinking pixels",
+        help=None,
+        code=".sensor.blinking:BlinkingPixels",
+        order=15,
+        is_exclusive=True,
     ),
     DamageKind(
         name="impulses",

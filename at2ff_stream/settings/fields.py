@@ -5,11 +5,14 @@ import difflib
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.settings import values as v
 from at2ff_stream.settings.damage_kinds import KINDS, DamageKind, detect_choices
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 Preset = Literal["paper", "fast", "balanced", "best"]
 NOISE_STRENGTHS = {"off": 0.0, "light": 0.6, "medium": 1.0, "strong": 1.6}
@@ -61,11 +64,14 @@ class Settings:
     epsilon2: float = _setting(2.0, v.number(1, 1e6), FILTER, "Width of the weighted mean's membership.")
 
     roi: tuple[int, int, int, int] | None = _setting(None, v.REGION, SENSOR, "Clean only this region.")
-    defects: PathLike | None = _setting(None, v.path("MAP"), SENSOR, "Always repair the pixels that this marks.")
+    defects: "PathLike | v.PixelMask | ArrayLike | None" = _setting(
+        None, v.DEFECTS, SENSOR, "Always repair the pixels that this marks."
+    )
     bits: int | None = _setting(None, v.integer(8, 16), SENSOR, "How many low bits of 16 the sensor uses.")
     bayer: bool = _setting(False, v.SWITCH, SENSOR, "Grey frames are a Bayer mosaic, of any pattern.")
     spot_size: int | None = _setting(None, v.integer(1, 12), SENSOR, "The widest spot to remove, in pixels.")
     tracks: bool = _setting(False, v.SWITCH, SENSOR, "Remove particles' tracks from a sensor's data.")
+    destripe: bool = _setting(False, v.SWITCH, SENSOR, "Remove the stripes of a sensor's rows and columns.")
     invalid: float | None = _setting(None, v.number(-1e30, 1e30), SENSOR, "The value of a depth map's holes.")
     hole_size: int = _setting(5, v.integer(1, 20), SENSOR, "The widest hole to fill, in pixels.")
 
@@ -124,6 +130,8 @@ class Settings:
             raise SettingsError("crf and lossless contradict each other. Drop one.")
         if self.stride and not self.raw:
             raise SettingsError("stride describes a raw stream, so it needs raw too.")
+        if self.is_long_job and self.defects and not self.defect_file:
+            raise SettingsError("a long job needs its defect map as a file, and not as an array.")
         if self.simd != "auto" and self.backend not in ("auto", "native"):
             raise SettingsError(f"simd applies to the native backend, not to {self.backend}.")
 
@@ -177,6 +185,16 @@ class Settings:
         """`noise_reduction` as a number. It is 0 for off."""
         level = self.noise_reduction
         return NOISE_STRENGTHS[level] if isinstance(level, str) else level
+
+    @property
+    def reduces_noise(self) -> bool:
+        """Whether the repairs are followed by a stage that may change any sample: for noise, for stripes, or both."""
+        return self.noise_strength > 0 or self.destripe
+
+    @property
+    def defect_file(self) -> str | None:
+        """The defect map's path, unless there is no map or it was given as an array."""
+        return self.defects if isinstance(self.defects, str) else None
 
     @property
     def is_noise_reduction_named(self) -> bool:

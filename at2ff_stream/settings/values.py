@@ -112,6 +112,29 @@ def path(metavar: str) -> Kind:
     return Kind(metavar, "a file's path", lambda value: _text(os.fspath(value)))
 
 
+@dataclass(frozen=True, repr=False)
+class PixelMask:
+    """An array that marks pixels, in a form that can be compared and hashed as every other setting can."""
+
+    shape: tuple[int, int]
+    bits: bytes  # one for each pixel in reading order, as `np.packbits` lays them
+
+    def __repr__(self) -> str:
+        return f"<a mask of {self.shape[1]}x{self.shape[0]} pixels>"
+
+
+def _defects(value: Any) -> str | PixelMask:
+    if isinstance(value, PixelMask):
+        return value
+    if not hasattr(value, "__array__"):
+        return _text(os.fspath(value))
+    import numpy as np  # whoever has an array has loaded it already
+
+    marks = np.asarray(value)
+    _require(marks.ndim == 2 and marks.size and marks.dtype.kind in "biuf")
+    return PixelMask((marks.shape[0], marks.shape[1]), np.packbits(marks != 0).tobytes())
+
+
 def _items(value: Any) -> list[Any]:
     return re.split("[,xX]", value) if isinstance(value, str) else list(value)
 
@@ -164,6 +187,7 @@ KEEP = Kind(
     "an age such as 30min, 12h or 7d, or a size such as 500MB or 200G",
     lambda value: age_or_size(value) and value,
 )
+DEFECTS = Kind("MAP", "a file's path, or from Python an HxW array", _defects)
 LEVELS = Kind("PEPPER,SALT", "two rising numbers, such as 16,235", _levels)
 RAW = Kind("WxH:PIXFMT[@FPS]", "of the form WxH:PIXFMT[@FPS], such as 640x512:gray16le@30", _raw)
 SIZE = Kind("WxH", "a size such as 1280x720", _size)

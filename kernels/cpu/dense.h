@@ -35,6 +35,10 @@ template <class Step> void run_tally(const Job& job, int top) {
     const auto params = params_of<Step>(job);
     const int height = lesser(kCell, job.height - top);
     int* totals = row_of<int>(job.out, top / kCell);
+    if (Step::skips(params, top / kCell)) {
+        memset(totals, 0, (job.width + kCell - 1) / kCell * counters * sizeof(int));
+        return;
+    }
     Tiles<Step> tiles;
     for (int left = 0, width; left < job.width; left += width) {
         width = tiles.take(job, left, top, height);

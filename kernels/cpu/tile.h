@@ -186,6 +186,18 @@ AT2FF_APART void compute_shared(const typename Shared::Params params, float* to,
     compute_block<Shared>(params, to, windows...);
 }
 
+// Whether a step that `screens` has nothing to do in a block. If so, this gives its answers there.
+template <class Step, class... W>
+AT2FF_INLINE bool pass_over(const typename Step::Params& params, typename Step::Out* to, W... windows) {
+    decltype(Step::may_act(params, windows...)) any = 0;
+    AT2FF_ACROSS
+    for (int x = 0; x < kBlock; ++x) any |= Step::may_act(params, windows.next(x)...);
+    if (any) return false;
+    AT2FF_ACROSS
+    for (int x = 0; x < kBlock; ++x) to[x] = Step::idle(params, windows.next(x)...);
+    return true;
+}
+
 // A step's answers for some whole blocks of a row. `open` and `grow` mark the undecided ones.
 template <class Step, int Most = kBlock> struct Block {
     alignas(64) typename Step::Out results[kBlock];
@@ -195,6 +207,11 @@ template <class Step, int Most = kBlock> struct Block {
     template <class... W>
     AT2FF_APART void compute(const typename Step::Params params, typename Step::Out* to, int count, W... windows) {
         for (int first = 0; first < (Most > kBlock ? count : kBlock); first += kBlock) {
+            if constexpr (Step::screens)
+                if (pass_over<Step>(params, to + first, windows.next(first)...)) {
+                    if constexpr (Step::searches) memset(open + first, 0, kBlock);
+                    continue;
+                }
             // Narrowing has its own loop: bytes among the floats would quadruple the live registers.
             alignas(64) decltype(Step::at(params, windows...)) wide[kBlock];
             if constexpr (std::is_void_v<typename Step::Shared>) {

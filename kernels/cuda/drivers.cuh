@@ -116,6 +116,7 @@ template <class Step> AT2FF_INLINE void run_tally(const Job& job) {
 
     int sums[counters] = {};
     each_own_pixel(job, [&](int x, int y) {
+        if (Step::skips(params, blockIdx.y)) return;
         u8 hits[counters];
         tiles.around(x, y, [&](auto... windows) { Step::count(params, hits, windows...); });
         AT2FF_UNROLL

@@ -38,8 +38,8 @@ struct Streaks : Gathers {
 
 // The corrections that fill a hole in the listed blocks, from two aligned references and from the rows around it.
 struct Infill : Gathers {
-    static constexpr int inputs = 5,
-                         kSide = kMotionBlock / 2;  // blocks with offsets, proxy, two references, the hole's mask
+    static constexpr int inputs = 6;  // blocks with offsets and range, proxy, two references, the mask, its lighting
+    static constexpr int kSide = kMotionBlock / 2;
     struct Params {
         float top, reach, has_references;
     };
@@ -69,8 +69,12 @@ struct Infill : Gathers {
             if (lost(0) && !p.reach) {
                 const float share = float(lost(0) - 1) * (1.f / 254);
                 estimate = value(2, 0) + share * (value(3, 0) - value(2, 0));
-                const int* offsets = at<int>(job.inputs[0], 2, row);
-                if (is_luma) estimate += offsets[0] + share * (offsets[1] - offsets[0]);
+                if (is_luma) {
+                    const int *offsets = at<int>(job.inputs[0], 2, row), *range = offsets + 2;
+                    const float lighting = 0.25f * float(*at<u8>(job.inputs[5], x, y - int(p.top)) - 128);
+                    estimate += offsets[0] + share * (offsets[1] - offsets[0]) + lighting;
+                    estimate = bounded(estimate, float(range[0]), float(range[1]));
+                }
             } else if (lost(0)) {
                 int up = -1, down = 1;
                 while (-up < p.reach && lost(up)) --up;

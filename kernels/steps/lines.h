@@ -1,4 +1,5 @@
-// Damage that runs along a column or a row: a sensor's bad lines, and film scratches. Twin: backends/numpy/lines.py.
+// Damage that runs along a column or a row: a sensor's stripes and bad lines, and film scratches.
+// Twin: backends/numpy/lines.py.
 #pragma once
 #include "list_step.h"
 
@@ -38,6 +39,45 @@ struct Profiles : Gathers {
         if (job.inputs[0].bytes == 1) means<u8>(p, job, row, part);
         else if (job.inputs[0].bytes == 2) means<u16>(p, job, row, part);
         else means<float>(p, job, row, part);
+    }
+};
+
+// Takes each column's and each row's offset off a plane. Whole numbers are dithered, so that fractions count too.
+struct Destripe : Gathers {
+    static constexpr int inputs = 3, kPiece = AT2FF_ON_GPU_OR(4, 512);  // plane; one row of floats for columns; for rows
+    static constexpr unsigned kAcross = 49471, kDown = 37345;  // 65536ths. Their multiples spread evenly either way
+    struct Params {
+        float black, white, top, phase;
+    };
+
+    static AT2FF_INLINE int parts(const Params&, const ListJob& job) { return (job.out.width + kPiece - 1) / kPiece; }
+    static AT2FF_INLINE int cycles(const Params&, const ListJob&) { return kPiece; }
+
+    template <class T> static AT2FF_INLINE void level(const Params& p, const ListJob& job, int row, int part) {
+        const int first = part * kPiece, end = lesser(first + kPiece, job.out.width);
+        const T* from = at<T>(job.inputs[0], 0, row);
+        T* to = at<T>(job.out, 0, row);
+        const float* of_columns = at<float>(job.inputs[1], 0, 0);
+        const float of_the_row = *at<float>(job.inputs[2], row, 0), black = p.black, white = p.white, top = p.top;
+        const unsigned phase = unsigned(p.phase) + kDown * unsigned(row);
+        AT2FF_ACROSS
+        for (int x = first; x < end; ++x) {
+            const float own = from[x], dither = float(int((phase + kAcross * unsigned(x)) & 65535)) * (1.f / 65536);
+            const float offset = (own == black) | (own == white) ? 0.f : of_columns[x] + of_the_row;
+            if constexpr (kIsFloat<T>) {
+                to[x] = own - offset;
+            } else {
+                const float change = dither - offset;
+                const int whole = int(change) - (change < float(int(change)));  // rounded down
+                to[x] = T(bounded(from[x] + whole, 0, greater(int(top), int(from[x]))));
+            }
+        }
+    }
+
+    static AT2FF_INLINE void run(const Params& p, const ListJob& job, int row, int part) {
+        if (job.out.bytes == 1) level<u8>(p, job, row, part);
+        else if (job.out.bytes == 2) level<u16>(p, job, row, part);
+        else level<float>(p, job, row, part);
     }
 };
 

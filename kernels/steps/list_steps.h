@@ -8,6 +8,7 @@
 #include "match.h"
 #include "motion.h"
 #include "network.h"
+#include "points.h"
 #include "proxy.h"
 #include "restorer.h"
 #include "saliency.h"
@@ -26,6 +27,7 @@
     X(Features) X(Convolve) X(Confine)            \
     AT2FF_BYTE_STEPS(X)                           \
     X(Profiles) X(Bridge) X(Descratch)            \
+    X(Destripe) X(Follow)                         \
     X(Streaks) X(Infill)                          \
     X(Reduce) X(Tone) X(Enlarge)
 // clang-format on

@@ -13,6 +13,12 @@ template <class T> AT2FF_INLINE T distance(T a, T b) { return T(greater(a, b) - 
 // How far a sample lies outside a span.
 template <class T> AT2FF_INLINE T beyond(T own, T low, T high) { return greater(excess(own, high), excess(low, own)); }
 
+// Nonzero if a exceeds b. It is a whole number as wide as the samples, which keeps a vector's lanes in step.
+template <class T> AT2FF_INLINE auto exceeds(T a, T b) {
+    if constexpr (kIsFloat<T>) return int(a > b);
+    else return excess(a, b);
+}
+
 // v where a parameter is 1, and 0 where it is 0, for v >= 0.
 template <class T> AT2FF_INLINE T only_if(T v, float on) {
     if constexpr (kIsFloat<T>) return v * on;
@@ -29,11 +35,34 @@ template <class T> AT2FF_INLINE T midway(T a, T b) {
 AT2FF_INLINE constexpr int neighbour_dx(int i) { return (i + (i > 3)) % 3 - 1; }
 AT2FF_INLINE constexpr int neighbour_dy(int i) { return (i + (i > 3)) / 3 - 1; }
 
+template <class T> struct Span {
+    T low, high;
+};
+
 template <class T> struct Neighbours {
     T v[8];
 
     template <class W> AT2FF_INLINE explicit Neighbours(W w) {
         repeat<8>(8, [&](int i) AT2FF_LAMBDA { v[i] = w(neighbour_dx(i), neighbour_dy(i)); });
+    }
+
+    // From the second lowest to the second highest. It takes half the comparisons that sorting would.
+    AT2FF_INLINE Span<T> without_one_at_each_end() const {
+        T lowest = lesser(v[0], v[7]), highest = greater(v[0], v[7]);
+        Span<T> second = {highest, lowest};
+        repeat<3>(3, [&](int i) AT2FF_LAMBDA {
+            const T low = lesser(v[1 + i], v[6 - i]), high = greater(v[1 + i], v[6 - i]);
+            second.low = lesser(greater(lowest, low), lesser(second.low, high));
+            second.high = greater(lesser(highest, high), greater(second.high, low));
+            lowest = lesser(lowest, low), highest = greater(highest, high);
+        });
+        return second;
+    }
+
+    AT2FF_INLINE Span<T> without_two_at_each_end() const {
+        Neighbours sorted = *this;
+        sort(sorted.v);
+        return {sorted.v[2], sorted.v[5]};
     }
 };
 

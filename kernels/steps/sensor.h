@@ -8,7 +8,7 @@ namespace {
 // Whether a sample lies beyond the span from low to high by the floor plus three quarters of that
 // span, or twice as much of it if `wary`.
 template <class T> AT2FF_INLINE bool stands_out(T own, T low, T high, T floor, float wary, float bright, float dark) {
-    const T span = T(high - low), most = midway(span, midway(span, T(0)));
+    const T span = T(high - low), most = T(span - span / 4);
     const T out = greater(only_if(excess(own, high), bright), only_if(excess(low, own), dark));
     return excess(excess(out, floor), only_if(most, wary)) > most;
 }
@@ -32,10 +32,11 @@ template <class T> struct Known : Flags {
 };
 
 // Flags samples that stand out from all but one of their neighbours, or two where defects are crowded.
-template <class T> struct HotPixels : Flags {
+template <class T, bool Crowded> struct HotPixelsAmong : Flags {
+    static constexpr bool screens = !Crowded;
     using In = Inputs<Input<T, T, 1>>;
     struct Params {
-        float floor, crowded, wary, softness, calm, bright, dark;
+        float floor, wary, softness, calm, bright, dark;
     };
 
     // What optics draw raises the nearest neighbours above the others, by a share of its height.
@@ -45,8 +46,19 @@ template <class T> struct HotPixels : Flags {
         else return T(unsigned(height) * u16(p.softness * 65535.f) >> 16) >= rough;
     }
 
+    // It stands out from at least one neighbour of each opposite pair.
+    template <class W> static AT2FF_INLINE auto may_act(const Params& p, W w) {
+        const Neighbours<T> n(w);
+        T low = greater(n.v[0], n.v[7]), high = lesser(n.v[0], n.v[7]);
+        repeat<3>(3, [&](int i) AT2FF_LAMBDA {
+            low = lesser(low, greater(n.v[1 + i], n.v[6 - i])), high = greater(high, lesser(n.v[1 + i], n.v[6 - i]));
+        });
+        return exceeds(beyond(w(0, 0), low, high), T(p.floor));
+    }
+    template <class W> static AT2FF_INLINE u8 idle(const Params&, W) { return 0; }
+
     template <class W> static AT2FF_INLINE u8 at(const Params& p, W w) {
-        Neighbours<T> n(w);
+        const Neighbours<T> n(w);
         // A slope hides a defect from its neighbours' span, but not from the middles of opposite ones.
         T least = midway(n.v[0], n.v[7]), most = least;
         repeat<4>(4, [&](int i) AT2FF_LAMBDA {
@@ -54,13 +66,16 @@ template <class T> struct HotPixels : Flags {
         });
         const bool is_off_slope = stands_out(w(0, 0), least, most, T(2 * T(p.floor)), 1, p.bright, p.dark);
         const u8 on_slope = is_off_slope & is_sharp(p, w(0, 0), least, most) ? 255 : 0;
-        sort(n.v);
-        const T low = p.crowded > 0 ? n.v[2] : n.v[1], high = p.crowded > 0 ? n.v[5] : n.v[6];
+        const Span<T> span = Crowded ? n.without_two_at_each_end() : n.without_one_at_each_end();
+        const T low = span.low, high = span.high;
         const bool is_off_level = stands_out(w(0, 0), low, high, T(p.floor), p.wary, p.bright, p.dark);
         const u8 on_level = is_off_level & is_sharp(p, w(0, 0), low, high) ? 255 : 0;
         return on_level | only_if(on_slope, 1 - p.wary);
     }
 };
+
+template <class T> using HotPixels = HotPixelsAmong<T, false>;
+template <class T> using CrowdedPixels = HotPixelsAmong<T, true>;
 
 // Adds to the flags the spots up to `size` wide that stand out from the whole ring at that distance.
 template <class T> struct Spots : Flags {
@@ -105,14 +120,30 @@ template <class T> struct Spots : Flags {
     }
 };
 
-// Adds to the flags the bright ridges that are sharper than optics can draw: particles' tracks.
+// Flags the bright ridges that are sharper than optics can draw, and not flagged yet: particles' tracks.
 template <class T> struct Tracks : Flags {
     static constexpr int kReach = 24;
-    static constexpr bool searches = true;
-    using In = Inputs<Input<T, float, 3>, Input<u8, float, 0>>;
+    static constexpr bool searches = true, screens = true;
+    using In = Inputs<Input<T, T, 3>, Input<u8, u8, 0>>;
     struct Params {
-        float floor, softness, margin;
+        float floor, softness, margin, keeps_flags;
     };
+
+    // It rises over the floor from level ground, and one shoulder is under half as high. The softness is never more.
+    template <class W, class F> static AT2FF_INLINE auto may_act(const Params& p, W w, F flags) {
+        const auto steep_rise = [&](int dx, int dy) AT2FF_LAMBDA {
+            const T before = w(-2 * dx, -2 * dy), after = w(2 * dx, 2 * dy);
+            const T rise = excess(w(0, 0), greater(before, after));
+            const T shoulder = excess(lesser(w(-dx, -dy), w(dx, dy)), lesser(before, after));
+            const T foot = greater(distance(before, w(-3 * dx, -3 * dy)), distance(after, w(3 * dx, 3 * dy)));
+            return (excess(rise, shoulder) > shoulder) & (T(rise / 4) >= foot) ? rise : T(0);
+        };
+        const T rise = greater(steep_rise(1, 0), steep_rise(0, 1));
+        return exceeds(flags(0, 0) ? T(0) : rise, T(p.floor));
+    }
+    template <class W, class F> static AT2FF_INLINE u8 idle(const Params& p, W, F flags) {
+        return only_if(flags(0, 0), p.keeps_flags);
+    }
 
     // The ridge's height, or 0 if there is none.
     template <class W> static AT2FF_INLINE float height(const Params& p, W w) {
@@ -131,7 +162,7 @@ template <class T> struct Tracks : Flags {
 
     template <class W, class F> static AT2FF_INLINE float at(const Params& p, W w, F flags) {
         const float suspect = height(p, w) > 0 ? kUndecided : 0.f;
-        return flags(0, 0) > 0 ? flags(0, 0) : suspect;
+        return flags(0, 0) > 0 ? float(idle(p, w, flags)) : suspect;
     }
 
     // What runs on along its row or column is a line of a spectrum, or of the sensor.
@@ -147,14 +178,24 @@ template <class T> struct Tracks : Flags {
     }
 };
 
-// Adds to the flags what stands out beside a flagged sample, in its direction but less far.
+// Adds to two planes of flags what stands out beside a sample that the first marks, in its direction but less far.
 template <class T> struct Halos : Flags {
-    using In = Inputs<Input<T, T, 3>, Input<u8, u8, 1>>;
+    static constexpr bool screens = true;
+    using In = Inputs<Input<T, T, 3>, Input<u8, u8, 1>, Input<u8, u8, 0>>;
     struct Params {
         float floor, calm, bright, dark;
     };
 
-    template <class W, class F> static AT2FF_INLINE u8 at(const Params& p, W w, F flags) {
+    template <class W, class F, class O> static AT2FF_INLINE u8 may_act(const Params&, W, F flags, O) {
+        u8 any = 0;
+        repeat<8>(8, [&](int i) AT2FF_LAMBDA { any |= flags(neighbour_dx(i), neighbour_dy(i)); });
+        return any;
+    }
+    template <class W, class F, class O> static AT2FF_INLINE u8 idle(const Params&, W, F flags, O others) {
+        return flags(0, 0) | others(0, 0);
+    }
+
+    template <class W, class F, class O> static AT2FF_INLINE u8 at(const Params& p, W w, F flags, O others) {
         const T own = w(0, 0);
         T most = own, least = own;
         repeat<8>(8, [&](int i) AT2FF_LAMBDA {
@@ -166,7 +207,7 @@ template <class T> struct Halos : Flags {
         Neighbours<T> ring([&](int dx, int dy) AT2FF_LAMBDA { return w(3 * dx, 3 * dy); });
         sort(ring.v);
         const bool is_rim = ((own > ring.v[5] ? most : least) != own) & (T(ring.v[6] - ring.v[1]) <= T(p.calm));
-        return flags(0, 0) |
+        return idle(p, w, flags, others) |
                ((is_rim & stands_out(own, ring.v[2], ring.v[5], T(p.floor), 0, p.bright, p.dark)) ? 255 : 0);
     }
 };

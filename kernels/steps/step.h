@@ -11,6 +11,9 @@
 // edge. Windows must be used without branches or variable loops, so that the CPU can vectorise.
 // A step that `searches` may answer kUndecided, and search(params, x, y, images...) then decides
 // that pixel from the whole planes, with no such limits.
+//
+// A dense step that `screens` has a cheap test, may_act(params, windows...). Wherever that fails, `at`
+// must equal idle(params, windows...), so the CPU can pass over a block in which no pixel meets it.
 #pragma once
 #include "core.h"
 #include "job.h"
@@ -77,7 +80,9 @@ template <class... In> struct Inputs : FirstTwo<In...> {
 };
 
 struct StepDefaults {
-    static constexpr bool searches = false, grows = false;
+    static constexpr bool searches = false, grows = false, screens = false;
+    // Whether a tally leaves that row of cells at zero.
+    template <class Params> static AT2FF_INLINE bool skips(const Params&, int) { return false; }
     // Windows stop at the plane's edge, so pixels that near it go straight to `search`.
     static constexpr bool clipped = false;
     // Above this percentage of wanted pixels the CPU computes a whole tile rather than pick; at 0, always.

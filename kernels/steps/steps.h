@@ -15,7 +15,7 @@
     X(SpikeCount) X(Spikes) X(Levels) X(Impulses)                                    \
     X(Seed) X(Fill3) X(Fill5) X(Refine) X(Regress4) X(Regress6)                      \
     X(GuidedFill) X(GuidedRefine)                                                    \
-    X(Known) X(HotPixels) X(Spots) X(Tracks) X(Halos) X(HoleFill)
+    X(Known) X(HotPixels) X(CrowdedPixels) X(Spots) X(Tracks) X(Halos) X(HoleFill)
 
 // Floats are always measurements, and never pictures for the eye.
 #define AT2FF_PICTURE_STEPS(X)                                                       \

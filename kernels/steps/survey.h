@@ -10,8 +10,10 @@ template <class T> struct SpikeCount : StepDefaults {
     static constexpr int counters = 1;
     using In = Inputs<Input<T, T, 1>>;
     struct Params {
-        float floor;
+        float floor, every;
     };
+
+    static AT2FF_INLINE bool skips(const Params& p, int row) { return row % int(p.every) != int(p.every) / 2; }
 
     template <class W> static AT2FF_INLINE void count(const Params& p, u8 (&hits)[counters], W w) {
         const Standing<T> s(w);

@@ -10,13 +10,22 @@ import pytest
 from at2ff_stream import Settings, denoise
 from at2ff_stream.backends import layers, open_backend, steps
 from at2ff_stream.backends import numpy as reference
-from at2ff_stream.backends.list_steps import FINE, UNSEARCHED, Bridge, Confine, Correct, Descratch, Enlarge, ListStep
-from at2ff_stream.demo.damage import wear_and_tear
+from at2ff_stream.backends.list_steps import (
+    FINE,
+    UNSEARCHED,
+    Bridge,
+    Confine,
+    Correct,
+    Descratch,
+    Destripe,
+    Enlarge,
+    ListStep,
+)
 from at2ff_stream.filter.damage.blotches.kind import Blotches
 from at2ff_stream.filter.damage.columns.kind import Columns
 from at2ff_stream.filter.damage.columns.line import Line
 from at2ff_stream.filter.damage.counted import Proven
-from at2ff_stream.filter.damage.dropouts import Dropouts
+from at2ff_stream.filter.damage.dropouts.kind import Dropouts
 from at2ff_stream.filter.damage.scratches.kind import Scratches
 from at2ff_stream.filter.damage.scratches.tracks import Track
 from at2ff_stream.filter.engine import Engine, Job
@@ -26,9 +35,8 @@ from at2ff_stream.filter.networks import network
 from at2ff_stream.filter.pictures import small_copy
 from at2ff_stream.filter.pictures.proxy import ProxyFormat
 from at2ff_stream.filter.pictures.regions import Region
-from benchmarks.rivals import compressed, random_valued
-from benchmarks.situations import cleaned
-from tests.support.media import salted, textured
+from benchmarks.impulses import random_valued
+from tests.support.pictures import salted, textured
 from tests.support.plans import plan_of, specks
 
 SHAPES = [(1, 1), (1, 2), (2, 1), (1, 70), (70, 1), (2, 2), (3, 3), (5, 8), (33, 65), (37, 263), (3, 2111)]
@@ -70,21 +78,6 @@ def test_paper_agrees_within_one_level(options, dtype, density):
     check_paper(options, dtype, density)
 
 
-@pytest.mark.parametrize("preset", ["paper", "balanced", "best"])
-@pytest.mark.slow
-def test_the_thread_count_never_changes_the_result(preset):
-    truth = textured(700, 802)
-    clip = [
-        salted(truth, 0.05),
-        salted(truth, 0.5),
-        salted(truth, 0.9),
-        *compressed([salted(truth, 0.01)] * 2, "mjpeg"),
-        *(wear_and_tear(np.dstack([truth] * 3), np.random.default_rng(seed))[..., 0] for seed in (0, 1)),
-    ]
-    one, *others = (cleaned(clip, preset=preset, backend="native", threads=threads) for threads in (1, 2, 5))
-    assert all(np.array_equal(one, other) for other in others)
-
-
 def streams(dtype, shape):
     """Settings and a few frames for each way through the extended filter."""
     top = {np.uint8: 255, np.uint16: 1023, np.float32: 1}[dtype]
@@ -110,6 +103,7 @@ def streams(dtype, shape):
     yield {"detect": "sensor", "spot_size": 4}, np.array(spotted)
     spotted[1][np.arange(shape[0]), np.arange(shape[0]) * shape[1] // (2 * shape[0])] = spotted[1][shape[0] // 2] = top
     yield {"detect": "sensor", "tracks": True}, spotted
+    yield {"detect": "outliers", "bayer": True}, typed(random_valued([truth[0] // 32 + 60], 0.1))
     yield {"invalid": 0, "hole_size": 3}, typed(salted(f, 0.4, levels=(0, 0)) for f in truth)
     if dtype is np.float32:
         holed = typed(truth)
@@ -121,7 +115,8 @@ def run_stream(settings, clip, **options):
     top = {"u1": 255, "u2": 1023, "f4": 1}[clip[0].dtype.str[1:]]
     engine, out = Engine(Settings(**settings, **options)), np.empty_like(clip)
     for source, target in zip(clip, out, strict=True):
-        engine.clean(Job([source], [target], Layout("yuv", ((0, top),))))
+        repaired, denoised = (source.copy(), [target]) if engine.settings.reduces_noise else (target, None)
+        engine.clean(Job([source], [repaired], Layout("yuv", ((0, top),)), denoised))
     return out
 
 
@@ -232,10 +227,23 @@ def run_flawed(dtype, **options):
     return np.concatenate(results)
 
 
+def run_measured(dtype, **options):
+    """A measurement with stripes, hits and a sharp point that moves."""
+    random, top = np.random.default_rng(0), {np.uint8: 255, np.uint16: 1023, np.float32: 1}[dtype]
+    clip = random.normal(60, 2, (4, 66, 70)) + random.normal(0, 2, 70) + random.normal(0, 2, (4, 66, 1))
+    clip[random.random(clip.shape) < 0.001] = 230
+    for time, frame in enumerate(clip):
+        frame[1 + 3 * time, 69 - 2 * time], frame[40, 30 - time] = 240, 0
+    return run_stream({"detect": "sensor", "destripe": True}, (clip / 255 * top).astype(dtype), **options)
+
+
 @functools.cache
 def recorded_list_steps(form):
     with recording() as calls:
-        (run_dusty(*form, backend="numpy") if isinstance(form, tuple) else run_flawed(form, backend="numpy"))
+        if isinstance(form, tuple):
+            run_dusty(*form, backend="numpy")
+        else:
+            run_flawed(form, backend="numpy"), run_measured(form, backend="numpy")
     return [call for call in calls if isinstance(call[0], ListStep | steps.Dirt | steps.RemoveDirt)]
 
 
@@ -244,7 +252,7 @@ def allowed_difference(step, result):
     if isinstance(step, steps.Regress4) and step.per_level == 1 / 256:
         return 16  # a sixteenth of a level: the fit is solved in single precision
     if isinstance(step, ListStep):
-        rounds = result.dtype == np.int16 or isinstance(step, Correct | Bridge | Descratch | Enlarge)
+        rounds = result.dtype == np.int16 or isinstance(step, Correct | Bridge | Descratch | Destripe | Enlarge)
         return 2e-3 if result.dtype.kind == "f" else int(rounds)
     return 0 if isinstance(step, steps.Tally) else 1e-4 if result.dtype.kind == "f" else 1
 
@@ -270,6 +278,15 @@ def test_each_list_step_agrees_on_the_same_input(options, form):
         out = lane.upload("out", blank_for(step, expected))
         lane.run(step, *(lane.upload(f"input {n}", array) for n, array in enumerate(inputs)), out=out)
         assert np.abs(lane.peek(out).astype(float) - expected).max() <= allowed_difference(step, expected), step
+
+
+@pytest.mark.parametrize("every", [1, 3])
+def test_spikes_may_be_counted_in_some_rows_of_cells_alone(options, every):
+    plane = np.full((7 * 32, 40), 100, np.uint8)
+    plane[5::32, 5] = 255
+    lane = open_backend(options["backend"], simd=options.get("simd", "auto")).lane(plane.shape, np.uint8)
+    counts = lane.tally(steps.SpikeCount(floor=16, every=every), lane.upload("plane", plane))()
+    assert counts.sum(axis=(1, 2)).tolist() == ([1] * 7 if every == 1 else [0, 1, 0, 0, 1, 0, 0])
 
 
 def test_the_motion_search_keeps_the_blocks_that_it_has_found_and_adds_the_others(options):

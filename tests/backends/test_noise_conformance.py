@@ -10,7 +10,7 @@ from at2ff_stream.backends import list_steps, noise_steps, open_backend, samples
 from at2ff_stream.backends import numpy as reference
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.noise.reducers import FileReducer, NoisyFrame, StreamReducer
-from tests.support.media import textured
+from tests.support.pictures import textured
 
 # The sample type, its largest value, the model, how many pixels across and down share a chroma sample, and the size.
 FORMATS = [

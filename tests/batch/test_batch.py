@@ -12,7 +12,8 @@ from PIL import Image
 from tests.support import scenes
 from tests.support.camera import wait_until
 from tests.support.cluster import cluster
-from tests.support.media import AT2FF, arrays, at2ff, noisy_clip, psnr, salted, smooth, write_clip
+from tests.support.media import AT2FF, arrays, at2ff, noisy_clip, write_clip
+from tests.support.pictures import psnr, salted, smooth
 
 
 def tree(folder):

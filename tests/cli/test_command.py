@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tests.support.media import AT2FF, at2ff, decoded, noisy_clip, smooth, write_clip
+from tests.support.media import AT2FF, at2ff, decoded, noisy_clip, write_clip
+from tests.support.pictures import smooth
 from tests.support.web import status
 
 

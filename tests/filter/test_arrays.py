@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from at2ff_stream import At2ffError, Denoiser, SettingsError, _native, backends, denoise
-from tests.support.media import psnr, salted, smooth
+from tests.support.pictures import psnr, salted, smooth
 
 
 def test_colour_is_cleaned_and_alpha_is_not():

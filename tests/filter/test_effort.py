@@ -16,7 +16,8 @@ from benchmarks.common import noisy
 from benchmarks.rivals import best_rival, compressed
 from benchmarks.situations import cleaned
 from tests.support import scenes
-from tests.support.media import needs_ffmpeg, needs_opencv, psnr, salted, smooth, textured
+from tests.support.media import needs_ffmpeg, needs_opencv
+from tests.support.pictures import psnr, salted, smooth, textured
 
 HEIGHT, WIDTH = 640, 960  # large, for the filter
 WIDE = np.dstack([textured(HEIGHT, WIDTH + 200) // 2 + smooth(HEIGHT, WIDTH + 200, n) // 3 for n in (0, 9, 20)])

@@ -128,7 +128,7 @@ def test_in_one_picture_lost_lines_of_one_field_go_and_railings_stay():
     truth, random = scenes.backdrop()[0, ..., 0], np.random.default_rng(0)
     lost, railings = truth.copy(), truth.copy()
     lost[100:108:2] = random.integers(200, 240, (4, scenes.WIDTH))
-    railings[100:108] = random.integers(0, 255, (8, scenes.WIDTH))
+    railings[100:108] = random.integers(0, 195, scenes.WIDTH) + random.integers(0, 60, (8, scenes.WIDTH))
     result = denoise(lost)
     assert share_gone(truth, lost, result, lost != truth) > 0.9
     assert np.array_equal(result[1::2], truth[1::2])

@@ -16,7 +16,8 @@ from at2ff_stream.filter.networks.restorer import Restorer
 from benchmarks.rivals import compressed
 from benchmarks.situations import cleaned
 from tests.support import scenes
-from tests.support.media import AT2FF, arrays, at2ff, ffmpeg, needs_ffmpeg, needs_opencv, psnr, salted, smooth, textured
+from tests.support.media import AT2FF, arrays, at2ff, ffmpeg, needs_ffmpeg, needs_opencv
+from tests.support.pictures import psnr, salted, smooth, textured
 
 KINDS = ["hot", "radiation", "sparkles", "dust", "rescaled"]
 

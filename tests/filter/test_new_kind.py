@@ -15,7 +15,8 @@ from at2ff_stream.filter.damage.infill import corners_touched, fill_hole, upload
 from at2ff_stream.filter.damage.kind import Repaired
 from at2ff_stream.settings import damage_kinds
 from at2ff_stream.settings.damage_kinds import DamageKind
-from tests.support.media import arrays, textured, write_clip
+from tests.support.media import arrays, write_clip
+from tests.support.pictures import textured
 
 
 class FlatBlocks(CountedDamage):

@@ -6,7 +6,7 @@ import pytest
 from at2ff_stream import Denoiser, Settings, SettingsError, denoise, denoise_stack
 from at2ff_stream.filter.engine import Engine, Job
 from at2ff_stream.filter.layout import Layout
-from tests.support.media import psnr, smooth, textured
+from tests.support.pictures import psnr, smooth, textured
 
 HEIGHT, WIDTH = 96, 128
 

@@ -7,7 +7,7 @@ from at2ff_stream import denoise
 from at2ff_stream.backends.numpy import paper
 from benchmarks.quality import PAPER_TABLE, paper_pictures, still_scores
 from tests.support.literal_paper import clean_picture
-from tests.support.media import salted
+from tests.support.pictures import salted
 
 
 def reference(image, **options):

@@ -9,10 +9,12 @@ from PIL import Image, ImageFilter
 from at2ff_stream import Denoiser, clean, denoise
 from benchmarks import quality
 from benchmarks.common import noisy
+from benchmarks.impulses import one_sided, random_valued
 from benchmarks.restoration import Condition, case
-from benchmarks.rivals import best_rival, compressed, one_sided, random_valued
+from benchmarks.rivals import best_rival, compressed
 from benchmarks.situations import born_in_rgb, cleaned, dressed, upheavals, worst_loss_to_memory
-from tests.support.media import arrays, at2ff, needs_ffmpeg, noisy_clip, psnr, salted, smooth, textured
+from tests.support.media import arrays, at2ff, needs_ffmpeg, noisy_clip
+from tests.support.pictures import psnr, salted, smooth, textured
 
 CLIP = [textured(144, 192, shift=0.3 * n) for n in range(10)]
 STILL = CLIP[0]

@@ -11,7 +11,7 @@ from scipy import ndimage
 from at2ff_stream import Denoiser, Settings, clean, denoise_stack
 from at2ff_stream.filter.damage.blotches.kind import Blotches
 from at2ff_stream.filter.damage.counted import Proven
-from at2ff_stream.filter.damage.dropouts import Dropouts
+from at2ff_stream.filter.damage.dropouts.kind import Dropouts
 from at2ff_stream.filter.damage.impulses.kind import ImpulseFinding, Impulses
 from at2ff_stream.filter.damage.impulses.located import ImpulseNoise
 from at2ff_stream.filter.damage.scratches.kind import Scratches
@@ -20,7 +20,8 @@ from at2ff_stream.filter.damage.sensor.kind import SensorDefects
 from at2ff_stream.filter.damage.sensor.repair import Optics
 from at2ff_stream.filter.engine import Engine, Job
 from at2ff_stream.filter.layout import Layout
-from tests.support.media import arrays, textured, write_clip
+from tests.support.media import arrays, write_clip
+from tests.support.pictures import textured
 from tests.support.plans import plan_of, specks
 
 SEEDED = settings(max_examples=8, derandomize=True, deadline=None, database=None)

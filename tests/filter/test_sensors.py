@@ -6,7 +6,8 @@ import tifffile
 from PIL import Image
 
 from at2ff_stream import At2ffError, SettingsError, clean, denoise
-from tests.support.media import arrays, needs_opencv, salted, smooth, write_clip
+from tests.support.media import arrays, needs_opencv, write_clip
+from tests.support.pictures import salted, smooth
 
 
 @pytest.fixture(params=["numpy", "native", pytest.param("emulated", marks=pytest.mark.needs("g++", "g++"))])

@@ -7,7 +7,8 @@ from scipy import special
 
 from at2ff_stream import Denoiser, clean, denoise, denoise_stack
 from benchmarks.common import psnr
-from tests.support.media import salted, textured, write_clip
+from tests.support.media import write_clip
+from tests.support.pictures import salted, textured
 
 SHAPE = 240, 320
 

@@ -6,7 +6,8 @@ import pytest
 from at2ff_stream import Denoiser
 from at2ff_stream.filter.timeline import FrameStats, Reference, Repeats, Timeline, Transition, TransitionDetector
 from tests.support import scenes
-from tests.support.media import needs_opencv, psnr
+from tests.support.media import needs_opencv
+from tests.support.pictures import psnr
 
 LOOKAHEADS = pytest.mark.parametrize("lookahead", [0, 1, 4])
 

@@ -27,7 +27,8 @@ from at2ff_stream.media.sources.clock import LiveClock
 from at2ff_stream.media.sources.jpegs import split_jpegs
 from tests.support.backends import needs_compiler
 from tests.support.camera import frames_in, free_port, wait_until
-from tests.support.media import at2ff, decoded, needs_ffmpeg, noisy_clip, psnr, salted, smooth
+from tests.support.media import at2ff, decoded, needs_ffmpeg, noisy_clip
+from tests.support.pictures import psnr, salted, smooth
 from tests.support.rtmp_login import Login
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="V4L2 is Linux's")

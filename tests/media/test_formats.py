@@ -14,12 +14,10 @@ from tests.support.media import (
     files_here,
     needs_ffmpeg,
     noisy_clip,
-    psnr,
-    salted,
-    smooth,
     with_flat_chroma,
     write_clip,
 )
+from tests.support.pictures import psnr, salted, smooth
 
 PLANAR = "yuv410p yuv420p yuv422p10be yuva420p gbrp gbrp12le gray gray10le gray16be"
 PACKED = "nv12 nv21 yuyv422 uyvy422 rgb24 bgr24 bgra argb bgr0 rgb48be rgba64le ya8"

@@ -11,7 +11,8 @@ from PIL import Image
 
 from at2ff_stream import At2ffError, Denoiser, SettingsError, clean
 from tests.support.counts import COUNTS, GOOD, HOT, assert_only_the_hot_pixel_went
-from tests.support.media import at2ff, files_here, psnr, salted, smooth
+from tests.support.media import at2ff, files_here
+from tests.support.pictures import psnr, salted, smooth
 
 fits = pytest.importorskip("astropy.io.fits")
 FRAME = COUNTS[0].astype("u2")

@@ -10,7 +10,8 @@ import tifffile
 from PIL import Image
 
 from at2ff_stream import At2ffError, clean, frames
-from tests.support.media import arrays, decoded, ffmpeg, files_here, needs_ffmpeg, packets, probe, smooth
+from tests.support.media import arrays, decoded, ffmpeg, files_here, needs_ffmpeg, packets, probe
+from tests.support.pictures import smooth
 
 pytestmark = needs_ffmpeg
 COLOUR = np.dstack([smooth(48, 61, shift) for shift in (0, 15, 30)])

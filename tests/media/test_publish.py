@@ -17,7 +17,8 @@ from tests.support.camera import (
     needs_server,
     wait_until,
 )
-from tests.support.media import arrays, decoded, ffmpeg, needs_ffmpeg, noisy_clip, psnr, smooth
+from tests.support.media import arrays, decoded, ffmpeg, needs_ffmpeg, noisy_clip
+from tests.support.pictures import psnr, smooth
 
 
 @needs_server

@@ -13,7 +13,8 @@ import tifffile
 from PIL import Image, ImageCms
 
 from at2ff_stream import At2ffError, clean
-from tests.support.media import ffmpeg, needs_ffmpeg, smooth
+from tests.support.media import ffmpeg, needs_ffmpeg
+from tests.support.pictures import smooth
 
 SEEDS = range(int(os.environ.get("AT2FF_ROUND_TRIPS", 30)))
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()

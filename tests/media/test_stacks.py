@@ -10,7 +10,8 @@ from PIL import Image
 
 from at2ff_stream import At2ffError, clean, denoise, frames
 from tests.support.counts import COUNTS, HOT, assert_only_the_hot_pixel_went
-from tests.support.media import at2ff, psnr, salted, smooth
+from tests.support.media import at2ff
+from tests.support.pictures import psnr, salted, smooth
 
 GREY_TO_RED = np.array([np.arange(256), np.arange(256) // 2, np.zeros(256)], np.uint16) * 257
 

@@ -14,7 +14,8 @@ import tifffile
 from PIL import Image
 
 from at2ff_stream import At2ffError, SettingsError, clean, frames
-from tests.support.media import AT2FF, arrays, at2ff, ffmpeg, files_here, needs_ffmpeg, noisy_clip, psnr, smooth
+from tests.support.media import AT2FF, arrays, at2ff, ffmpeg, files_here, needs_ffmpeg, noisy_clip
+from tests.support.pictures import psnr, smooth
 
 TRUTH = np.stack([np.full((6, 8), 300 + 7 * n, np.uint16) for n in range(3)])
 TRUTH[:, :, 4:] += 101

@@ -4,7 +4,8 @@ from PIL import Image
 
 from at2ff_stream import At2ffError, calibrate, frames
 from benchmarks.sensor import found_and_false, with_stuck_pixels
-from tests.support.media import at2ff, decoded, textured, with_flat_chroma, write_clip
+from tests.support.media import at2ff, decoded, with_flat_chroma, write_clip
+from tests.support.pictures import textured
 
 
 def the_map():

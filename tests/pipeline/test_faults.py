@@ -19,7 +19,8 @@ from PIL import Image
 
 from at2ff_stream import At2ffError, clean
 from at2ff_stream.media.sinks.muxer import Muxer
-from tests.support.media import at2ff, decoded, files_here, noisy_clip, salted, smooth, with_flat_chroma, write_clip
+from tests.support.media import at2ff, decoded, files_here, noisy_clip, with_flat_chroma, write_clip
+from tests.support.pictures import salted, smooth
 
 
 def limited(kind, amount):

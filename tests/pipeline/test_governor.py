@@ -8,9 +8,11 @@ import pytest
 
 from at2ff_stream import Settings, clean
 from at2ff_stream.pipeline.governor import Governor
+from at2ff_stream.preview.controls import flags_of
 from tests.support.camera import needs_server, wait_until
-from tests.support.media import noisy_clip, psnr, salted, smooth
+from tests.support.media import noisy_clip
 from tests.support.patient import PatientCamera
+from tests.support.pictures import psnr, salted, smooth
 from tests.support.web import figures, status
 
 PERIOD, LIGHT = 1 / 30, 0.008
@@ -47,6 +49,28 @@ def test_a_busy_machine_gets_light_effort_at_once_and_full_effort_when_it_is_fre
     assert lights[310:900].all()
     assert not (lights[1000:].any())
     assert changes(lights) == 2
+
+
+@pytest.mark.parametrize(("drops", "is_lightened"), [({300: 40}, False), (dict.fromkeys(range(300, 600, 3), 5), True)])
+def test_drops_bring_light_effort_even_if_the_filter_is_quick_but_one_hiccup_does_not(drops, is_lightened):
+    governor, lights, dropped = Governor(30, 1), [], 0
+    for number in range(1500):
+        lights.append(governor.allowance < 0.01)
+        dropped += drops.get(number, 0)
+        governor.note(number * PERIOD, 0.004 if lights[-1] else 0.01, 0.01, lights[-1], is_late=False, dropped=dropped)
+    assert (lights[305:600], changes(lights)) == ([is_lightened] * 295, 2 * is_lightened)
+
+
+def test_a_frame_in_which_nothing_is_sought_may_be_slow():
+    governor = Governor(30, 1)
+    for number in range(20):
+        governor.note(number, seconds=1, cost=0, was_light=False, is_late=True)
+    assert governor.allowance >= 0
+
+
+def test_the_flags_for_a_picture_name_a_preset_only_if_the_user_has():
+    assert flags_of(Settings(sensitivity=2)) == "--sensitivity 2"
+    assert flags_of(Settings(preset="balanced")) == "--preset balanced"
 
 
 @pytest.mark.parametrize("slowness", [1.5, 2, 2.4, 3])

@@ -15,18 +15,8 @@ from at2ff_stream.media.sinks.packets import PacketWriter
 from at2ff_stream.pipeline import pieces
 from tests.support import scenes
 from tests.support.camera import wait_until
-from tests.support.media import (
-    AT2FF,
-    arrays,
-    decoded,
-    ffmpeg,
-    files_here,
-    needs_ffmpeg,
-    packets,
-    salted,
-    textured,
-    write_clip,
-)
+from tests.support.media import AT2FF, arrays, decoded, ffmpeg, files_here, needs_ffmpeg, packets, write_clip
+from tests.support.pictures import salted, textured
 
 pytestmark = needs_ffmpeg
 FRAMES = 520  # three reels

@@ -15,8 +15,9 @@ from at2ff_stream.media.sources.base import Source
 from at2ff_stream.notices import Notices
 from at2ff_stream.pipeline.stages import Pipeline
 from tests.support import scenes
-from tests.support.media import AT2FF, psnr, salted, smooth, textured
+from tests.support.media import AT2FF
 from tests.support.patient import PatientCamera
+from tests.support.pictures import psnr, salted, smooth, textured
 
 GREY = Layout("grey", ((0, 255),))
 TRUTH = scenes.ball()[..., 1]

@@ -11,8 +11,9 @@ import tifffile
 from at2ff_stream import Denoiser, Settings, clean, denoise_stack, frames
 from at2ff_stream.filter.noise.reducers import StreamReducer
 from at2ff_stream.pipeline import inspection
-from tests.support.media import arrays, at2ff, ffmpeg, needs_ffmpeg, packets, psnr, salted, smooth, textured, write_clip
+from tests.support.media import arrays, at2ff, ffmpeg, needs_ffmpeg, packets, write_clip
 from tests.support.patient import PatientCamera
+from tests.support.pictures import psnr, salted, smooth, textured
 
 
 def truth_of(count, height=64, width=96):

@@ -13,7 +13,8 @@ from at2ff_stream.media.sinks.file import FileSink
 from at2ff_stream.media.sources.timeline import Timeline
 from at2ff_stream.pipeline.channel import Channel
 from tests.support.camera import wait_until
-from tests.support.media import arrays, files_here, noisy_clip, psnr, salted, smooth, with_flat_chroma, write_clip
+from tests.support.media import arrays, files_here, noisy_clip, with_flat_chroma, write_clip
+from tests.support.pictures import psnr, salted, smooth
 
 
 def test_frames_come_in_order_and_equal_the_array_api():

@@ -7,7 +7,8 @@ import pytest
 
 from at2ff_stream import At2ffError, Denoiser, SettingsError, clean, frames
 from at2ff_stream.filter.damage import by_hand
-from tests.support.media import arrays, at2ff, files_here, noisy_clip, psnr, textured
+from tests.support.media import arrays, at2ff, files_here, noisy_clip
+from tests.support.pictures import psnr, textured
 
 
 @pytest.fixture

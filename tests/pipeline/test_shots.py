@@ -8,7 +8,8 @@ import pytest
 from at2ff_stream import clean, frames
 from benchmarks.situations import cleaned
 from tests.support import scenes
-from tests.support.media import arrays, at2ff, ffmpeg, files_here, needs_ffmpeg, psnr, salted, write_clip
+from tests.support.media import arrays, at2ff, ffmpeg, files_here, needs_ffmpeg, write_clip
+from tests.support.pictures import psnr, salted
 
 
 def result(source, **options):

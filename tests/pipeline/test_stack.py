@@ -12,7 +12,7 @@ import pytest
 from at2ff_stream import Denoiser, SettingsError, denoise, denoise_stack, frames
 from tests.support import scenes
 from tests.support.counts import COUNTS, HOT, assert_only_the_hot_pixel_went
-from tests.support.media import psnr, salted, smooth
+from tests.support.pictures import psnr, salted, smooth
 
 
 def test_a_stack_is_cleaned_as_its_file_would_be():

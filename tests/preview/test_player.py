@@ -13,7 +13,8 @@ from at2ff_stream import Settings, frames
 from at2ff_stream.preview.controls import flags_of
 from at2ff_stream.preview.viewport import Viewport
 from tests.support.camera import needs_server, wait_until
-from tests.support.media import at2ff, ffmpeg, needs_ffmpeg, salted, smooth, write_clip
+from tests.support.media import at2ff, ffmpeg, needs_ffmpeg, write_clip
+from tests.support.pictures import salted, smooth
 from tests.support.web import ask, figures, status
 
 
@@ -99,9 +100,7 @@ def test_a_paused_camera_frame_is_cleaned_again_while_the_recording_goes_on(came
 
 def test_flags_hold_every_setting_of_the_picture():
     settings = Settings(roi="8,4,32x16", levels="16,235", defects="my map.png", bayer=True, crf=20, raw="4x4:gray")
-    assert flags_of(settings) == (
-        "--preset balanced --levels 16,235 --roi 8,4,32,16 --defects 'my map.png' --bayer --raw 4x4:gray"
-    )
+    assert flags_of(settings) == ("--levels 16,235 --roi 8,4,32,16 --defects 'my map.png' --bayer --raw 4x4:gray")
 
 
 def test_zoom_draws_square_pixels_and_panning_stops_at_the_edge():

@@ -13,7 +13,8 @@ from at2ff_stream import SettingsError, frames
 from at2ff_stream.preview.access import Access
 from at2ff_stream.preview.routes import MOST_CLIENTS
 from tests.support.camera import needs_server, wait_until
-from tests.support.media import decoded, keep_screenshot, noisy_clip, psnr, smooth, write_clip
+from tests.support.media import decoded, keep_screenshot, noisy_clip, write_clip
+from tests.support.pictures import psnr, smooth
 from tests.support.web import ask, chromium, figures, needs_chromium, screenshot, status
 
 NAME = "<img src=x onerror=document.title='hacked'>.mkv"

@@ -17,7 +17,8 @@ from at2ff_stream.review.session import Session
 from at2ff_stream.settings.fields import Settings
 from tests.support import scenes
 from tests.support.camera import wait_until
-from tests.support.media import arrays, at2ff, keep_screenshot, psnr, salted, smooth, textured, write_clip
+from tests.support.media import arrays, at2ff, keep_screenshot, write_clip
+from tests.support.pictures import psnr, salted, smooth, textured
 from tests.support.web import ask, chromium, needs_chromium, screenshot, status
 
 RATE = 10

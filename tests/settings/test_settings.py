@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from at2ff_stream import Denoiser, Settings, SettingsError
+from at2ff_stream import Settings, SettingsError
 from at2ff_stream.settings.config import profiles, resolve
 
 TEXT = '# Caméra\nepsilon1 = 9\nencoder-option = { tune = "film", bf = 2 }\n'
@@ -35,7 +35,7 @@ def test_a_wrong_config_names_its_fault(content, cause):
 
 def test_arguments_win_over_the_file():
     Path("my.toml").write_text("threads = 3\nepsilon2 = 4\nlossless = true")
-    settings = Denoiser(config="my.toml", threads=1, crf=20).settings
+    settings = resolve(None, {"config": "my.toml", "threads": 1, "crf": 20})
     assert (settings.threads, settings.epsilon2, settings.lossless) == (1, 4, False)
 
 

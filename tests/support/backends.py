@@ -1,5 +1,6 @@
 """Fixtures: the ways to run the filter that are held to the NumPy reference."""
 
+import importlib.util
 import sys
 from pathlib import Path
 
@@ -44,7 +45,12 @@ def cupy(request):
     return request.getfixturevalue(request.param)
 
 
-@pytest.fixture(params=[*NativeBackend().instruction_sets, *CUDA_KINDS])
+def _instruction_sets():
+    """A bare checkout has neither PyAV nor the native backend. Anywhere else, a missing backend is an error."""
+    return NativeBackend().instruction_sets if importlib.util.find_spec("av") else []
+
+
+@pytest.fixture(params=[*_instruction_sets(), *CUDA_KINDS])
 def options(request):
     """The settings that pick one backend."""
     if request.param in ("emulated", "gpu"):

@@ -12,7 +12,8 @@ from pathlib import Path
 import av
 import pytest
 
-from tests.support.media import psnr, salted, smooth, with_flat_chroma
+from tests.support.media import with_flat_chroma
+from tests.support.pictures import psnr, salted, smooth
 
 PASSWORD = "s3cr@t#:/x"
 DEBIAN_PYTHON = "/usr/bin/python3"

@@ -3,7 +3,8 @@
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from tests.support.media import smooth, textured, write_clip
+from tests.support.media import write_clip
+from tests.support.pictures import smooth, textured
 
 HEIGHT, WIDTH, FRAMES = 192, 256, 8
 

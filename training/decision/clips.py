@@ -208,6 +208,15 @@ def with_masts(seed: tuple[int, int], footage: Footage, frames: list[Array], dir
     return Clip(path, footage.repository, kind, is_drawn=True)
 
 
+def with_stripes(seed: tuple[int, int], footage: Footage, frames: list[Array], dirt: film.Dirt, folder: Path) -> Clip:
+    """Writes an excerpt with a sensor's stripes, which must not pass for scratches or dropouts."""
+    chance = Chance(6, *seed)
+    clip, path = _excerpt(chance, frames), folder / "stripes-{}-{}.mkv".format(*seed)
+    lookalikes.stripes(chance, clip)
+    _write(chance, clip, "none", dirt, path)
+    return Clip(path, footage.repository, footage.damage, is_drawn=True)
+
+
 def _shaken(chance: Chance, clip: Array) -> Array:
     offsets = np.cumsum(chance.normal(0, chance.spread(0.2, 2), (len(clip), 2)), axis=0)
     moves = (np.column_stack([np.eye(2), offset]) for offset in offsets)

@@ -12,13 +12,14 @@ from training.decision.clips import Clip
 from training.scenes import Library
 
 _VARIANTS_OF_FOOTAGE = 24
-_OF_EACH_SUBJECT = 2  # clips with a drawn subject, from each piece of footage
+# What writes the clips with each drawn subject, and how many of them each piece of footage gives.
+_DRAWN = {"sparks": (clips.with_sparks, 2), "masts": (clips.with_masts, 2), "stripes": (clips.with_stripes, 1)}
 _LARGE_SIDE, _LARGE_VARIANTS = 700, 2  # of footage that is at least so many pixels high and wide
 _BATCHES_OF_SCENES, _BATCHES_OF_STILLS, _IN_A_BATCH = 70, 200, 20
 
 
 class Batch(NamedTuple):
-    source: str  # "footage", "large", "sparks", "masts", "scenes" or "stills"
+    source: str  # "footage", "large", "scenes", "stills", or a drawn subject
     number: int
 
     @property
@@ -31,8 +32,7 @@ def batches(data: Path) -> list[Batch]:
     counts = {
         "footage": footage,
         "large": footage,
-        "sparks": footage,
-        "masts": footage,
+        **dict.fromkeys(_DRAWN, footage),
         "scenes": _BATCHES_OF_SCENES,
         "stills": _BATCHES_OF_STILLS,
     }
@@ -65,9 +65,9 @@ def _written(batch: Batch, data: Path, folder: Path) -> list[Clip]:
     if batch.source == "large":
         count = _LARGE_VARIANTS if min(frames[0].shape[:2]) >= _LARGE_SIDE else 0
         return [clips.at_full_size((batch.number, n), footage, frames, library.dirt, folder) for n in range(count)]
-    if batch.source in ("sparks", "masts"):
-        write = clips.with_sparks if batch.source == "sparks" else clips.with_masts
-        return [write((batch.number, n), footage, frames, library.dirt, folder) for n in range(_OF_EACH_SUBJECT)]
+    if batch.source in _DRAWN:
+        write, count = _DRAWN[batch.source]
+        return [write((batch.number, n), footage, frames, library.dirt, folder) for n in range(count)]
     seeds_of_variants = [(batch.number, variant) for variant in range(_VARIANTS_OF_FOOTAGE)]
     variants = [clips.from_footage(seed, footage, frames, library.dirt, folder) for seed in seeds_of_variants]
     return [Clip(*footage, is_as_it_came=True), *variants]

@@ -3,8 +3,9 @@
 import contextlib
 import logging
 import threading
+import weakref
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -19,6 +20,12 @@ _SILENT_SECONDS = 1.0
 _COMPILING = "Compiling the kernels for this GPU, which can take a minute. Later runs find them ready."
 
 
+class _Pinned(NamedTuple):
+    array: Array
+    owner: "weakref.ref[object]"
+    copied: Any  # an event, which is recorded after each copy to or from it
+
+
 class Gpu:
     def __init__(self, cupy: Any, cupyx: Any, number: int) -> None:
         self.cupy, self._cupyx, self.number = cupy, cupyx, number
@@ -27,6 +34,8 @@ class Gpu:
         # it was allocated on, which keeps it safe only while that stream lives.
         with self.active():
             self.upload, self.compute, self.download = (cupy.cuda.Stream(non_blocking=True) for _ in range(3))
+        self._pinned: list[_Pinned] = []
+        self._pinning = threading.Lock()
         self._modules: dict[tuple[str, str], Any] = {}
         self._kernels: dict[tuple[str, str, str], Any] = {}
 
@@ -47,9 +56,16 @@ class Gpu:
         with self.active():
             return self.cupy.empty(shape, dtype)
 
-    def pinned(self, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
-        with self.active():
+    def pinned(self, shape: tuple[int, ...], dtype: DTypeLike, owner: object, copied: Any) -> Array:
+        """Memory for copies that are not waited for. The owner records the event `copied` after each.
+
+        CuPy hands a freed block out again at once, even while a copy is queued. So it is kept here until its owner is
+        gone and that event has passed.
+        """
+        with self.active(), self._pinning:
+            self._pinned = [block for block in self._pinned if block.owner() is not None or not block.copied.done]
             array: Array = self._cupyx.empty_pinned(shape, dtype)
+            self._pinned.append(_Pinned(array, weakref.ref(owner), copied))
         return array
 
     def adopt(self, array: Any) -> Plane:

@@ -25,9 +25,11 @@ class _Slot:
     """The buffers of one frame that comes from the host and returns there."""
 
     def __init__(self, gpu: Gpu, shape: tuple[int, int], dtype: DTypeLike) -> None:
-        self.host_in, self.host_out = gpu.pinned(shape, dtype), gpu.pinned(shape, dtype)
-        self.device_in, self.device_out = gpu.empty(shape, dtype), gpu.empty(shape, dtype)
+        self.uploaded = gpu.cupy.cuda.Event(disable_timing=True)
         self.downloaded = gpu.cupy.cuda.Event(block=True, disable_timing=True)
+        self.host_in = gpu.pinned(shape, dtype, self, self.uploaded)
+        self.host_out = gpu.pinned(shape, dtype, self, self.downloaded)
+        self.device_in, self.device_out = gpu.empty(shape, dtype), gpu.empty(shape, dtype)
         self.owed: tuple[Array, Array] | None = None  # the target and its source
 
     def settle(self) -> None:
@@ -42,7 +44,8 @@ class _Letter:
     """Pinned memory for a small array on its way, in either direction."""
 
     def __init__(self, gpu: Gpu, shape: tuple[int, int], dtype: DTypeLike) -> None:
-        self.paper, self.delivered = gpu.pinned(shape, dtype), gpu.cupy.cuda.Event(disable_timing=True)
+        self.delivered = gpu.cupy.cuda.Event(disable_timing=True)
+        self.paper = gpu.pinned(shape, dtype, self, self.delivered)
         self.reader: Callable[[], object] = lambda: None  # whoever may still ask for its content
 
 
@@ -85,6 +88,7 @@ class CudaLane:
             return work, slot.device_out
         samples.load(slot.host_in, source)
         slot.device_in.set(slot.host_in, self._upload)
+        self._upload.record(slot.uploaded)
         self._follow(self._upload, self._compute)
         return slot.device_in, slot.device_out
 

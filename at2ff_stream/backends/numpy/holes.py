@@ -23,7 +23,7 @@ def streaks(step: Streaks, proxy: Array, one: Array, other: Array) -> Array:
     return np.asarray(strengths.reshape(height, -1, BLOCK).sum(axis=2) // BLOCK)
 
 
-def infill(step: Infill, blocks: Array, proxy: Array, one: Array, other: Array, mask: Array) -> Array:
+def infill(step: Infill, blocks: Array, proxy: Array, one: Array, other: Array, mask: Array, light: Array) -> Array:
     corrections = []
     for index, planes in enumerate(zip(*map(split, (proxy, one, other)), strict=True)):
         size = 2 if index else 1
@@ -32,20 +32,24 @@ def infill(step: Infill, blocks: Array, proxy: Array, one: Array, other: Array, 
         own = np.maximum(mask[::size, ::size], mask[size - 1 :: size, size - 1 :: size])
         lost[int(step.top) // size :][: len(own)] = own
         y, x = blocks[n, 1] // size + v, blocks[n, 0] // size + u
-        changes = _changes(step, planes, lost, y, x, blocks[n, 2:] * (not index))
+        estimate = _estimate(step, planes, lost, y, x)
+        if index == 0 and not step.reach:
+            first_offset, second_offset, low, high = np.moveaxis(blocks[n, 2:], -1, 0)
+            estimate += first_offset + (lost[y, x] - 1) / 254 * (second_offset - first_offset)
+            estimate = (estimate + light[y - int(step.top), x] / 4 - 32).clip(low, high)
+        changes = (lost[y, x] > 0) * (estimate - planes[0][y, x])
         halves = changes.reshape(len(blocks), BLOCK // 2, 2 // size, BLOCK // 2, 2 // size)
         corrections.append(halves.swapaxes(2, 3).reshape(len(blocks), BLOCK // 2, BLOCK // 2, -1))
     return stored(np.concatenate(corrections, axis=3))
 
 
-def _changes(step: Infill, planes: tuple[Array, ...], lost: Array, y: Array, x: Array, offsets: Array) -> Array:
+def _estimate(step: Infill, planes: tuple[Array, ...], lost: Array, y: Array, x: Array) -> Array:
     def at(rows: Array) -> tuple[Array, Array, Array]:
         own, one, other = (plane[rows, x].astype(np.float64) for plane in planes)
         return own, (one + other) / 2, abs(one - other)
 
-    (own, both, apart), is_lost, share = at(y), lost > 0, (lost[y, x] - 1) / 254
-    estimate = (1 - share) * (planes[1][y, x] + offsets[..., 0])
-    estimate += share * (planes[2][y, x] + offsets[..., 1])
+    (_, both, apart), is_lost, share = at(y), lost > 0, (lost[y, x] - 1) / 254
+    estimate = (1 - share) * planes[1][y, x] + share * planes[2][y, x]
     if step.reach:
         up, down = y - 1, y + 1
         for _ in range(int(step.reach) - 1):
@@ -56,4 +60,4 @@ def _changes(step: Infill, planes: tuple[Array, ...], lost: Array, y: Array, x: 
         detail = both - both_above - share * (both_below - both_above)
         estimate = above + share * (below - above) + step.has_references * detail / (1 + (mismatch / 24) ** 2)
         estimate = estimate.clip(np.min([above, below, both], axis=0), np.max([above, below, both], axis=0))
-    return np.asarray(is_lost[y, x] * (estimate - own))
+    return np.asarray(estimate)

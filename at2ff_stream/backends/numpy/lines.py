@@ -1,8 +1,8 @@
-"""Damage that runs along a column or a row: a sensor's bad lines, and film scratches."""
+"""Damage that runs along a column or a row: a sensor's stripes and bad lines, and film scratches."""
 
 import numpy as np
 
-from at2ff_stream.backends.list_steps import BAND, Bridge, Descratch, Profiles
+from at2ff_stream.backends.list_steps import BAND, Bridge, Descratch, Destripe, Profiles
 from at2ff_stream.backends.numpy.windows import mirrored, narrow_to
 from at2ff_stream.backends.samples import Array
 
@@ -13,6 +13,15 @@ def profiles(step: Profiles, plane: Array) -> Array:
     lines = plane.T if step.of_rows else plane
     means = lines[: len(lines) // BAND * BAND].reshape(-1, BAND, lines.shape[1]).mean(axis=1, dtype=np.float64)
     return np.asarray(means.T if step.of_rows else means)
+
+
+def destripe(step: Destripe, plane: Array, of_columns: Array, of_rows: Array) -> Array:
+    offsets = np.where((plane == step.black) | (plane == step.white), 0, of_columns + of_rows.T)
+    if plane.dtype.kind == "f":
+        return np.asarray(plane - offsets)
+    y, x = np.indices(plane.shape)
+    dither = (int(step.phase) + step.down * y + step.across * x) % 65536 / np.float32(65536)
+    return np.asarray((plane + np.floor(dither.astype(np.float32) - offsets)).clip(0, np.maximum(plane, step.top)))
 
 
 def bridge(step: Bridge, entries: Array, plane: Array, *, out: Array) -> None:

@@ -43,7 +43,7 @@ def _is_sharp(step: HotPixels, plane: Array, own: Array, low: Array, high: Array
 
 
 def hot_pixels(step: HotPixels, plane: Array) -> Array:
-    w, spared = around(plane, 1), 2 if step.crowded else 1
+    w, spared = around(plane, 1), step.spared
     ranked = ranked_neighbours(w)
     hot = _stands_out(step, plane, w(0, 0), ranked[spared], ranked[7 - spared])
     hot &= _is_sharp(step, plane, w(0, 0), ranked[spared], ranked[7 - spared])
@@ -91,7 +91,7 @@ def tracks(step: Tracks, plane: Array, flags: Array) -> Array:
         sharp = shoulders[0] * shoulders[1] < (np.float32(step.softness) * rise) ** 2
         sharp &= (rise > np.float32(step.floor)) & (6 * foot < rise)
         ridge, height = ridge | sharp, np.maximum(height, sharp * rise)
-    out, (ys, xs) = flags.copy(), np.nonzero(ridge & (flags == 0))
+    out, (ys, xs) = flags * bool(step.keeps_flags), np.nonzero(ridge & (flags == 0))
     is_line, half = np.zeros(len(ys), bool), (own - height / 2)[ys, xs, None]
     for values, across, along in (own, ys, xs), (own.T, xs, ys):
         padded = np.pad(values, ((0, 0), (step.reach, step.reach)), constant_values=np.nan)
@@ -101,12 +101,13 @@ def tracks(step: Tracks, plane: Array, flags: Array) -> Array:
     return out
 
 
-def halos(step: Halos, plane: Array, flags: Array) -> Array:
+def halos(step: Halos, plane: Array, flags: Array, others: Array) -> Array:
     w, flagged = around(plane, 3), around(flags, 1)
     own, ring = w(0, 0), ranked_neighbours(lambda dx, dy: w(3 * dx, 3 * dy))
     further = [(flagged(*n) > 0) & np.where(own > ring[5], w(*n) > own, w(*n) < own) for n in NEIGHBOURS]
     is_calm = ring[6] - ring[1] <= sample(step.calm, plane)
-    return np.where(np.any(further, axis=0) & is_calm & _stands_out(step, plane, own, ring[2], ring[5]), 255, flags)
+    is_halo = np.any(further, axis=0) & is_calm & _stands_out(step, plane, own, ring[2], ring[5])
+    return np.where(is_halo, 255, flags | others)
 
 
 def hole_fill(step: HoleFill, plane: Array, flags: Array) -> Array:

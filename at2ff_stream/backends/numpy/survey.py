@@ -4,7 +4,7 @@ import numpy as np
 
 from at2ff_stream.backends.numpy.windows import NEIGHBOURS, around, midway, outside, sample, span_of
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.backends.steps import Levels, Ringing, SpikeCount, Spikes
+from at2ff_stream.backends.steps import CELL, Levels, Ringing, SpikeCount, Spikes
 
 
 def _is_spike(out: Array, low: Array, high: Array, floor: float) -> Array:
@@ -15,7 +15,8 @@ def _is_spike(out: Array, low: Array, high: Array, floor: float) -> Array:
 def spike_count(step: SpikeCount, plane: Array) -> list[Array]:
     w = around(plane, 1)
     low, high = span_of(w, NEIGHBOURS)
-    return [_is_spike(outside(w(0, 0), low, high), low, high, sample(step.floor, plane))]
+    is_counted = np.arange(len(plane))[:, None] // CELL % step.every == step.every // 2
+    return [is_counted & _is_spike(outside(w(0, 0), low, high), low, high, sample(step.floor, plane))]
 
 
 def spikes(step: Spikes, plane: Array) -> list[Array]:

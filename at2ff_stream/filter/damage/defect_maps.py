@@ -6,7 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from at2ff_stream.errors import At2ffError
-from at2ff_stream.settings.fields import PathLike
+from at2ff_stream.settings.fields import PathLike, Settings
+from at2ff_stream.settings.values import PixelMask
+
+
+def map_of(settings: Settings) -> NDArray[np.uint8] | None:
+    """The defect map that the settings name or hold, as `read_map` gives it."""
+    if isinstance(mask := settings.defects, PixelMask):
+        bits = np.unpackbits(np.frombuffer(mask.bits, np.uint8), count=mask.shape[0] * mask.shape[1])
+        return bits.reshape(mask.shape) * np.uint8(255)
+    return read_map(settings.defect_file) if settings.defect_file else None
 
 
 def read_map(path: PathLike) -> NDArray[np.uint8]:

@@ -1,14 +1,22 @@
 """Filling a hole that a mask marks in a picture, from other proxies. Several kinds of damage leave such holes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from at2ff_stream.backends.list_steps import BLOCK, FINE, SAMPLES, Infill
+from at2ff_stream.backends.list_steps import BLOCK, SAMPLES, Infill
 from at2ff_stream.backends.protocol import Plane
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.pictures.picture import WorkPicture
 from at2ff_stream.filter.pictures.view import View, as_list
+
+_NO_LEVELS = 0, 0, 0, 255  # no offsets, and the whole range
+_UNLIT = 128
+
+
+def mask_over_the_proxy(view: View) -> Array:
+    """An empty mask of bytes, as large as the proxy's luma with its margin."""
+    return np.zeros(np.multiply(view.blocks_shape, BLOCK), np.uint8)
 
 
 def blocks_touched(mask: Array) -> Array:
@@ -23,9 +31,9 @@ def corners_touched(mask: Array) -> Array:
     return BLOCK * np.argwhere(blocks_touched(mask))[:, ::-1]
 
 
-def upload_blocks(view: View, corners: Array, offsets: Array | None = None) -> Plane:
-    """The list of blocks that `fill_hole` takes. `offsets` are added to the luma of two references in each block."""
-    entries = np.column_stack([corners, np.zeros((len(corners), 2)) if offsets is None else offsets])
+def upload_blocks(view: View, corners: Array, levels: Array | None = None) -> Plane:
+    """The list of blocks that `fill_hole` takes. `levels` are each block's two offsets and its range; see `Infill`."""
+    entries = np.column_stack([corners, np.tile(_NO_LEVELS, (len(corners), 1)) if levels is None else levels])
     return view.lane.upload("holed blocks", as_list(entries))
 
 
@@ -36,17 +44,14 @@ def fill_hole(
     blocks: Plane,
     references: Sequence[Plane],
     mask: Array,
-    finish: Callable[[Array], Array] | None = None,
+    lighting: Array | None = None,
 ) -> None:
-    """Corrects the picture's outputs. `Infill` says what the mask's values mean.
-
-    `finish` may revise the corrections of luma, which it gets in levels and with a row for each block.
-    """
+    """Corrects the picture's outputs. `Infill` says what the values of the mask and of the lighting mean."""
     lane, side = view.lane, BLOCK // 2
     corrections = lane.buffer("infill", (blocks.shape[0], side * side * SAMPLES), np.int16)
-    lane.run(step, blocks, view.proxy, *references, lane.upload("hole", mask), out=corrections)
-    if finish:
-        revised = lane.peek(corrections).copy()
-        revised[:, : BLOCK**2] = FINE * finish(revised[:, : BLOCK**2] / FINE)
-        corrections = lane.upload("finished infill", revised)
+    hole = lane.upload("hole", mask)
+    light = hole  # which is not read by a fill from the rows around
+    if not step.reach:
+        light = lane.upload("lighting", np.full_like(mask, _UNLIT) if lighting is None else lighting)
+    lane.run(step, blocks, view.proxy, *references, hole, light, out=corrections)
     picture.proxy_format.correct(lane, side, blocks, corrections, view.proxy, picture.plane_pairs())

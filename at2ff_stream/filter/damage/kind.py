@@ -6,7 +6,7 @@ A kind does not say whether a shot has its damage. The fitted models in `decisio
 import functools
 import importlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeAlias, TypeVar, get_args
 
@@ -21,6 +21,9 @@ from at2ff_stream.settings.fields import Settings
 
 FeaturesT = TypeVar("FeaturesT")
 FindingT = TypeVar("FindingT")
+T = TypeVar("T")
+# Work that pauses wherever it yields, about every millisecond, and returns its result at the end.
+InSteps: TypeAlias = Generator[None, None, T]
 Kind: TypeAlias = "type[Damage[Any, Any]]"
 # What `Denoiser.noise` and a report's `noise` say that a frame held, from the mildest to the gravest.
 Severity = Literal["clean", "isolated", "outliers", "compressed", "exact"]
@@ -29,6 +32,16 @@ _SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 
 def gravest(severities: Iterable[Severity]) -> Severity:
     return max(severities, key=_SEVERITIES.index, default="clean")
+
+
+def at_once(work: InSteps[T]) -> T:
+    """Does the work without a pause."""
+    while True:
+        try:
+            next(work)
+        except StopIteration as end:
+            result: T = end.value
+            return result
 
 
 class Look(NamedTuple):
@@ -52,6 +65,7 @@ class Damage(ABC, Generic[FeaturesT, FindingT]):
     """One is made for each picture of a stream, and lasts from frame to frame."""
 
     needs_full_size: ClassVar[bool] = False  # true if it is lost in a picture that has been made smaller
+    needs_every_frame: ClassVar[bool] = False  # true if it learns over a run of frames, even in a stream
 
     def __init__(self, picture: WorkPicture) -> None:
         self.picture = picture
@@ -66,6 +80,11 @@ class Damage(ABC, Generic[FeaturesT, FindingT]):
     def measure(self, look: Look) -> FeaturesT | None:
         """Its features in the picture's loaded frame, or None if it could not show there. It changes no sample."""
 
+    def measure_in_steps(self, look: Look) -> InSteps[FeaturesT | None]:
+        """The same, for a stream that spreads it over several frames. The loaded frame stays until it has ended."""
+        yield
+        return self.measure(look)
+
     @classmethod
     def suspicions(cls, evidence: Evidence) -> Iterable[Suspicion]:
         """What may be its damage in a shot, with the features for the fitted models."""
@@ -79,6 +98,12 @@ class Damage(ABC, Generic[FeaturesT, FindingT]):
     @abstractmethod
     def repair(self, references: References, finding: FindingT, budget: Budget) -> Repaired | None:
         """Repairs the loaded frame in the planes' outputs. Returns None if it has surely changed nothing."""
+
+    def mark_fixed_defects(self, finding: FindingT, repaired: Array, known: Array) -> None:
+        """Marks in `known` the pixels that it has learned to be always damaged.
+
+        That and `repaired`, which marks what was repaired in most recent frames, are masks over the picture.
+        """
 
     def forget(self) -> None:
         """Drops what it has kept of earlier results, so that the next repair does not depend on them."""

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from numpy.typing import DTypeLike
+
 from at2ff_stream.backends.noise_steps import Geometry, StorePlane
 from at2ff_stream.backends.protocol import Backend, Lane, Plane
 from at2ff_stream.filter.layout import Layout
@@ -24,7 +26,7 @@ class FrameKind:
     """All that decides how frames are taken apart. What is remembered of one kind is of no use for another."""
 
     layout: Layout
-    dtype: object
+    dtype: DTypeLike
     shapes: tuple[tuple[int, ...], ...]
     sensor_settings: tuple[object, ...]
 

@@ -12,6 +12,7 @@ from at2ff_stream.filter.networks.network import stored_weights
 
 Weights = Mapping[str, Array]  # by the network's name
 METER = "meter"  # the one network that all recipes share
+STRIPE_MEMORY = 32  # frames from which fixed stripes are learned. It is here, as `stripes.py` is slow to load
 COST_OF_A_SAMPLE, LIGHT_COST_OF_A_SAMPLE = 9e-9, 4e-9  # of a stream; see `damage/effort.py`
 
 

@@ -30,6 +30,31 @@ def _exaggeration(settings: Settings) -> float:
     return max(settings.noise_strength, 1)
 
 
+class _Stripes:
+    """Removes a stream's stripes, if the settings ask for that."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._destriper: Callable[..., None] | None = None
+
+    def forget(self) -> None:
+        self._destriper = None
+
+    def removed(
+        self, sources: Sequence[Plane], targets: Sequence[Plane], layout: Layout, settings: Settings
+    ) -> Sequence[Plane]:
+        """The planes without stripes: the targets once it has written them, or else the sources."""
+        if not settings.destripe:
+            self.forget()
+            return sources
+        if self._destriper is None:
+            from at2ff_stream.filter.noise.stripes import Destriper  # SciPy takes a while to load
+
+            self._destriper = Destriper(self._backend)
+        self._destriper(sources, targets, layout, settings)
+        return targets
+
+
 class _StreamPicture:
     def __init__(self, picture: NoisyPicture) -> None:
         self.picture, self.filter = picture, RecursiveFilter(picture.estimator)
@@ -55,10 +80,12 @@ class StreamReducer:
         self._backend = backend
         self._kind: FrameKind | None = None
         self._pictures: list[_StreamPicture] = []
+        self._stripes = _Stripes(backend)
 
     def reset(self) -> None:
         """Forgets the previous frames, and frees their memory."""
         self._kind, self._pictures = None, []
+        self._stripes.forget()
 
     def start(
         self,
@@ -67,18 +94,22 @@ class StreamReducer:
         layout: Layout,
         settings: Settings,
         is_hurried: bool,
-        at_hand: AtHand = lambda _: None,
+        at_hand: AtHand | None = None,
     ) -> Callable[[], None]:
         """The targets hold the result once the returned function has run."""
+        sources = self._stripes.removed(sources, targets, layout, settings)
+        if not settings.noise_strength:
+            self._kind, self._pictures = None, []
+            return lambda: None
         if (kind := FrameKind.of(sources, layout, settings)) != self._kind:
-            self.reset()
+            self._pictures = []  # which frees their memory first
             self._pictures = [_StreamPicture(one) for one in noisy_pictures(self._backend, sources, layout, settings)]
             self._kind = kind
         recipe = FAST if is_hurried or settings.preset == "fast" else LIVE
         for stream in self._pictures:
             picture = stream.picture
             parts = zip(picture.lanes, picture.regions, picture.of(sources), picture.of(targets), strict=True)
-            planes = [lane.begin(source, target, at_hand(region)) for lane, region, source, target in parts]
+            planes = [lane.begin(source, target, at_hand and at_hand(region)) for lane, region, source, target in parts]
             units = stream.units(planes[0][0])
             if not settings.temporal:
                 stream.filter.forget()
@@ -106,25 +137,35 @@ class FileReducer:
         self._built_for: object = None
         self._pictures: list[tuple[NoisyPicture, WindowFilter]] = []
         self._waiting: collections.deque[tuple[NoisyFrame, list[Units]]] = collections.deque()
+        self._stripes = _Stripes(backend)
 
     def push(self, frame: NoisyFrame) -> None:
         settings, recipe = frame.settings, recipe_for_a_file(frame.settings.preset)
+        frame.sources = self._stripes.removed(frame.sources, frame.targets, frame.layout, settings)
+        if not settings.noise_strength:
+            self._finish_waiting()
+            frame.is_done = True
+            return
         needs = FrameKind.of(frame.sources, frame.layout, settings), recipe, _exaggeration(settings)
         if needs != self._built_for:
-            self.flush()
+            self._finish_waiting()
             pictures = noisy_pictures(self._backend, frame.sources, frame.layout, settings)
             self._pictures = [(one, WindowFilter(one.estimator, recipe, _exaggeration(settings))) for one in pictures]
             self._built_for = needs
         units = [_units_on_the_host(picture, frame.sources) for picture, _ in self._pictures]
         if self._waiting and [one.gain for one in units] != [one.gain for one in self._waiting[-1][1]]:
-            self.flush()
+            self._finish_waiting()
         self._waiting.append((frame, units))
         self._advance(frame, units)
         if not settings.temporal:
-            self.flush()
+            self._finish_waiting()
 
     def flush(self) -> None:
         """Does every frame, with those that there are. The next one then begins afresh."""
+        self._finish_waiting()
+        self._stripes.forget()
+
+    def _finish_waiting(self) -> None:
         while self._waiting:
             self._advance(None, self._waiting[-1][1])
         for _, window in self._pictures:

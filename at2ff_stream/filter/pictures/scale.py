@@ -88,7 +88,7 @@ def _finite_neighbours(rows: Array) -> Array:
     step = -(-width // _COLUMNS)
     lefts = rows[:, : max(1, width - 1) : step]
     rights = rows[:, min(1, width - 1) :: step]
-    pairs = np.array([lefts, rights]).reshape(2, -1)
+    pairs = np.array([lefts, rights], np.result_type(rows, np.float32)).reshape(2, -1)  # floats sort far faster
     if rows.dtype.kind != "f":
         return pairs
     with np.errstate(invalid="ignore"):  # signalling NaN

@@ -6,12 +6,18 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from at2ff_stream.filter.damage.evidence import Evidence, Sample
-from at2ff_stream.filter.damage.kind import Kind, table
+from at2ff_stream.filter.damage.kind import Kind, at_once, table
 from at2ff_stream.filter.damage.specks.pooled import votes_of
 from at2ff_stream.filter.damage.specks.search import is_worth_a_search
 from at2ff_stream.filter.pictures.regions import Structure
 from at2ff_stream.filter.planning import schedule
-from at2ff_stream.filter.planning.sampling import FixedDefects, is_undeclared_mosaic, keep_as_a_reference, take_sample
+from at2ff_stream.filter.planning.sampling import (
+    FixedDefects,
+    SpreadSampler,
+    is_undeclared_mosaic,
+    keep_as_a_reference,
+    take_sample,
+)
 from at2ff_stream.filter.timeline import Position, Reference, References, Repeats, Timeline, Transition, is_pulldown
 from at2ff_stream.filter.workspace import InputFrame, Workspace
 from at2ff_stream.settings.fields import Settings
@@ -35,6 +41,7 @@ class Record:
     age: int = 0  # of the next picture; see `schedule.py`
     is_sampled: bool = False
     glances: dict[Kind, _Glance] = field(default_factory=dict)
+    postponed: Sequence[Kind] = ()  # of a stream's last sample, each to a later frame that has no sample
     wants_defect_search: bool = False
 
 
@@ -71,6 +78,7 @@ class Analyser:
         # A stream's records since the last cut, as far as they may still be planned from.
         self._scene: collections.deque[Record] = collections.deque(maxlen=2 + (delay or 0))
         self._samples_taken = 0
+        self._spread = SpreadSampler(workspace.another_on_the_host(), settings)
         self.structure = Structure()
         self.defects = FixedDefects()
         self.is_hurried = False  # it may be changed between frames
@@ -111,6 +119,7 @@ class Analyser:
 
     def _begin_shot(self, transition: Transition) -> Record:
         self.end_shot()
+        self._spread.abandon()
         if transition.is_cut:
             self.structure = replace(self.structure, is_mosaic=False)
             self._scene.clear()
@@ -155,9 +164,15 @@ class Analyser:
 
     def _examine(self, candidate: _Candidate, record: Record) -> None:
         self._workspace.seeks_under_impulses = schedule.seeks_under_impulses(candidate.age, record.evidence)
-        if candidate.age >= record.next_age:
+        if sample := self._spread.advance():
+            self._add_sample(record, sample)
+        is_due = candidate.age >= record.next_age and not self._spread.is_busy and not sample
+        if is_due and self._is_stream and record.is_sampled and not self._workspace.has_proxies:
+            self._begin_spread_sample(candidate, record)
+        elif is_due:
             self._sample(candidate, record)
         else:
+            self._measure_postponed(candidate, record)
             self._glance(candidate, record)
             if self._is_stream and record.wants_defect_search and not self.defects.is_settled:
                 self._search_for_defects(candidate)
@@ -173,22 +188,34 @@ class Analyser:
         self._samples_taken += 1
         record.is_sampled = True
         if self._is_stream:
-            turn = self._samples_taken
-            kinds = schedule.kinds_in_turn(
-                kinds, self._workspace, record.evidence, candidate.age, turn, self.is_hurried
-            )
-        self._add_sample(record, take_sample(self._workspace, references, kinds, kinds))
+            kinds = schedule.kinds_in_turn(kinds, self._workspace, record.evidence, candidate.age, self._samples_taken)
+        if self._is_stream and self._samples_taken > 1:
+            can_wait = [kind for kind in kinds if schedule.can_wait_a_frame(kind, self._workspace, record.evidence)]
+            kinds = [kind for kind in kinds if kind not in can_wait]
+            record.postponed = [kind for kind in self._kinds if kind in can_wait or kind in record.postponed]
+        self._add_sample(record, at_once(take_sample(self._workspace, references, kinds, kinds)))
         if self._is_stream:
             record.next_age = schedule.next_age_in_a_stream(candidate.age, self._workspace, record.evidence)
         else:
             record.next_age = schedule.next_age_in_a_file(candidate.age)
-        if self._keeps_frames:
-            self._ask_for_glances(record, self._kinds)
+        self._ask_for_glances(record, [kind for kind in self._kinds if self._keeps_frames or kind.needs_every_frame])
 
         record.wants_defect_search = is_worth_a_search(votes_of(record.evidence), self._settings)
         # A stream's search goes on slowly once it has settled, since defects come and go as a sensor warms.
         if record.wants_defect_search and (self._is_stream or not self.defects.is_settled):
             self._search_for_defects(candidate)
+
+    def _measure_postponed(self, candidate: _Candidate, record: Record) -> None:
+        if record.postponed:
+            kinds, record.postponed = record.postponed[:1], record.postponed[1:]
+            references = self._load(candidate.frame, candidate.position)
+            self._add_sample(record, at_once(take_sample(self._workspace, references, kinds, kinds)))
+
+    def _begin_spread_sample(self, candidate: _Candidate, record: Record) -> None:
+        references = self._load(candidate.frame, candidate.position)
+        frame = candidate.frame._replace(layout=self.structure.applied_to(candidate.frame.layout))
+        self._spread.begin(frame, references, [kind for kind in self._kinds if not kind.needs_every_frame])
+        record.next_age = schedule.next_age_in_a_stream(candidate.age, self._workspace, record.evidence)
 
     def _glance(self, candidate: _Candidate, record: Record) -> None:
         due = [kind for kind in self._kinds if kind in record.glances]
@@ -197,8 +224,9 @@ class Analyser:
             of_small_copies = [kind for kind in due if record.glances[kind].is_of_small_copies]
             of_pictures = [kind for kind in due if kind not in of_small_copies]
             references = self._load(candidate.frame, candidate.position)
-            glance = take_sample(self._workspace, references, of_pictures, of_small_copies, is_glance=True)
-            self._add_sample(record, glance)
+            glance = at_once(take_sample(self._workspace, references, of_pictures, of_small_copies, is_glance=True))
+            if glance.features or glance.of_small_copies:
+                self._add_sample(record, glance)
             self._ask_for_glances(record, due)
 
     def _ask_for_glances(self, record: Record, kinds: Sequence[Kind]) -> None:

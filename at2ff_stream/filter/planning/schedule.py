@@ -23,7 +23,8 @@ STREAM_WINDOW = 48  # samples that a stream's evidence goes back
 _THOROUGH_AGE = 4  # up to which every picture of a stream is sampled, and for every kind
 _TURNS = 8  # samples of a stream, from one look for a larger kind of damage to the next
 _CELLS_A_FRAME = 128  # each time a frame has this many cells, a stream's samples lie one frame further apart
-_LONGEST_INTERVAL = 48  # it is also that of a measurement, whose subject changes slowly
+_LONGEST_INTERVAL = 48
+_INTERVAL_OF_A_MEASUREMENT = 96  # whose optics do not change
 _INTERVAL_UNDER_IMPULSES = 240
 _SETTLED_AGE = 32  # from which a stream that needs no watching is sampled less often
 _SETTLED_FACTOR = 3  # times less often
@@ -39,7 +40,9 @@ def next_age_in_a_stream(age: int, workspace: Workspace, evidence: Evidence) -> 
     """A stream is sampled as often as its size allows, and later less often while no kind needs watching."""
     interval = _affordable_interval(workspace)
     if age >= _SETTLED_AGE and not any(_needs_watching(kind, evidence) for kind in table()):
-        interval = min(_SETTLED_FACTOR * interval, _LONGEST_INTERVAL)
+        interval = min(
+            _SETTLED_FACTOR * interval, _LONGEST_INTERVAL if workspace.has_proxies else _INTERVAL_OF_A_MEASUREMENT
+        )
     return age + (1 if age < _THOROUGH_AGE else min(age, interval))
 
 
@@ -57,11 +60,13 @@ def sought_kinds(settings: Settings) -> list[Kind]:
 
 
 def kinds_in_turn(
-    kinds: Sequence[Kind], workspace: Workspace, evidence: Evidence, age: int, turn: int, is_hurried: bool
+    kinds: Sequence[Kind], workspace: Workspace, evidence: Evidence, age: int, turn: int
 ) -> Sequence[Kind]:
-    """The kinds for a stream's next sample. Larger ones that need no watching take turns after a shot's start."""
-    has_time = not is_hurried or _affordable_interval(workspace) < _TURNS
-    if (age <= _THOROUGH_AGE and has_time) or not workspace.has_proxies:
+    """The kinds for a stream's next sample. Larger ones that need no watching take turns.
+
+    They do not in a stream's first frame, which may be its only one, nor at the start of a shot of small frames.
+    """
+    if turn == 1 or (age <= _THOROUGH_AGE and _is_small(workspace)) or not workspace.has_proxies:
         return kinds
     larger = [name for name, row in KINDS.items() if not row.is_exclusive]
     due = {name for place, name in enumerate(larger) if (turn - 2 * place) % _TURNS == 0}
@@ -69,6 +74,15 @@ def kinds_in_turn(
     return [
         kind for kind in kinds if rows[kind].is_exclusive or rows[kind].name in due or _needs_watching(kind, evidence)
     ]
+
+
+def can_wait_a_frame(kind: Kind, workspace: Workspace, evidence: Evidence) -> bool:
+    """Whether a stream measures that kind of a sample in the frame after, so that neither frame takes long."""
+    return not (table()[kind].is_exclusive or _is_small(workspace) or _needs_watching(kind, evidence))
+
+
+def _is_small(workspace: Workspace) -> bool:
+    return _affordable_interval(workspace) < _TURNS
 
 
 def _affordable_interval(workspace: Workspace) -> int:

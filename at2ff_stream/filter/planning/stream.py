@@ -31,14 +31,21 @@ class StreamPlanner:
         self._unlabelled: collections.deque[InputFrame] = collections.deque()
         self._records: collections.deque[Record] = collections.deque()  # one for each frame that has no plan yet
         self._decided: dict[Record, _Decided] = {}  # for the last two shots
-        self._last_plan = Plan()
+        self.last_plan = Plan()
+        self.is_frozen = False
 
     @property
     def has_pulldown(self) -> bool:
         return self._analyser.structure.has_pulldown
 
+    def freeze(self) -> None:
+        """From now on it measures no damage, and every frame gets the last plan. No frame may be waiting for one."""
+        self.is_frozen = True
+
     def push(self, frame: InputFrame, is_hurried: bool) -> list[Transition]:
         """Returns the transitions that can now be told, in the order of their frames."""
+        if self.is_frozen and not (self.last_plan.findings and self._for_stats.has_proxies):
+            return [Transition()]  # cuts and repeats bear only on repairs that draw on other pictures
         self._analyser.is_hurried = is_hurried
         self._unlabelled.append(frame)
         # A shared workspace must take the frame apart as the samples and the repairs will.
@@ -52,7 +59,9 @@ class StreamPlanner:
 
     def _analyse(self, transitions: list[Transition]) -> list[Transition]:
         for transition in transitions:
-            self._records.append(self._analyser.add(self._unlabelled.popleft(), transition))
+            frame = self._unlabelled.popleft()
+            if not self.is_frozen:
+                self._records.append(self._analyser.add(frame, transition))
         return transitions
 
     def next_record(self, number: int) -> Record:
@@ -62,13 +71,15 @@ class StreamPlanner:
 
     def next_plan(self, number: int) -> Plan:
         """The plan for the oldest frame that has none yet, whose number that is."""
+        if self.is_frozen:
+            return self.last_plan
         record = self.next_record(number)
         decided = self._decided.pop(record, None)
         if decided is None or decided.evidence is not record.evidence:
-            context = decided.plan if decided else self._last_plan
+            context = decided.plan if decided else self.last_plan
             decided = _Decided(record.evidence, decide(self._seen_from(number, record), self._settings, context))
         self._decided = dict([*list(self._decided.items())[-1:], (record, decided)])
-        self._last_plan = decided.plan
+        self.last_plan = decided.plan
         return decided.plan
 
     @staticmethod

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from at2ff_stream.backends.protocol import Plane
+from at2ff_stream.backends import on_the_host
+from at2ff_stream.backends.protocol import Backend, Plane
 from at2ff_stream.backends.samples import Array, on_host, store_in
 from at2ff_stream.filter.cells import GRID, subsample_mask, true_places
 from at2ff_stream.filter.damage.case import Protection
@@ -143,15 +144,17 @@ class _PointReview(Review):
         self._noise = picture.planes[picture.main_plane].scale.noise
         self._number = number
         self._follower = follower
+        self._changed = np.zeros(0, int)
 
     def note(self) -> None:
         super().note()
         before, after = self._before[self._main_plane], self._after[self._main_plane]
         self._follower.note(self._number, before)
-        self.waits_for_later_pictures = bool((before != after).any())
+        self._changed = np.flatnonzero(before != after)
+        self.waits_for_later_pictures = len(self._changed) > 0
 
     def _subject(self) -> list[tuple[Array, Array]]:
-        y, x = self._follower.moving_points(self._number, self._after[self._main_plane], self._noise)
+        y, x = self._follower.moving_points(self._number, self._changed, self._after[self._main_plane], self._noise)
         shape = self._before[self._main_plane].shape
         return [(y, x) for plane in self._before if plane.shape == shape] if len(y) else []
 
@@ -159,7 +162,8 @@ class _PointReview(Review):
 class Protector:
     """Makes the reviews for the frames of one stream, and keeps each picture's veto from frame to frame."""
 
-    def __init__(self) -> None:
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
         self._vetoes: dict[object, Veto] = {}
         self._followers: dict[object, PointFollower] = {}
 
@@ -199,6 +203,10 @@ class Protector:
         old_followers, self._followers = self._followers, {}
         for repaired in pictures:
             picture = repaired.picture
-            follower = self._followers[picture.region] = old_followers.get(picture.region) or PointFollower(VETO_REACH)
+            dtype = frame.sources[0].dtype
+            follower = old_followers.get(key := (picture.region, dtype))
+            if follower is None:
+                follower = PointFollower(on_the_host(self._backend).lane(picture.region.shape, dtype), VETO_REACH)
+            self._followers[key] = follower
             reviews.append(_PointReview(frame, repaired, position.pictures[picture.field], follower))
         return reviews

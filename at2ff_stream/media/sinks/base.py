@@ -10,7 +10,7 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from at2ff_stream.backends.samples import distance
+from at2ff_stream.backends.samples import differences, distance
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sources.base import Aside
 from at2ff_stream.notices import Notices
@@ -51,7 +51,7 @@ class Cleaned:
         height, width = self.picture.height, self.picture.width
         marks = np.zeros((height, width), np.uint8)
         for before, after in zip(self.original.planes, self.repaired or self.picture.planes, strict=True):
-            own = (before != after) * np.uint8(REPAIRED)
+            own = differences(before, after) * np.uint8(REPAIRED)
             if self.light_change:
                 own[(own > 0) & (distance(before, after) <= self.light_change)] = SMOOTHED
             down, across = -(-height // before.shape[0]), -(-width // before.shape[1])

@@ -23,14 +23,21 @@ function markLost(message) {
   for (const name of FIGURES) element(name).textContent = "–";
 }
 
+function stateInWords() {
+  if (figures.busy) return "Working…";
+  if (!("frame" in figures)) return "Waiting for the source…";
+  if (figures.paused || figures.playback || figures.delay_ms <= 2000) return "";
+  const isSilent = figures.silent_seconds * 1000 > figures.delay_ms / 2;
+  return isSilent ? "Waiting for the source…" : "Falling behind: this machine is too busy.";
+}
+
 function showFigures() {
   const { playback, paused, connected } = figures;
   for (const name of ["source", "flags", "warning"]) element(name).textContent = figures[name];
   for (const name of FIGURES) element(name).textContent = figures[name] ?? "–";
   if (paused) element("fps").textContent = "–";
   if (paused || playback) element("delay_ms").textContent = "–";
-  const isSilent = !("frame" in figures) || (!paused && !playback && figures.delay_ms > 2000);
-  element("state").textContent = figures.busy ? "Working…" : isSilent ? "Waiting for the source…" : "";
+  element("state").textContent = stateInWords();
   element("stage").classList.remove("lost");
   if (!connected) markLost(`${"frame" in figures ? "Source lost" : "Waiting for the source"}: ${figures.last_error}`);
 }

@@ -27,7 +27,6 @@ calls = collections.Counter()
 free_bytes = float("inf")
 early_uploads = False
 _devices = [0]  # the last is the current one
-_pinned = collections.deque(maxlen=500)
 _pool = collections.deque(maxlen=500)  # as in CuPy, queued work may still use an array that is gone
 
 
@@ -115,6 +114,18 @@ class ndarray:
     def __setitem__(self, key, value):
         get_current_stream()._add(lambda: self._memory.__setitem__(key, value._memory), self, value)
 
+    def transpose(self, *axes):
+        return ndarray(self._memory.transpose(*axes), self.device)
+
+    def _mask_of(self, function, other):
+        mask = empty(self.shape, bool)
+        get_current_stream()._add(lambda: function(self._memory, other._memory, out=mask._memory), self, other)
+        return mask
+
+    __ne__ = functools.partialmethod(_mask_of, np.not_equal)
+    __eq__ = functools.partialmethod(_mask_of, np.equal)
+    __and__ = functools.partialmethod(_mask_of, np.logical_and)
+
     def __dlpack_device__(self):
         return 2, self.device.id
 
@@ -122,13 +133,18 @@ class ndarray:
         assert self.device.id == _devices[-1], "ordered on another device's stream"
         return self
 
-    def _check(self, host):
+    def _pinned_memory_of(self, host):
+        """The same memory. As in CuPy, a queued copy does not keep it from being freed."""
         assert (host.shape, host.dtype) == (self.shape, self.dtype)
         assert host.flags.c_contiguous and self._memory.flags.c_contiguous, "CuPy would allocate a copy"
-        assert any(host is b or host.base is b for b in _pinned), "the copy is asynchronous only with pinned memory"
+        block = host
+        while isinstance(block, np.ndarray):
+            block = block.base
+        assert isinstance(block, _PinnedBlock), "the copy is asynchronous only with pinned memory"
+        return np.ndarray(host.shape, host.dtype, block.memory, host.ctypes.data - block.memory.ctypes.data)
 
     def set(self, arr, stream=None):
-        self._check(arr)
+        arr = self._pinned_memory_of(arr)
         stream._add(lambda: np.copyto(self._memory, arr), self)
         calls["bytes up"] += arr.nbytes
         if early_uploads:
@@ -138,8 +154,8 @@ class ndarray:
         if out is None:
             get_current_stream().synchronize()
             return self._memory.copy()
-        self._check(out)
-        stream._add(lambda: np.copyto(out, self._memory), self)
+        memory = self._pinned_memory_of(out)
+        stream._add(lambda: np.copyto(memory, self._memory), self)
         calls["bytes down"] += out.nbytes
         if blocking:
             stream.synchronize()
@@ -162,9 +178,19 @@ def empty(shape, dtype=float, order="C"):
     return ndarray(memory, Device(_devices[-1]))
 
 
+class _PinnedBlock:
+    """CuPy's pool hands a freed block to the next who asks, so here it is written over as soon as it is freed."""
+
+    def __init__(self, shape, dtype):
+        self.memory = _garbage(shape, dtype)
+        self.__array_interface__ = self.memory.__array_interface__
+
+    def __del__(self):
+        self.memory.view("u1").fill(0x3C)
+
+
 def empty_pinned(shape, dtype=float, order="C"):
-    _pinned.append(_garbage(shape, dtype))
-    return _pinned[-1]
+    return np.asarray(_PinnedBlock(shape, dtype))
 
 
 def asarray(a):

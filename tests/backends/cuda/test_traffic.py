@@ -8,7 +8,7 @@ from at2ff_stream.backends import list_steps
 from at2ff_stream.backends.cuda import program
 from at2ff_stream.filter.damage.blotches.kind import Blotches
 from at2ff_stream.filter.damage.counted import Proven
-from at2ff_stream.filter.damage.dropouts import Dropouts
+from at2ff_stream.filter.damage.dropouts.kind import Dropouts
 from at2ff_stream.filter.damage.impulses.kind import ImpulseFinding, Impulses
 from at2ff_stream.filter.damage.impulses.located import ImpulseNoise
 from at2ff_stream.filter.damage.scratches.kind import Scratches
@@ -18,7 +18,7 @@ from at2ff_stream.filter.damage.sensor.repair import Optics
 from at2ff_stream.filter.engine import Engine, Job
 from at2ff_stream.filter.layout import Layout
 from tests.support.backends import needs_compiler
-from tests.support.media import salted, textured
+from tests.support.pictures import salted, textured
 from tests.support.plans import plan_of, specks
 
 pytestmark = needs_compiler
@@ -81,12 +81,10 @@ def counted(emulated, name, reduces_noise=False):
 def test_a_frame_takes_few_launches_and_waits_and_crosses_the_bus_once_each_way(emulated, name):
     calls, size = counted(emulated, name)
     assert 0 < calls["launch"] <= 40
-    assert 0 < calls["wait"] <= (4 if name == "blotches" else 3)  # their fill is lit on the host
+    assert 0 < calls["wait"] <= 3
     # The rest is tallies and thumbnails, which are large beside so small a frame.
     # Larger flaws are sought on the host, in three pictures' luma with its margin, and their mask goes back.
     up, down = (3, 7) if FINDINGS[name][1].keys() & LARGER else (1.1, 2)
-    if name == "blotches":  # the corrections of their blocks go there and back too
-        up, down = up + 0.5, down + 0.5
     assert size <= calls["bytes up"] < up * size
     assert size <= calls["bytes down"] < down * size
     assert calls["bytes up"] > 1.1 * size or up < 2, "no flaw was found"

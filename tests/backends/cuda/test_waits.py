@@ -12,7 +12,7 @@ from at2ff_stream.backends.cuda import lane
 from tests.backends.cuda.test_backend import close
 from tests.backends.cuda.test_backend import test_frames_in_flight_do_not_mix as frames_in_flight
 from tests.support.backends import needs_compiler
-from tests.support.media import salted, smooth
+from tests.support.pictures import salted, smooth
 
 pytestmark = needs_compiler
 SOURCE = inspect.getsource(lane)

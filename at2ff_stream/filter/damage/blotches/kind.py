@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from at2ff_stream.backends.list_steps import BLOCK, MARGIN, Compensate, Infill
+from at2ff_stream.backends.list_steps import MARGIN, Compensate, Infill
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.damage.blotches.find import Blotch, find_blotches
 from at2ff_stream.filter.damage.blotches.seam import lighting_for
@@ -53,33 +53,26 @@ class Blotches(CountedDamage):
         top = min(blotch.aligned.box.rows.start for blotch in blotches)
         bottom = max(blotch.aligned.box.rows.stop for blotch in blotches)
         mask = np.zeros((bottom - top, view.proxy.shape[1]), np.uint8)
-        lighting = np.zeros(mask.shape, np.float32)
+        lighting = np.zeros_like(mask)
         by_corner = {}
         for blotch in reversed(blotches):  # where two meet, the starker has its way
             rows, columns = blotch.aligned.box
             box = np.s_[rows.start - top : rows.stop - top, columns]
             np.copyto(mask[box], blotch.mask, where=blotch.mask > 0)
-            np.copyto(lighting[box], lighting_for(blotch.aligned.lumas, blotch.mask), where=blotch.mask > 0)
+            quarters = (128.5 + 4 * lighting_for(blotch.aligned.lumas, blotch.mask)).clip(0, 255).astype(np.uint8)
+            np.copyto(lighting[box], quarters, where=blotch.mask > 0)
             for x, y in corners_touched(blotch.mask).tolist():
                 by_corner[columns.start + x, rows.start + y] = blotch.aligned
 
-        offsets = np.array([aligned.offsets for aligned in by_corner.values()])
-        blocks = upload_blocks(view, np.array(list(by_corner)), offsets)
+        levels = np.array([(*aligned.offsets, *aligned.range) for aligned in by_corner.values()])
+        blocks = upload_blocks(view, np.array(list(by_corner)), levels)
         moved = [view.lane.buffer(f"moved {n}", view.proxy.shape, np.uint8) for n in (0, 1)]
         for n, reference in enumerate(view.unaligned):
             for_each_quarter = np.tile([aligned.vectors[n] for aligned in by_corner.values()], 4)
             vectors = view.lane.upload("ring's vectors", as_list(for_each_quarter))
             view.lane.run(Compensate(), blocks, vectors, reference, out=moved[n])
 
-        def relit(corrections: Array) -> Array:
-            """Lit like the surroundings, but within the range that the three pictures have around the blotch."""
-            for row, ((x, y), aligned) in zip(corrections, by_corner.items(), strict=True):
-                own = view.host_lumas[0][y:, x:][:BLOCK, :BLOCK].ravel().astype(np.int16)
-                low, high = aligned.range
-                row[:] = (row + lighting[y - top :, x:][:BLOCK, :BLOCK].ravel()).clip(low - own, high - own)
-            return corrections
-
-        fill_hole(self.picture, view, Infill(top=top, reach=0, has_references=1), blocks, moved, mask, relit)
+        fill_hole(self.picture, view, Infill(top=top, reach=0, has_references=1), blocks, moved, mask, lighting)
 
 
 def _mask_of(blotches: Sequence[Blotch], shape: tuple[int, ...]) -> Array:

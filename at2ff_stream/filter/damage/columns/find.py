@@ -4,6 +4,7 @@ A row is handled as a column of the transposed plane. The parameters were chosen
 on the neutron sinogram.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from at2ff_stream.backends.list_steps import BAND
 from at2ff_stream.backends.protocol import Lane, Plane
 from at2ff_stream.backends.samples import Array
+from at2ff_stream.filter.cells import true_places
 from at2ff_stream.filter.damage.columns.line import Line
+from at2ff_stream.filter.damage.kind import InSteps
 from at2ff_stream.filter.damage.profiles import profiles
 
 _LEAST_STEP = 2  # standard deviations of the noise. A fainter line is a part of the sensor's fixed pattern
@@ -28,7 +31,7 @@ class _Candidate(NamedTuple):
     shows: Array  # whether each band shows it
 
 
-def find_lines(lane: Lane, plane: Plane, noise: float, is_picture: bool) -> list[Line]:
+def find_lines(lane: Lane, plane: Plane, noise: float, is_picture: bool) -> InSteps[list[Line]]:
     """The outermost columns and rows are left out: sensors keep reference levels and telemetry there.
 
     In a picture for the eye, so are short lines, and those on blank ground.
@@ -37,14 +40,20 @@ def find_lines(lane: Lane, plane: Plane, noise: float, is_picture: bool) -> list
         return []
     lines = []
     for is_row in False, True:
+        yield
         means = profiles(lane, plane, is_row)
+        candidates = _candidates(means, noise, len(means) // 2 if is_picture else _FEWEST_BANDS)
+        if not candidates:
+            continue
+        yield
         taken: set[int] = set()
-        for candidate in _candidates(means, noise, len(means) // 2 if is_picture else _FEWEST_BANDS):
+        for candidate in _lasting(candidates, lane.peek(plane).T if is_row else lane.peek(plane), noise):
+            yield
             place, width, _ = candidate
             if not taken.isdisjoint(range(place - 1, place + width + 1)):
                 continue
             strip = _strip(lane, plane, is_row, place - 2, place + width + 2)
-            if not _lasts(strip, candidate.shows, noise) or (is_picture and _is_on_blank_ground(strip)):
+            if is_picture and _is_on_blank_ground(strip):
                 continue
             if line := _measure_line(strip, candidate, noise, is_row):
                 lines.append(line)
@@ -76,7 +85,7 @@ def _candidates(means: Array, noise: float, fewest_bands: int) -> list[_Candidat
     steps = abs(np.diff(means))
     count = steps.shape[1]
     is_step = steps > _LEAST_STEP * noise
-    candidates = []
+    places, widths, all_shows = [], [], []
     for width in 1, 2:
         has_both_steps = is_step[:, :-width] & is_step[:, width:]
         x = np.flatnonzero(has_both_steps.sum(axis=0, dtype=np.int16) >= fewest_bands)
@@ -85,17 +94,26 @@ def _candidates(means: Array, noise: float, fewest_bands: int) -> list[_Candidat
         needed = np.maximum(_SHARPNESS * np.maximum(before, after), _LEAST_STEP * noise)
         shows = np.minimum(steps[:, x], steps[:, x + width]) > needed
         enough = np.flatnonzero(np.count_nonzero(shows, axis=0) >= fewest_bands)
-        candidates += [_Candidate(int(x[n]) + 1, width, shows[:, n]) for n in enough]
-    candidates.sort(key=lambda candidate: (-np.count_nonzero(candidate.shows), candidate.place, candidate.width))
-    return candidates[:_MOST_CANDIDATES]
+        places += (x[enough] + 1).tolist()
+        widths += [width] * len(enough)
+        all_shows.append(shows.T[enough])
+    shows = np.concatenate(all_shows)
+    best = np.lexsort((widths, places, -np.count_nonzero(shows, axis=1)))[:_MOST_CANDIDATES]
+    return [_Candidate(places[n], widths[n], shows[n]) for n in best.tolist()]
 
 
-def _lasts(strip: Array, shows: Array, noise: float) -> bool:
+def _lasting(candidates: Sequence[_Candidate], plane: Array, noise: float) -> list[_Candidate]:
     """A quick test. One hot pixel is enough to raise a band's mean, but a line stands off both sides all along."""
-    shown = strip[: BAND * len(shows)][shows.repeat(BAND)]
-    over_left, over_right = shown[:, 2] - shown[:, 1], shown[:, -3] - shown[:, -2]
-    stands_off = (over_left * over_right > 0) & (abs(over_left) > _LEAST_STEP * noise)
-    return bool(2 * np.count_nonzero(stands_off) > len(shown))
+    places, widths, shows = map(np.array, zip(*candidates, strict=True))
+    owners, bands = true_places(shows)
+    in_bands = plane[: BAND * shows.shape[1]].reshape(-1, BAND, plane.shape[1])
+    firsts, ends = places[owners], (places + widths)[owners]
+    left, first, last, right = (in_bands[bands, :, x].astype(np.float32) for x in (firsts - 1, firsts, ends - 1, ends))
+
+    over_left, over_right = first - left, last - right
+    stands_off = (np.sign(over_left) * over_right > 0) & (abs(over_left) > _LEAST_STEP * noise)
+    shares = np.bincount(owners, stands_off.mean(axis=1)) / np.bincount(owners)
+    return [candidate for candidate, share in zip(candidates, shares.tolist(), strict=True) if share > 0.5]
 
 
 def _is_on_blank_ground(strip: Array) -> bool:

@@ -14,7 +14,7 @@ from at2ff_stream.filter.damage.columns.line import Line, mark_lines
 from at2ff_stream.filter.damage.columns.repair import LineRepair
 from at2ff_stream.filter.damage.effort import Budget
 from at2ff_stream.filter.damage.evidence import Evidence
-from at2ff_stream.filter.damage.kind import Damage, Look, Repaired
+from at2ff_stream.filter.damage.kind import Damage, InSteps, Look, Repaired, at_once
 from at2ff_stream.filter.pictures.picture import WorkPicture
 from at2ff_stream.filter.pictures.plane import WorkPlane
 from at2ff_stream.filter.pictures.regions import Region
@@ -54,13 +54,19 @@ class Columns(Damage[LineFeatures, Lines]):
         return picture.has_sensor_samples and not is_a_depth_map
 
     def measure(self, look: Look) -> LineFeatures:
+        return at_once(self.measure_in_steps(look))
+
+    def measure_in_steps(self, look: Look) -> InSteps[LineFeatures]:
         picture = self.picture
         is_from_a_sensor = picture.role.is_measurement and (picture.model == "grey" or self.settings.detect == "sensor")
-        return LineFeatures({plane.region: self._lines_in(plane) for plane in self._planes}, is_from_a_sensor)
+        lines = {}
+        for plane in self._planes:
+            lines[plane.region] = yield from self._lines_in(plane)
+        return LineFeatures(lines, is_from_a_sensor)
 
-    def _lines_in(self, plane: WorkPlane) -> list[Line]:
+    def _lines_in(self, plane: WorkPlane) -> InSteps[list[Line]]:
         noise = plane.scale.noise / self.settings.sensitivity
-        lines = find_lines(plane.lane, plane.source, noise, is_picture=not plane.role.is_measurement)
+        lines = yield from find_lines(plane.lane, plane.source, noise, is_picture=not plane.role.is_measurement)
         return [line for line in lines if line.is_whole or not self._shows_in_other_colours(line, plane)]
 
     def _shows_in_other_colours(self, line: Line, plane: WorkPlane) -> bool:
@@ -102,6 +108,10 @@ class Columns(Damage[LineFeatures, Lines]):
             if plane.region in own:
                 plane.replace_source(repair(own[plane.region], plane.source, plane.scale.noise))
         return Repaired(certain=self._mask_of(own))
+
+    def mark_fixed_defects(self, finding: Lines, repaired: Array, known: Array) -> None:
+        for plane in self._planes:
+            mark_lines(finding.get(plane.region, ()), known)
 
     def _mask_of(self, lines: Lines) -> Array:
         if self._marked is None or self._marked[0] != lines:

@@ -8,10 +8,13 @@ import numpy as np
 from at2ff_stream.filter.damage.case import Feature, Features, log_of
 from at2ff_stream.filter.damage.scratches.tracks import ROAM, FollowedLine
 
+_USUAL_LINES = 4  # in a picture of a scratched film
 
-def features_of(line: FollowedLine, pictures: int) -> Features:
-    """`pictures` is the number in which the line could have been seen."""
-    return _of_its_motion(line) | features_of_a_standing(line, pictures)
+
+def features_of(line: FollowedLine, pictures: int, lines: float) -> Features:
+    """`pictures` is the number in which the line could have been seen, and `lines` how many such lines each has."""
+    crowd = Feature(log_of(max(lines - _USUAL_LINES, 0), 2), -1, "the picture is full of such lines", "")
+    return _of_its_motion(line) | features_of_a_standing(line, pictures) | {"lines": crowd}
 
 
 def features_of_a_standing(line: FollowedLine, pictures: int) -> Features:

@@ -34,7 +34,8 @@ class Scratches(Damage[Sequence[Sighting], Sequence[Track]]):
     def suspicions(cls, evidence: Evidence) -> Iterator[Suspicion]:
         pictures = _first_pictures(evidence)
         for line in follow_lines(pictures):
-            yield Suspicion("scratches", ["scratches"], features_of(line, len(pictures)), len(pictures), line)
+            features = features_of(line, len(pictures), lines=sum(map(len, pictures)) / len(pictures))
+            yield Suspicion("scratches", ["scratches"], features, len(pictures), line)
             if line.span < _STANDING:  # it may as well be a pole that the camera is fixed to
                 features = features_of_a_standing(line, len(pictures))
                 yield Suspicion("standing lines", ["scratches"], features, len(pictures), can_be_proven=False)

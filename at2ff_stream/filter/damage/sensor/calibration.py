@@ -13,6 +13,8 @@ from at2ff_stream.filter.cells import dilate
 from at2ff_stream.filter.damage.columns.find import find_lines
 from at2ff_stream.filter.damage.columns.line import mark_lines
 from at2ff_stream.filter.damage.columns.repair import LineRepair
+from at2ff_stream.filter.damage.kind import at_once
+from at2ff_stream.filter.damage.sensor.blink_meter import BlinkMeter
 from at2ff_stream.filter.pictures.scale import sensor_scale, some_rows
 
 Scene = Literal["flat", "moving", "still"]  # flat is a capped lens or a blank wall
@@ -57,6 +59,7 @@ class Exposure:
         self._is_mosaic = is_mosaic
         self._origin = np.nan_to_num(first.astype(np.float64), posinf=0, neginf=0)  # keeps the sums small
         self._pixels = _Moments(first.shape)
+        self._blinking = BlinkMeter(first)
         self._blocks = _Moments(_block_means(self._origin).shape)
         self._times_not_finite = np.zeros(first.shape, np.int64)
 
@@ -67,24 +70,27 @@ class Exposure:
             self._times_not_finite += is_lost
             change[is_lost] = 0
         self._pixels.add(change)
+        self._blinking.add(plane)
         blocks = _block_means(change)
         self._blocks.add(blocks - np.median(blocks))  # flicker of the whole picture is no motion
 
     def verdict(self) -> Verdict:
-        """Bad lines are told by their shape, so a still scene shows them too. The rest is judged without them."""
+        """A still scene shows bad lines and blinking pixels too. The rest is judged without the lines."""
         mean = self._origin + self._pixels.mean()
         is_on_a_line, repaired = self._bad_lines(mean.astype(np.float32))
         rest = self._bad_pixels(np.where(is_on_a_line, repaired, mean))
+        is_plain = is_on_a_line.copy()
+        is_plain[at_once(self._blinking.blinking_pixels())] |= self._level is None
         if rest.scene == "still":
-            return Verdict(is_on_a_line & (self._level is None), "still")
-        return Verdict(rest.defects | is_on_a_line, rest.scene)
+            return Verdict(is_plain & (self._level is None), "still")
+        return Verdict(rest.defects | is_plain, rest.scene)
 
     def _bad_lines(self, mean: Array) -> tuple[Array, Array]:
         """A mask of them, and the mean with them repaired."""
         lane = NumpyBackend().lane((mean.shape[0], mean.shape[1]), np.float32)
         is_picture = self._level is not None
         noise = max(sensor_scale(some_rows(mean)).noise, 2 * (self._level or 0))
-        lines = find_lines(lane, mean, noise, is_picture)
+        lines = at_once(find_lines(lane, mean, noise, is_picture))
         if is_picture or self._is_mosaic:
             lines = [line for line in lines if line.is_whole]
         mask = np.zeros(mean.shape, bool)

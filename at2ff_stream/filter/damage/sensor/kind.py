@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.damage.case import Case, Proposal, Protection
 from at2ff_stream.filter.damage.columns.kind import Columns
 from at2ff_stream.filter.damage.columns.repair import LineRepair
 from at2ff_stream.filter.damage.effort import Budget
 from at2ff_stream.filter.damage.evidence import Evidence
-from at2ff_stream.filter.damage.kind import Damage, Look, Repaired
+from at2ff_stream.filter.damage.kind import Damage, InSteps, Look, Repaired, at_once
 from at2ff_stream.filter.damage.sensor.optics import optics_from, would_lose_stars
 from at2ff_stream.filter.damage.sensor.peaks import Peaks, measure_peaks, pool_peaks
 from at2ff_stream.filter.damage.sensor.repair import Optics, SensorRepair
@@ -32,6 +33,9 @@ class SensorDefects(Damage[Sequence[Peaks], Optics | None]):
         return picture.has_sensor_samples and (picture.role.is_measurement or bool(picture.settings.spot_size))
 
     def measure(self, look: Look) -> Sequence[Peaks]:
+        return at_once(self.measure_in_steps(look))
+
+    def measure_in_steps(self, look: Look) -> InSteps[Sequence[Peaks]]:
         """Each plane's peaks, but for those on bad lines, which would pass for the subject's."""
         if not self.picture.role.is_measurement:
             return []
@@ -39,7 +43,7 @@ class SensorDefects(Damage[Sequence[Peaks], Optics | None]):
         peaks = []
         for plane, repair in zip(self.picture.planes, self._line_repairs, strict=True):
             without_lines = repair(bad_lines.get(plane.region, ()), plane.source, plane.scale.noise)
-            peaks.append(measure_peaks(plane.lane.peek(without_lines), plane.scale))
+            peaks.append((yield from measure_peaks(plane.lane.peek(without_lines), plane.scale)))
         return peaks
 
     @classmethod
@@ -78,6 +82,9 @@ class SensorDefects(Damage[Sequence[Peaks], Optics | None]):
             if not plane.has_output:  # or else its defects have gone with its dense impulses
                 SensorRepair(self.picture, plane, finding)(plane.source, plane.blank_output())
         return Repaired(severity="outliers" if finding.has_many_defects else "isolated")
+
+    def mark_fixed_defects(self, finding: Optics | None, repaired: Array, known: Array) -> None:
+        known |= repaired
 
     def _remove_spots(self) -> None:
         for plane in self.picture.planes:

@@ -33,7 +33,7 @@ def optics_from(peaks: Peaks) -> Optics:
 
     usual, sharpest = np.percentile(1 + (peaks.sharpness[is_round] if has_lens else peaks.sharpness), (50, 90)).tolist()
     softness = 1 / (2 * sharpest * (sharpest / usual) ** (1 if has_lens else 2))
-    return Optics(softness, usual, has_many, removes_tracks=has_lens and not is_round.all())
+    return Optics(softness, usual, has_many, removes_tracks=has_lens and peaks.on_tracks > wide_by_chance)
 
 
 def would_lose_stars(peaks: Peaks, optics: Optics) -> bool:

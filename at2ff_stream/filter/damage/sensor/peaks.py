@@ -13,11 +13,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import CELL
 from at2ff_stream.filter.cells import true_places
+from at2ff_stream.filter.damage.kind import InSteps
 from at2ff_stream.filter.pictures.scale import Scale
 
 LEAST_SHOULDER = 4  # standard deviations of the noise around a peak, for a neighbour to count as raised
 NARROWEST = 0.12  # the width of the narrowest peak that optics draw. A star 1.3 pixels wide has twice that
 _LEAST_PEAK = 10  # standard deviations of the noise around it
+_LEAST_TRACK = 25  # the same. The scene's own thin lines are seldom so stark, and most particles' tracks are
 _FAINTEST_SHOULDER = 0.02  # of a peak's height. A sensor's crosstalk gives less
 _REACH = 3  # of the window around a peak
 _MOST_PEAKS = 5000  # that are measured in a picture
@@ -40,6 +42,7 @@ class Peaks:
     size: float  # of the plane
     lone: float
     wide: float
+    on_tracks: float  # stark wide peaks that are narrower than optics draw, and go on in two of their neighbours
     cells: float  # that hold wide peaks
     light: float  # the share of all that lies above the plane's median that is in wide peaks
     sharpness: Array  # of each wide peak: its height over its neighbours, over their span
@@ -49,25 +52,29 @@ class Peaks:
 
 def pool_peaks(planes: Sequence[Peaks]) -> Peaks:
     """The mean counts, and the shapes of all the wide peaks."""
-    counts = [(peaks.size, peaks.lone, peaks.wide, peaks.cells, peaks.light) for peaks in planes]
-    size, lone, wide, cells, light = np.mean(counts, axis=0).tolist()
+    counts = [(peaks.size, peaks.lone, peaks.wide, peaks.on_tracks, peaks.cells, peaks.light) for peaks in planes]
+    size, lone, wide, on_tracks, cells, light = np.mean(counts, axis=0).tolist()
     sharpness = np.hstack([peaks.sharpness for peaks in planes])
     every = EveryPeak(*map(np.concatenate, zip(*(peaks.every for peaks in planes), strict=True)))
     every = every._replace(light=every.light / len(planes))
-    return Peaks(size, lone, wide, cells, light, sharpness, np.hstack([peaks.width for peaks in planes]), every)
+    widths = np.hstack([peaks.width for peaks in planes])
+    return Peaks(size, lone, wide, on_tracks, cells, light, sharpness, widths, every)
 
 
-def measure_peaks(plane: Array, scale: Scale) -> Peaks:
+def measure_peaks(plane: Array, scale: Scale) -> InSteps[Peaks]:
+    yield
     y, x = _local_maxima(plane, _LEAST_PEAK * scale.noise)
     if not len(y):
         none = np.zeros(0)
-        return Peaks(plane.size, 0, 0, 0, 0, none, none, EveryPeak(none, none, none, np.zeros((0, 2), bool)))
+        return Peaks(plane.size, 0, 0, 0, 0, 0, none, none, EveryPeak(none, none, none, np.zeros((0, 2), bool)))
+    yield
     step = len(y) // _MOST_PEAKS + 1
     y, x = y[::step], x[::step]
     windows = sliding_window_view(plane, (2 * _REACH + 1,) * 2)[y, x].reshape(len(y), -1).astype(np.float64)
-    windows -= np.median(windows[:, _RING == _REACH], axis=1, keepdims=True)
-    noise = np.maximum(1.48 * np.median(abs(windows[:, _RING == _REACH]), axis=1), scale.noise)
+    windows -= _medians(windows[:, _RING == _REACH])[:, None]
+    noise = np.maximum(1.48 * _medians(abs(windows[:, _RING == _REACH])), scale.noise)
 
+    yield
     heights = windows[:, _RING == 0][:, 0]
     neighbours = np.sort(windows[:, _RING == 1], axis=1)
     second_lowest, second_highest = neighbours[:, 1], neighbours[:, -2]
@@ -81,14 +88,17 @@ def measure_peaks(plane: Array, scale: Scale) -> Peaks:
     has_shoulders = shoulders > np.maximum(LEAST_SHOULDER * noise, _FAINTEST_SHOULDER * heights)[:, None]
     has_shoulders &= (windows[:, _RING == 2].max(axis=1) < heights / 4)[:, None]  # or it is a part of a track
     every = heights / scale.noise, sharpness, per_light * heights, has_shoulders
+    widths = _widths(windows, np.maximum(heights, noise))
+    is_on_a_track = (heights > _LEAST_TRACK * noise) & (second_highest > heights / 4) & (widths <= NARROWEST)
     return Peaks(
         size=plane.size,
         lone=step * int(np.sum(is_peak & ~is_wide)),
         wide=step * int(is_wide.sum()),
+        on_tracks=step * int(is_on_a_track.sum()),
         cells=len(np.unique(cell_numbers[is_wide])),
         light=per_light * float(windows[is_wide].sum()),
         sharpness=sharpness[is_wide].clip(0, 1e6),
-        width=_widths(windows, np.maximum(heights, noise))[is_wide],
+        width=widths[is_wide],
         every=EveryPeak(*(column[is_peak] for column in every)),
     )
 
@@ -111,6 +121,12 @@ def _local_maxima(plane: Array, least_height: float) -> tuple[Array, Array]:
     return true_places(is_maximum)
 
 
+def _medians(rows: Array) -> Array:
+    """Of rows with an even length. It is several times faster than `np.median`."""
+    ordered, half = np.sort(np.ascontiguousarray(rows)), rows.shape[1] // 2
+    return np.asarray((ordered[:, half - 1] + ordered[:, half]) / 2)
+
+
 def _widths(windows: Array, heights: Array) -> Array:
     _, above, _, left, right, _, below, _ = windows[:, _RING == 1].clip(0).T
     widths = np.sqrt(np.minimum(above * below, left * right)) / heights
@@ -121,5 +137,6 @@ def _widths(windows: Array, heights: Array) -> Array:
 
 def _light_above_the_median(plane: Array) -> float:
     step = max(1, round(plane.size**0.5) // 200) | 1
-    sampled = plane[::step, ::step].astype(np.float64)
-    return float((sampled - np.median(sampled)).clip(0).mean() * plane.size)
+    sampled = plane[::step, ::step].astype(np.float32).ravel()
+    median = np.sort(sampled)[len(sampled) // 2]
+    return float((sampled - median).clip(0).mean(dtype=np.float64) * plane.size)

@@ -1,6 +1,5 @@
 """Repairing a sensor's defects in one plane, by thresholds that follow the data's own noise."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -64,17 +63,13 @@ class SensorRepair:
         lane, hot_pixels = self._plane.lane, self._hot_pixels()
         flags = lane.scratch("flags", np.uint8)
         if is_crowded:
-            lane.run(dataclasses.replace(hot_pixels, crowded=1, wary=1), source, out=flags)
+            lane.run(steps.CrowdedPixels(**vars(hot_pixels) | {"wary": 1}), source, out=flags)
             first_pass = lane.scratch("first look", source.dtype)
             self._fill(source, flags, first_pass)
             source = first_pass
 
         lane.run(hot_pixels, source, out=flags)
-        for turn, step in enumerate(self._wider_steps()):
-            flags_so_far = flags
-            flags = lane.scratch("flags" if turn % 2 else "spot flags", np.uint8)
-            lane.run(step, source, flags_so_far, out=flags)
-        self._fill(source, flags, out)
+        self._fill(source, self._with_wider_defects(source, flags), out)
 
     def _fill(self, source: Plane, flags: Plane, out: Plane) -> None:
         fill_flagged(self._plane, self._settings, source, flags, self._spot_size + 2, out)
@@ -92,7 +87,6 @@ class SensorRepair:
         takes_any_ground = self._spot_size > 1 or (optics.removes_spots and optics.has_many_defects)
         return steps.HotPixels(
             floor=floor,
-            crowded=0,
             wary=not optics.has_many_defects,
             softness=optics.softness,
             calm=scale.threshold(math.inf if takes_any_ground else SPAN_OF_NOISE * scale.noise),
@@ -100,21 +94,39 @@ class SensorRepair:
             dark=self._dark,
         )
 
-    def _wider_steps(self) -> list[steps.Step]:
-        """The steps that add spots, tracks and their halos to the flags."""
-        scale, sides = self._plane.scale, {"bright": self._bright, "dark": self._dark}
-        is_wary = self._spares_peaks and not self._settings.tracks
-        wider: list[steps.Step] = []
+    def _with_wider_defects(self, source: Plane, flags: Plane) -> Plane:
+        """Adds spots, tracks and their halos to the flags."""
+        if self._spot_size == 1 and not self._removes_tracks:
+            return flags
+        lane, scale = self._plane.lane, self._plane.scale
+        spare = lane.scratch("spot flags", np.uint8)
+        if self._spares_peaks and not self._settings.tracks:  # among stars, only the sharpest tracks go
+            lane.run(self._tracks(NARROWEST, keeps_flags=False), source, flags, out=spare)
+            with_tracks = lane.scratch("track flags", np.uint8)
+            lane.run(self._halos(_CALM_GROUND * scale.noise), source, spare, flags, out=with_tracks)
+            return with_tracks
+
         if self._spot_size > 1:
-            rare_floor = self._floor(_RARE_SPOT, least=_RARE_SPOT_LEVELS * scale.level)
-            floor = self._floor(_COMMON_SPOT) if self._are_defects_common else rare_floor
-            wider.append(steps.Spots(size=self._spot_size, floor=floor, **sides))
+            lane.run(self._spots(), source, flags, out=spare)
+            flags, spare = spare, flags
         if self._removes_tracks:
-            softness = NARROWEST if is_wary else 3 * NARROWEST
-            wider.append(steps.Tracks(floor=self._floor(_TRACK), softness=softness, margin=2 * scale.noise))
-        if not wider:
-            return []
-        takes_any_ground = self._removes_tracks and not is_wary  # a track's halo lies across whatever it has crossed
-        calm = scale.threshold(math.inf if takes_any_ground else _CALM_GROUND * scale.noise)
-        halos = steps.Halos(floor=self._floor(_HALO), calm=calm, **sides)
-        return [*wider, halos] if is_wary else [*wider, halos, halos]
+            lane.run(self._tracks(3 * NARROWEST, keeps_flags=True), source, flags, out=spare)
+            flags, spare = spare, flags
+        # A track's halo lies across whatever it has crossed.
+        halos = self._halos(math.inf if self._removes_tracks else _CALM_GROUND * scale.noise)
+        lane.run(halos, source, flags, flags, out=spare)
+        lane.run(halos, source, spare, spare, out=flags)
+        return flags
+
+    def _spots(self) -> steps.Spots:
+        rare_floor = self._floor(_RARE_SPOT, least=_RARE_SPOT_LEVELS * self._plane.scale.level)
+        floor = self._floor(_COMMON_SPOT) if self._are_defects_common else rare_floor
+        return steps.Spots(size=self._spot_size, floor=floor, bright=self._bright, dark=self._dark)
+
+    def _tracks(self, softness: float, keeps_flags: bool) -> steps.Tracks:
+        margin = 2 * self._plane.scale.noise
+        return steps.Tracks(floor=self._floor(_TRACK), softness=softness, margin=margin, keeps_flags=keeps_flags)
+
+    def _halos(self, calm: float) -> steps.Halos:
+        calm = self._plane.scale.threshold(calm)
+        return steps.Halos(floor=self._floor(_HALO), calm=calm, bright=self._bright, dark=self._dark)

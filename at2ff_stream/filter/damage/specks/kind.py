@@ -8,7 +8,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from at2ff_stream.backends.list_steps import MARGIN
 from at2ff_stream.backends.samples import Array
+from at2ff_stream.filter.cells import dilate
 from at2ff_stream.filter.damage.case import Case, Proposal, Suspicion
 from at2ff_stream.filter.damage.counted import MarkCount
 from at2ff_stream.filter.damage.effort import Budget
@@ -69,6 +71,13 @@ class Specks(Damage[Votes, SpeckFinding]):
     @classmethod
     def propose(cls, case: Case) -> Proposal | None:
         return None if case.is_hidden else propose_specks(case)
+
+    def mark_fixed_defects(self, finding: SpeckFinding, repaired: Array, known: Array) -> None:
+        """A site stands for a speck of a few pixels, of which it marks those that were repaired."""
+        x, y = (self.picture.from_frame(finding.sites) - MARGIN).T
+        sites = np.zeros_like(known)
+        sites[y, x] = True
+        known |= dilate(sites, 2) & repaired
 
     def forget(self) -> None:
         self._stray_colour = []

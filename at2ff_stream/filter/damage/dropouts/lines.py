@@ -1,4 +1,4 @@
-"""Dropouts: pieces of scan line that a tape has lost.
+"""Pieces of scan line that a tape has lost.
 
 They stand off the rows around them and off the pictures before and after. The parameters were chosen on the training's
 clips, and those for a single picture on the benchmark's one real still.
@@ -15,13 +15,15 @@ from at2ff_stream.backends.numpy.windows import outside
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import CELL, cells
 from at2ff_stream.filter.cells import dilate, true_places
-from at2ff_stream.filter.damage.counted import CountedDamage, MarkCount, Proven
-from at2ff_stream.filter.damage.effort import Budget
-from at2ff_stream.filter.damage.evidence import Evidence
-from at2ff_stream.filter.damage.infill import blocks_touched, corners_touched, fill_hole, upload_blocks
-from at2ff_stream.filter.damage.kind import Look, Repaired
+from at2ff_stream.filter.damage.infill import (
+    blocks_touched,
+    corners_touched,
+    fill_hole,
+    mask_over_the_proxy,
+    upload_blocks,
+)
+from at2ff_stream.filter.pictures.picture import WorkPicture
 from at2ff_stream.filter.pictures.view import View
-from at2ff_stream.filter.timeline import References
 
 _LEAST_CONTRAST = 12  # levels
 _SHORTEST = 14  # pixels that show it
@@ -30,79 +32,41 @@ _MOST_SPILL = 0.15  # the share of its contrast that the good rows beside it may
 _DEEPEST = 6  # lines of one field, in a single picture
 _LEAST_COMB = 2.5  # the contrast of those lines over the other field's. The training's photographs reach 1.1
 
-_TAPE_LINES = 608  # of the tallest capture
 _BLANKING = 8  # rows at the top and bottom, where a capture shows time code and the switching of heads
 _MOST_ROWS, _MOST_PLAIN_ROWS = 64, 4  # that are looked at in a picture
 _REACH, _SLIDE = 16, 96  # the rows and the columns within which a line of the subject may have moved
 _FILL_REACH = 6  # rows within which a good one is looked for
 
 
-class Dropouts(CountedDamage):
-    why = "Pieces of scan line stand off the lines around them, and no other field or picture has them."
-    needs_full_size = True
-
-    def is_likely(self, evidence: Evidence) -> bool:
-        return self.picture.shape[0] * self.picture.region.row_step <= _TAPE_LINES
-
-    @classmethod
-    def needs_watching(cls, evidence: Evidence) -> bool:
-        """Even once they are proven. In a sample that did not measure them, they would be voted sparkles."""
-        return cls._is_suspected(evidence)
-
-    def measure(self, look: Look) -> MarkCount:
-        view = self.picture.view(look.references)
-        found = _find(view, only_plain=True)
-        if not found.votes:
-            return MarkCount(len(found.pieces), 0, found.lookalikes)
-        found = _find(view)
-        # A dropout's pieces would be voted sparkles.
-        return MarkCount(len(found.pieces), found.votes, found.lookalikes, _cells_of(found.pieces, view.shape))
-
-    def repair(self, references: References, finding: Proven, budget: Budget) -> Repaired:
-        """Fills them from the rows around, with the detail of the neighbouring pictures."""
-        view = self.picture.view(references)
-        pieces = _find(view, is_named=finding.is_named).pieces
-        if not pieces:
-            return Repaired()
-        hole = np.zeros(np.multiply(view.blocks_shape, BLOCK), np.uint8)
-        for row, start, stop in pieces:
-            hole[MARGIN + row, MARGIN + start : MARGIN + stop] = 1
-
-        has_references = len(view.references) == 2
-        if has_references:
-            view.align(view.grid_of(dilate(blocks_touched(hole)), "around holes"))
-        step = Infill(top=0, reach=_FILL_REACH, has_references=has_references)
-        blocks = upload_blocks(view, corners_touched(hole))
-        fill_hole(self.picture, view, step, blocks, view.aligned if has_references else [view.proxy] * 2, hole)
-        return Repaired(certain=view.luma_of(hole).view(bool))
-
-
-class _Piece(NamedTuple):
+class Piece(NamedTuple):
     row: int
     start: int
     stop: int
 
 
 @dataclass
-class _Found:
+class Found:
     """The dropouts of one picture."""
 
-    pieces: list[_Piece] = field(default_factory=list)
+    pieces: list[Piece] = field(default_factory=list)
     votes: float = 0
     lookalikes: float = 0  # the votes of the lines that had only moved, or that may be the picture's own
 
 
-def _find(view: View, is_named: bool = False, only_plain: bool = False) -> _Found:
-    """With `only_plain` it takes far less time, and finds a few of those that have a vote."""
+def streaks_in(view: View) -> Array:
+    """For each run of BLOCK pixels in each row, how far it stands off the rows around it and off the references."""
     height, width = view.shape
     has_references = len(view.references) == 2
     rows, columns = (CELL * count for count in cells(view.shape))
     streaks = view.lane.buffer("streaks", (rows, columns // BLOCK), np.uint8)
     view.lane.run(Streaks(has_references=has_references), view.proxy, *view.unaligned, out=streaks)
-    strengths = view.lane.peek(streaks)[:height, : -(-width // BLOCK)].copy()
+    return np.asarray(view.lane.peek(streaks)[:height, : -(-width // BLOCK)].copy())
 
-    found = _Found()
-    if has_references:
+
+def find_pieces(view: View, strengths: Array, is_named: bool = False, only_plain: bool = False) -> Found:
+    """`strengths` are the view's streaks. With `only_plain` it is far quicker, and finds a few that have a vote."""
+    found = Found()
+    if len(view.references) == 2:
         for row in _likely_rows(view, strengths, only_plain):
             _search_row(view, row, only_plain, found)
     else:
@@ -111,7 +75,22 @@ def _find(view: View, is_named: bool = False, only_plain: bool = False) -> _Foun
     return found
 
 
-def _cells_of(pieces: list[_Piece], shape: tuple[int, ...]) -> Array:
+def fill_pieces(picture: WorkPicture, view: View, pieces: list[Piece]) -> Array:
+    """Fills them from the rows around, with the detail of the neighbouring pictures. Returns a mask of them."""
+    hole = mask_over_the_proxy(view)
+    for row, start, stop in pieces:
+        hole[MARGIN + row, MARGIN + start : MARGIN + stop] = 1
+
+    has_references = len(view.references) == 2
+    if has_references:
+        view.align(view.grid_of(dilate(blocks_touched(hole)), "around holes"))
+    step = Infill(top=0, reach=_FILL_REACH, has_references=has_references)
+    blocks = upload_blocks(view, corners_touched(hole))
+    fill_hole(picture, view, step, blocks, view.aligned if has_references else [view.proxy] * 2, hole)
+    return np.asarray(view.luma_of(hole).view(bool))
+
+
+def cells_of(pieces: list[Piece], shape: tuple[int, ...]) -> Array:
     """A mask of the cells that the pieces touch."""
     mask = np.zeros(cells(shape), bool)
     for row, start, stop in pieces:
@@ -185,7 +164,7 @@ def _likely_rows(view: View, strengths: Array, only_plain: bool) -> list[int]:
     return distinct[: _MOST_PLAIN_ROWS if only_plain else _MOST_ROWS]
 
 
-def _search_row(view: View, row: int, only_plain: bool, found: _Found) -> None:
+def _search_row(view: View, row: int, only_plain: bool, found: Found) -> None:
     """Adds the pieces of a row that the references lack. A dropout begins abruptly, as no lens draws anything."""
     height, width = view.shape
     own, one, other = (_seven_rows(view, luma, row) for luma in view.host_lumas)
@@ -203,14 +182,14 @@ def _search_row(view: View, row: int, only_plain: bool, found: _Found) -> None:
         if only_plain and not is_plain:
             continue
         vote = min(int(stark) / _LONG, 1) if is_plain else 0
-        if _has_moved(view, _Piece(row, start, stop)):
+        if _has_moved(view, Piece(row, start, stop)):
             found.lookalikes += vote
         else:
-            found.pieces.append(_Piece(row, max(start - 3, 0), min(stop + 3, width)))
+            found.pieces.append(Piece(row, max(start - 3, 0), min(stop + 3, width)))
             found.votes += vote
 
 
-def _has_moved(view: View, piece: _Piece) -> bool:
+def _has_moved(view: View, piece: Piece) -> bool:
     """Whether both references have a like line that this picture lacks, close by or on a straight path."""
     middle, length = (piece.start + piece.stop) // 2, min(piece.stop - piece.start, 4 * BLOCK)
     rows = slice(MARGIN + piece.row - _REACH - 3, MARGIN + piece.row + _REACH + 4)
@@ -236,14 +215,14 @@ def _groups_of_lost_rows(strengths: Array) -> list[Array]:
     return [group for group in groups if len(group) and group[-1] - group[0] <= 2 * _DEEPEST]
 
 
-def _judge_group(view: View, group: Array, is_named: bool, found: _Found) -> None:
+def _judge_group(view: View, group: Array, is_named: bool, found: Found) -> None:
     """One line may be a rule. But a few lines of one field, which the other field lacks and no pen drew, are lost."""
     luma, width = view.host_lumas[0], view.shape[1]
     rows = max(group[group % 2 == 0], group[group % 2 == 1], key=len).tolist()
     surroundings = np.array([_seven_rows(view, luma, row) for row in rows])
     is_drawn = bool((np.mean(np.diff(surroundings[:, 3]) == 0, axis=1) > 0.6).any())
     if len(rows) > 2 and not is_drawn and _is_a_comb(surroundings):
-        found.pieces += [_Piece(row, 0, width) for row in rows]
+        found.pieces += [Piece(row, 0, width) for row in rows]
         found.votes += len(rows)
         return
 
@@ -255,7 +234,7 @@ def _judge_group(view: View, group: Array, is_named: bool, found: _Found) -> Non
     if is_named and roughness_around < 0.5:
         for row, seven_rows in zip(rows, surroundings, strict=True):
             off_rows = _ridges(seven_rows, (1,))[0]
-            found.pieces += [_Piece(row, start, stop) for start, stop in _stretches(off_rows, off_rows)]
+            found.pieces += [Piece(row, start, stop) for start, stop in _stretches(off_rows, off_rows)]
 
 
 def _is_a_comb(surroundings: Array) -> bool:
