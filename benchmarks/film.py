@@ -37,15 +37,25 @@ def _share(part: int, whole: int) -> str:
 
 
 def dirt(data: Path) -> None:
-    rows, shares = [], []
+    rows, shares, left_rows = [], [], []
     for path in films(data):
         found = marks.Marks(marks.read(path))
-        scores = found.score(ours(path)), found.score(temporal_median(path))
+        results = ours(path), temporal_median(path)
+        scores = [found.score(result) for result in results]
+        remainders = [found.remainders(result) for result in results]
+        left_rows.append([f"`{path.stem}`", len(remainders[0]), *map(_by_what_is_left, remainders)])
         shares.append([score.dirt_gone / score.dirt for score in scores])
         cells = (f"{score.dirt_gone / score.dirt:.0%}, {score.harm:.2%}" for score in scores)
         rows.append([f"`{path.parent.name}/{path.name}`", scores[0].dirt, *cells])
     rows.append(["Mean", "", *(f"{share:.0%}" for share in np.mean(shares, axis=0))])
     table("Real films: dirt gone, and harm", ["Film", "Marks", "at2ff", "FFmpeg's `tmedian`"], rows)
+    table("Marks of 8 pixels and more: gone, partly left, and left", ["Film", "Marks", "at2ff", "`tmedian`"], left_rows)
+
+
+def _by_what_is_left(remainders: Array) -> str:
+    """The shares of the marks of which under a third is left, more, and over nine tenths."""
+    counts = np.bincount(np.digitize(remainders, (1 / 3, 0.9)), minlength=3)
+    return ", ".join(f"{count / len(remainders):.0%}" for count in counts)
 
 
 def under_dust(clip: Path, folder: Path) -> tuple[Path, Path]:

@@ -20,6 +20,7 @@ from benchmarks.common import Array
 
 _CONTRAST = 14
 _FASTEST = 90  # pixels a picture
+_LARGE = 8  # pixels across, from which what is left of a mark shows as speckle or a ghost
 
 
 @dataclass
@@ -127,6 +128,16 @@ class Marks:
             looked += int(steady.sum())
         dirt, dirt_gone, paths, paths_gone = counts.ravel().tolist()
         return Score(dirt, dirt_gone, paths, paths_gone, moved / max(looked, 1))
+
+    def remainders(self, after: Array) -> Array:
+        """For each large piece of dirt, the share of it that is left. Speckle and a notch of either sign count too."""
+        shares = []
+        for run, marks in zip(self.runs, self.found, strict=True):
+            for mark in marks:
+                if not mark.on_path and max(map(np.ptp, mark.pixels)) + 1 >= _LARGE:
+                    left, was = (frames[run[0]][mark.pixels] - mark.ground for frames in (after, self.frames))
+                    shares.append(np.linalg.norm(left) / np.linalg.norm(was))
+        return np.array(shares)
 
 
 def stars(before: Array, after: Array) -> tuple[int, int]:

@@ -34,8 +34,13 @@ def _judge(one: Measured, models_of_folds: Sequence[Models]) -> Judged:
         of_a_stream.append(decide(evidence, SETTINGS, of_a_stream[-1], models))
     both = of_shots or of_a_stream, of_a_stream  # a single picture is a stream of one frame
     repaired_in_a_file, repaired_in_a_stream = (frozenset().union(*(plan.damage for plan in plans)) for plans in both)
-    hinted_in_a_file, hinted_in_a_stream = (any(plan.doubts for plan in plans) for plans in both)
+    hinted_in_a_file, hinted_in_a_stream = map(_has_a_hint, both)
     return Judged(one.clip, repaired_in_a_file, repaired_in_a_stream, hinted_in_a_file, hinted_in_a_stream)
+
+
+def _has_a_hint(plans: Sequence[Plan]) -> bool:
+    """As in a report, the doubts from a single picture count only if no later plan follows."""
+    return any(plan.doubts for plan in plans if plan is plans[-1] or not plan.is_of_a_still)
 
 
 def print_validation(all_judged: Iterable[Judged]) -> None:
