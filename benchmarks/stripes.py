@@ -21,7 +21,7 @@ Remover = Callable[[Array], Array]  # of a whole clip
 _REAL = {"flat-cmos8": "columns", "thermal-columns": "both", "miniscope-rows": "rows", "lepton-possum": "columns"}
 _CLIPS = "foreman_cif.264", "book.mkv", "car-detection.mp4", "street_1080p.264"
 _WITH_FENCES = "kodak1", "kodak8", "kodak24", "prudential"
-_FRAMES, _SMOOTHING = 20, 15
+_FRAMES, _SMOOTHING = 10, 15
 # Algotom's functions, each with some widths of its window.
 _ALGOTOM = {"remove_stripe_based_sorting": (5, 11, 21), "remove_stripe_based_normalization": (2, 5, 15)}
 
@@ -44,30 +44,34 @@ def _rivals() -> list[Remover]:
     return [functools.partial(_by_algotom, name, width) for name, widths in _ALGOTOM.items() for width in widths]
 
 
-def stripe_power(clip: Array) -> float:
-    """The variance of the columns' offsets: what the upper and the lower half of a frame have in common.
+def _powers(clip: Array) -> Array:
+    """Two measures of the columns' stripes, in the usual frame. Slow changes across the frame are left out.
 
-    Noise and most of the scene differ between the halves, and drop out. Slow changes across the frame are left out.
+    The first is the variance of the columns' means, to which the noise and the scene add a little. The second is the
+    part of it that the upper and the lower half of the frame have in common, from which those two mostly drop out.
     """
     detail = clip - ndimage.uniform_filter1d(clip.astype(np.float64), _SMOOTHING, axis=2)
     detail = detail.clip(*2 * np.percentile(detail, (3, 97)))
     upper, lower = (half.mean(axis=1) for half in np.array_split(detail, 2, axis=1))
-    return float(np.median((upper * lower).mean(axis=1)))
+    return np.asarray(np.median(np.mean([((upper + lower) / 2) ** 2, upper * lower], axis=2), axis=1))
 
 
-def _share_gone(clip: Array, result: Array, direction: str) -> float:
+def _shares_gone(clip: Array, result: Array, direction: str) -> Array:
+    """Where the halves come to oppose each other, that counts as power that is left."""
     views = {"columns": [(0, 1, 2)], "rows": [(0, 2, 1)], "both": [(0, 1, 2), (0, 2, 1)]}[direction]
-    before, after = (sum(stripe_power(one.transpose(axes)) for axes in views) for one in (clip, result))
-    return 1 - max(after, 0) / before
+    before, after = (sum(abs(_powers(one.transpose(axes))) for axes in views) for one in (clip, result))
+    return np.asarray(1 - after / before)
 
 
 def real(data: Path) -> None:
     rows = []
     for name, direction in _REAL.items():
         clip = np.array(luma(data / "camera" / f"{name}.mkv", 60))
-        shares = [_share_gone(clip, remove(clip), direction) for remove in (ours, *_rivals())]
-        rows.append([f"`{name}`", direction, f"{shares[0]:.0%}", f"{max(shares[1:]):.0%}" if shares[1:] else ""])
-    table("Real stripes: their power gone", ["Clip", "Stripes", "at2ff", "Algotom's best"], rows)
+        own, *others = (_shares_gone(clip, remove(clip), direction) for remove in (ours, *_rivals()))
+        cells = (f"{own[n]:.0%}" + (f" ({max(one[n] for one in others):.0%})" if others else "") for n in (0, 1))
+        rows.append([f"`{name}`", direction, *cells])
+    header = ["Clip", "Stripes", "Of the lines' means", "Of what both halves share"]
+    table("Real stripes: the power gone (and Algotom's best)", header, rows)
 
 
 def with_stripes(clip: Array, deviation: float, seed: int = 0) -> Array:
@@ -88,7 +92,7 @@ def _against(truth: Array, clip: Array, least: float = 0) -> str:
 def added(data: Path) -> None:
     rows = []
     for file in _CLIPS:
-        clean = np.array(luma(data / "video" / file, _FRAMES))[:, -540:, :960]
+        clean = np.array(luma(data / "video" / file, _FRAMES))[:, -360:, :640]
         striped = [with_stripes(clean, deviation) for deviation in (2, 4, 8)]
         gains = [_against(clean, clip, psnr(clip, clean)) for clip in striped]
         rows.append([file.partition(".")[0], *gains, _against(clean, clean)])

@@ -105,7 +105,8 @@ def _features_of(counts: list[MarkCount], evidence: Evidence) -> Features:
     lookalikes = sum(count.lookalikes for count in counts)
     share_of_lookalikes = lookalikes / (total + lookalikes + 1)
     moving_shapes = log_of(sum(count.lookalikes for count in evidence.pictures(kind_named("blotches"))), 0.5)
-    sparkles = log_of(specks.rates @ among("sparkles"), 2)
+    # The marks' own pieces may be voted sparkles, so only what outnumbers the plain marks counts.
+    sparkles = log_of(specks.rates @ among("sparkles") / (1 + total / len(counts)), 2)
     return {
         "votes": Feature(log_of(total, 0.3), 1, "several marks could hardly be anything else", "few marks are plain"),
         "steadiness": Feature(pictures_with_votes, 1, "they come in several pictures", "they come in few pictures"),

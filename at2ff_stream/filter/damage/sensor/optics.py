@@ -33,7 +33,9 @@ def optics_from(peaks: Peaks) -> Optics:
 
     usual, sharpest = np.percentile(1 + (peaks.sharpness[is_round] if has_lens else peaks.sharpness), (50, 90)).tolist()
     softness = 1 / (2 * sharpest * (sharpest / usual) ** (1 if has_lens else 2))
-    return Optics(softness, usual, has_many, removes_tracks=has_lens and peaks.on_tracks > wide_by_chance)
+    # The test for tracks also finds the single defects that lie on the scene's edges, which matter where they are many.
+    has_tracks = peaks.on_tracks > wide_by_chance or (has_many and not is_round.all())
+    return Optics(softness, usual, has_many, removes_tracks=has_lens and has_tracks)
 
 
 def would_lose_stars(peaks: Peaks, optics: Optics) -> bool:
