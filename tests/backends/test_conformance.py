@@ -260,8 +260,10 @@ def allowed_difference(step, result):
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
 @pytest.mark.parametrize("shape", STEP_SHAPES, ids=str)
 def test_each_extended_step_agrees_on_the_same_input(options, dtype, shape):
-    lane = open_backend(options["backend"], simd=options.get("simd", "auto")).lane(shape, dtype)
+    backend = open_backend(options["backend"], simd=options.get("simd", "auto"))
+    lane_for = functools.cache(lambda size: backend.lane(size, dtype))  # a mosaic's colours are smaller than it
     for step, inputs, expected in recorded_steps(dtype, shape):
+        lane = lane_for(inputs[0].shape)
         planes = [lane.upload(f"input {n}", plane) for n, plane in enumerate(inputs)]
         if isinstance(step, steps.Tally):
             got = lane.tally(step, *planes)().reshape(expected.shape)

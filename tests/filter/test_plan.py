@@ -82,7 +82,7 @@ def test_a_short_shot_takes_the_films_evidence_and_a_long_clean_one_does_not():
 @pytest.mark.parametrize("count", [20, 200, 2000])
 def test_salt_goes_to_the_rules_however_sparse_though_some_spikes_are_voted_otherwise(count):
     spikes = Spikes(640 * 480, count, count / 640 / 480, count, 2, count, ringing=Ringing(count, count))
-    evidence = shot("salt", [12] * 6, spikes, of_spikes=0.4)
+    evidence = shot("salt", [12] * 6, spikes, of_spikes=0.6)  # real clips with 20 have more than that
     for votes in evidence.pictures(Specks):
         votes.of_spikes[among("rescaled")] = 0.2
     assert noise_of(decide(evidence, AUTO)) == {0: ImpulseNoise("compressed", at_ends=True)}

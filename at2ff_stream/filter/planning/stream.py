@@ -76,11 +76,21 @@ class StreamPlanner:
         record = self.next_record(number)
         decided = self._decided.pop(record, None)
         if decided is None or decided.evidence is not record.evidence:
-            context = decided.plan if decided else self.last_plan
+            context = decided.plan if decided else self._plan_before(number, record.evidence)
             decided = _Decided(record.evidence, decide(self._seen_from(number, record), self._settings, context))
         self._decided = dict([*list(self._decided.items())[-1:], (record, decided)])
         self.last_plan = decided.plan
         return decided.plan
+
+    def _plan_before(self, number: int, evidence: Evidence) -> Plan:
+        """The plan that a shot's first decision builds on, which is made for the frame with that number.
+
+        With look-ahead, several samples are in by then. The sequential test takes a step for each, as it does without.
+        """
+        plan = self.last_plan
+        for count in range(1, len(evidence.samples)):
+            plan = decide(replace(evidence, samples=evidence.samples[:count], present=number), self._settings, plan)
+        return plan
 
     @staticmethod
     def _seen_from(number: int, record: Record) -> Evidence:

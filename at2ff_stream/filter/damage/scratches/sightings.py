@@ -16,6 +16,7 @@ _ENOUGH_BANDS = 24
 _LEAST_HEIGHT = 64  # of a picture
 _THROUGH = 0.75  # the share of the height in which a line could show, that it must show in
 _ROOM = 45  # levels. A line could show where the ground lies so far from black, or from white
+_OVER_STRIPES = 6  # standard deviations of a sensor's stripes, the strongest of which look like scratches
 _GROUND = 48  # columns on either side of a line, in which the scene's speed is measured
 _MOST_SHIFT = 12  # columns by which the scene may move in two pictures
 _SEARCHED_ROWS = 6  # of blocks, in which the scene's motion is searched
@@ -39,6 +40,9 @@ def sightings_in(view: View) -> list[Sighting] | None:
     step = view.shape[0] // (BAND * _ENOUGH_BANDS) + 1
     own = profiles(view.lane, view.luma_of(view.proxy))[::step]
     ridges = [ridge for sign in (1, -1) for ridge in find_ridges(own, sign) if _runs_through(ridge, own)]
+    if ridges:
+        least_contrast = _OVER_STRIPES * _stripe_level(own)
+        ridges = [ridge for ridge in ridges if ridge.contrast > least_contrast]
     if not ridges:
         return []
 
@@ -56,6 +60,12 @@ def sightings_in(view: View) -> list[Sighting] | None:
             place = float(ridge.columns.mean() + offsets.mean())
             sightings.append(Sighting(ridge.sign, place, ridge.contrast, speed, foot_speed - head_speed, slip))
     return sightings
+
+
+def _stripe_level(means: Array) -> float:
+    """The standard deviation of the offsets that a sensor may give to all of its columns."""
+    bends = np.median(np.diff(means, n=2, axis=1), axis=0)
+    return float(np.median(abs(bends)) / (0.6745 * math.sqrt(6)))
 
 
 def _runs_through(ridge: Ridge, means: Array) -> bool:
