@@ -5,14 +5,21 @@ project(at2ff_stream LANGUAGES NONE)
 install(DIRECTORY configs DESTINATION at2ff_stream)
 install(DIRECTORY kernels DESTINATION at2ff_stream PATTERN cpu EXCLUDE)
 
-include(CheckLanguage)
-check_language(CXX)
-if(NOT CMAKE_CXX_COMPILER)
+option(AT2FF_SEEKS_A_COMPILER "Build the native kernels if there is a C++ compiler" ON)
+if(AT2FF_SEEKS_A_COMPILER)
+  include(CheckLanguage)
+  check_language(CXX)
+endif()
+if(NOT (AT2FF_SEEKS_A_COMPILER AND CMAKE_CXX_COMPILER))
   message(WARNING "No C++ compiler: at2ff-stream will run on NumPy, far more slowly.")
   return()
 endif()
 enable_language(CXX)
 set(CMAKE_CXX_STANDARD 17)
+if(MSVC)
+  # Without the first, a lambda cannot use a constant of the function around it. The templates make many sections.
+  add_compile_options(/Zc:lambda /bigobj /utf-8)
+endif()
 
 find_package(Python 3.11 COMPONENTS Interpreter Development.Module OPTIONAL_COMPONENTS Development.SABIModule)
 if(NOT Python_FOUND)
@@ -34,15 +41,17 @@ foreach(library nanobind-static nanobind-static-abi3)
 endforeach()
 
 # A loop vectorises only if its choices become selects, not branches. These flags allow that; no sum
-# is reordered. Steps tell NaN by its bits, which finite-math-only does not affect.
+# is reordered.
 if(NOT MSVC)
-  set(vector_flags -O2 -fno-math-errno -fno-trapping-math -ffinite-math-only -fno-signed-zeros)
+  set(vector_flags -O2 -fno-math-errno -fno-trapping-math -fno-signed-zeros)
 endif()
 if(CMAKE_CXX_COMPILER_ID MATCHES "Clang" AND NOT MSVC)
   # This pass carries a window's samples from one turn to the next, and Clang 14 then cannot vectorise the medians.
   list(APPEND vector_flags "SHELL:-mllvm -enable-load-pre=false")
 endif()
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # Steps tell NaN by its bits. GCC leaves such a test alone under this flag, but Clang from 17 on may fold it away.
+  list(APPEND vector_flags -ffinite-math-only)
   # These passes make branches out of selects: with them, GCC 12's kernels are 20 times slower.
   list(APPEND vector_flags -fno-thread-jumps -fno-tree-pre -fno-tree-sink)
   # As fast as -O3 here, and compiled in 60% of the time.

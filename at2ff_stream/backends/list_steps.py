@@ -292,7 +292,7 @@ class Infill(ListStep):
 
     The mask is 0 outside the hole. Within it, it goes from 1 for the first reference alone to 255 for the second.
     With no `reach`, a block's row also has what is added to each reference's luma, and the least and the most that
-    luma may become. The lighting has the mask's shape, and is added too: it counts quarters of a level from 128.
+    luma may become. The lighting has a row for each block, and is added too: it counts quarters of a level from 128.
     """
 
     top: float  # of the mask, which is as wide as the proxy

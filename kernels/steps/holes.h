@@ -61,17 +61,18 @@ struct Infill : Gathers {
                 return int(greater(*at<u8>(mask, x, v), *at<u8>(mask, x + size - 1, v + size - 1)));
             };
             const auto value = [&](int input, int dy) AT2FF_LAMBDA {
-                const Point place = is_luma ? Point{x, y} : chroma_of(job.inputs[1], i - 4, x, y);
-                return float(*at<u8>(job.inputs[input], place.x, place.y + dy));
+                const Point point = is_luma ? Point{x, y} : chroma_of(job.inputs[1], i - 4, x, y);
+                return float(*at<u8>(job.inputs[input], point.x, point.y + dy));
             };
             const auto both = [&](int dy) AT2FF_LAMBDA { return 0.5f * (value(2, dy) + value(3, dy)); };
+            const int place = is_luma ? (y - corner.y) * kMotionBlock + x - corner.x : i * kSide * kSide + part;
             float estimate = value(1, 0);
             if (lost(0) && !p.reach) {
                 const float share = float(lost(0) - 1) * (1.f / 254);
                 estimate = value(2, 0) + share * (value(3, 0) - value(2, 0));
                 if (is_luma) {
                     const int *offsets = at<int>(job.inputs[0], 2, row), *range = offsets + 2;
-                    const float lighting = 0.25f * float(*at<u8>(job.inputs[5], x, y - int(p.top)) - 128);
+                    const float lighting = 0.25f * float(*at<u8>(job.inputs[5], place, row) - 128);
                     estimate += offsets[0] + share * (offsets[1] - offsets[0]) + lighting;
                     estimate = bounded(estimate, float(range[0]), float(range[1]));
                 }
@@ -89,7 +90,6 @@ struct Infill : Gathers {
                 const float low = lesser(lesser(value(1, up), value(1, down)), both(0));
                 estimate = bounded(estimate, low, greater(greater(value(1, up), value(1, down)), both(0)));
             }
-            const int place = is_luma ? (y - corner.y) * kMotionBlock + x - corner.x : i * kSide * kSide + part;
             *at<short>(job.out, place, row) = short(kFine * bounded(estimate - value(1, 0), -255.f, 255.f));
         }
     }

@@ -117,7 +117,7 @@ def test_the_page(serve_clip):
         element("fit").send_keys("m")
         wait_until(lambda: np.ptp(np.asarray(screenshot(browser, "picture").convert("RGB")), axis=2).max() == 255)
         element("detect").send_keys("off")
-        wait_until(lambda: element("flags").text == "--preset balanced --detect off")
+        wait_until(lambda: element("flags").text == "--detect off")
         element("sensitivity").send_keys(Keys.END)
         element("preset").send_keys("paper")
         wait_until(lambda: element("found").text == "not surveyed")

@@ -129,7 +129,7 @@ def test_a_file_stays_at_its_end_and_can_be_stepped_sought_and_zoomed(display, s
     wait_until(lambda: not np.array_equal(desk.screen()[480:500], status_lines))
     desk.xdotool("key", "q")
     assert run.end() == 0
-    assert "--preset balanced --detect off --sensitivity 1.4 --noise-reduction medium" in run.said
+    assert "were: --detect off --sensitivity 1.4 --noise-reduction medium" in run.said
 
 
 @needs_screen

@@ -36,7 +36,7 @@ def infill(step: Infill, blocks: Array, proxy: Array, one: Array, other: Array, 
         if index == 0 and not step.reach:
             first_offset, second_offset, low, high = np.moveaxis(blocks[n, 2:], -1, 0)
             estimate += first_offset + (lost[y, x] - 1) / 254 * (second_offset - first_offset)
-            estimate = (estimate + light[y - int(step.top), x] / 4 - 32).clip(low, high)
+            estimate = (estimate + light[n, BLOCK * v + u] / 4 - 32).clip(low, high)
         changes = (lost[y, x] > 0) * (estimate - planes[0][y, x])
         halves = changes.reshape(len(blocks), BLOCK // 2, 2 // size, BLOCK // 2, 2 // size)
         corrections.append(halves.swapaxes(2, 3).reshape(len(blocks), BLOCK // 2, BLOCK // 2, -1))

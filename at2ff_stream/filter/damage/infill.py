@@ -52,6 +52,8 @@ def fill_hole(
     hole = lane.upload("hole", mask)
     light = hole  # which is not read by a fill from the rows around
     if not step.reach:
-        light = lane.upload("lighting", np.full_like(mask, _UNLIT) if lighting is None else lighting)
+        if lighting is None:
+            lighting = np.full((blocks.shape[0], BLOCK * BLOCK), _UNLIT, np.uint8)
+        light = lane.upload("lighting", lighting)
     lane.run(step, blocks, view.proxy, *references, hole, light, out=corrections)
     picture.proxy_format.correct(lane, side, blocks, corrections, view.proxy, picture.plane_pairs())

@@ -11,6 +11,9 @@ from at2ff_stream.backends import cuda
 from at2ff_stream.backends.cuda import lane
 from tests.backends.cuda.test_backend import close
 from tests.backends.cuda.test_backend import test_frames_in_flight_do_not_mix as frames_in_flight
+from tests.backends.cuda.test_backend import (
+    test_pinned_memory_outlives_its_lane_until_the_upload_has_run as pinned_memory_outlives_its_lane,
+)
 from tests.support.backends import needs_compiler
 from tests.support.pictures import salted, smooth
 
@@ -35,6 +38,7 @@ def exercise(cupy, monkeypatch):
         one.upload("twice", smooth())
         assert np.array_equal(one.peek(first), noisy)
         more_frames_than_slots()
+        pinned_memory_outlives_its_lane(cupy)
 
 
 def more_frames_than_slots():
@@ -50,7 +54,7 @@ def more_frames_than_slots():
 
 
 def test_with_every_wait(emulated, monkeypatch):
-    assert len(WAITS) == 11
+    assert len(WAITS) == 12
     exercise(emulated, monkeypatch)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from at2ff_stream.backends.list_steps import MARGIN, Compensate, Infill
+from at2ff_stream.backends.list_steps import BLOCK, MARGIN, Compensate, Infill
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.damage.blotches.find import Blotch, find_blotches
 from at2ff_stream.filter.damage.blotches.seam import lighting_for
@@ -72,7 +72,8 @@ class Blotches(CountedDamage):
             vectors = view.lane.upload("ring's vectors", as_list(for_each_quarter))
             view.lane.run(Compensate(), blocks, vectors, reference, out=moved[n])
 
-        fill_hole(self.picture, view, Infill(top=top, reach=0, has_references=1), blocks, moved, mask, lighting)
+        by_block = np.array([lighting[y - top :, x:][:BLOCK, :BLOCK].ravel() for x, y in by_corner])
+        fill_hole(self.picture, view, Infill(top=top, reach=0, has_references=1), blocks, moved, mask, by_block)
 
 
 def _mask_of(blotches: Sequence[Blotch], shape: tuple[int, ...]) -> Array:
