@@ -16,6 +16,7 @@ from at2ff_stream.settings.fields import Settings
 
 _RECENT_SAMPLES = 3
 _BY_CHANCE = 0.01  # the share of clean pictures with a vote. Shots may be far longer than the clips that were fitted on
+_MOST_MARKS = 10  # in a picture. Where sparkles are dense, far more of them run together
 _ENOUGH_PICTURES = 8  # with votes, beyond those that lookalikes could explain
 
 
@@ -106,7 +107,7 @@ def _features_of(counts: list[MarkCount], evidence: Evidence) -> Features:
     share_of_lookalikes = lookalikes / (total + lookalikes + 1)
     moving_shapes = log_of(sum(count.lookalikes for count in evidence.pictures(kind_named("blotches"))), 0.5)
     # The marks' own pieces may be voted sparkles, so only what outnumbers the plain marks counts.
-    sparkles = log_of(specks.rates @ among("sparkles") / (1 + total / len(counts)), 2)
+    sparkles = log_of(specks.rates @ among("sparkles") / (1 + min(total / len(counts), _MOST_MARKS)), 2)
     return {
         "votes": Feature(log_of(total, 0.3), 1, "several marks could hardly be anything else", "few marks are plain"),
         "steadiness": Feature(pictures_with_votes, 1, "they come in several pictures", "they come in few pictures"),
