@@ -54,6 +54,11 @@ def is_special(path: Path) -> bool:
     return path.exists() and not path.is_file() and not path.is_dir()
 
 
+def temporary_name(path: Path) -> Path:
+    """A new name beside that one, which `remove_leftovers` knows."""
+    return path.with_name(f"{_short(path.name)}.{secrets.token_hex(4)}.at2ff-tmp")
+
+
 class PendingFile:
     """Write to `temporary`, then `commit`, `keep_partial` or `discard` it."""
 
@@ -64,7 +69,7 @@ class PendingFile:
         if self._in_place:
             self.temporary = path
             return
-        self.temporary = self._final.with_name(f"{_short(self._final.name)}.{secrets.token_hex(4)}.at2ff-tmp")
+        self.temporary = temporary_name(self._final)
         try:
             self._create()
         except OSError as error:
@@ -106,11 +111,9 @@ class PendingFile:
             with self.temporary.open("rb+") as file:
                 os.fsync(file.fileno())
             if not overwrite:
-                # A link fails if the name is taken, with no gap between looking and taking. Some
-                # file systems have no links.
-                with contextlib.suppress(OSError):
-                    path.hardlink_to(self.temporary)
-                    self.temporary.unlink()
+                if _linked(path, self.temporary):
+                    with contextlib.suppress(OSError):  # the output is whole, even if its other name must stay
+                        self.temporary.unlink()
                     return True
                 if os.path.lexists(path):
                     return False
@@ -118,6 +121,15 @@ class PendingFile:
         except OSError as error:
             raise cannot_write(self.path, error) from error
         return True
+
+
+def _linked(name: Path, file: Path) -> bool:
+    """A link fails if the name is taken, with no gap between looking and taking. Some file systems have no links."""
+    try:
+        name.hardlink_to(file)
+    except OSError:
+        return False
+    return True
 
 
 class PendingFolder(PendingFile):

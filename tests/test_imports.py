@@ -12,7 +12,7 @@ LAYERS = [
     {"self_check", "review"},
     {"preview", "batch", "demo", "diagnosis"},
     {"pipeline"},
-    {"media"},
+    {"media", "jobs"},
     {"filter"},
     {"backends"},
     {"settings"},

@@ -1,7 +1,6 @@
 """A whole batch: its plan, its progress and its summary."""
 
 import collections
-import contextlib
 import json
 import time
 from collections.abc import Callable, Sequence
@@ -9,17 +8,23 @@ from pathlib import Path
 
 from at2ff_stream.backends.native import usable_cores
 from at2ff_stream.batch.outcome import Outcome
-from at2ff_stream.batch.plan import Group, grouped, plan
-from at2ff_stream.batch.runners import run_here, run_on_cluster
+from at2ff_stream.batch.plan import grouped, plan
+from at2ff_stream.batch.running import outcomes_of
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.filter.damage.defect_maps import read_map
 from at2ff_stream.filter.engine import Engine
+from at2ff_stream.jobs.runner import open_workers
+from at2ff_stream.jobs.runs import new_run
 from at2ff_stream.media.sinks.encoders import check_request
 from at2ff_stream.outputs import cannot_write, check_output, write_whole
 from at2ff_stream.report import STATS_VERSION, Report
 from at2ff_stream.settings.fields import Settings
 
 _CORES_PER_FILE = 4  # what one file's decoder, filter and encoder keep busy
+
+
+def _share_done(report: Report) -> float:
+    return min(report.frames / report.expected_frames, 0.99) if report.expected_frames else 0
 
 
 class Job:
@@ -37,8 +42,9 @@ class Job:
             settings = settings.replace(defects=Path(settings.defect_file).resolve())  # workers start elsewhere
         self._settings = settings
         self.tasks, self.others = plan(inputs, out, settings)
+        self._state = self.tasks[0].record
         try:
-            out.mkdir(parents=True, exist_ok=True)
+            self._state.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise cannot_write(out, error) from error
         if settings.stats:
@@ -52,29 +58,25 @@ class Job:
         progress: Callable[[float, float | None, str], None],
         done: Callable[[Outcome], None],
     ) -> None:
-        under_way: dict[str, tuple[int, Report]] = {}  # with the number of files
-        groups = grouped(self.tasks, self._settings)
+        groups, settings = grouped(self.tasks, self._settings), self._settings
+        files_in = {group[0].name: len(group) for group in groups}
+        under_way: dict[str, Report] = {}  # by the name of each group's first file
         frames, started = 0, time.monotonic()
 
         def show() -> None:
-            reports = list(under_way.values())
-            begun = sum(n * min(r.frames / r.expected_frames, 0.99) for n, r in reports if r.expected_frames)
-            fps = (frames + sum(report.frames for _, report in reports)) / (time.monotonic() - started)
+            under_way.update({name: report for name, report in run.progress().items() if name in files_in})
+            begun = sum(files_in[name] * _share_done(report) for name, report in under_way.items())
+            fps = (frames + sum(report.frames for report in under_way.values())) / (time.monotonic() - started)
             progress(len(self.outcomes) + begun, len(self.tasks), f"{fps:.1f} fps")
 
-        def watch(group: Group, report: Report) -> None:
-            under_way[group[0].name] = len(group), report
+        if not scheduler:
+            settings = settings.replace(backend=Engine(settings).backend.name)  # or each worker would choose
+        processes = jobs or max(1, usable_cores() // _CORES_PER_FILE)
+        with new_run(self._state) as run, open_workers(processes, scheduler) as workers:
             show()
-
-        if scheduler:
-            outcomes = run_on_cluster(groups, self._settings, scheduler)
-        else:
-            chosen = self._settings.replace(backend=Engine(self._settings).backend.name)  # or each worker would choose
-            outcomes = run_here(groups, chosen, jobs or max(1, usable_cores() // _CORES_PER_FILE), watch)
-        show()
-        with contextlib.closing(outcomes):
-            for outcome in outcomes:
+            for outcome in outcomes_of(groups, settings, workers, run, show):
                 self.outcomes.append(outcome)
+                files_in.pop(outcome.name, None)
                 under_way.pop(outcome.name, None)
                 frames += outcome.report.frames if outcome.report else 0
                 done(outcome)

@@ -1,25 +1,21 @@
 """What a batch remembers of each output: one small JSON file, so that workers never share one."""
 
+import contextlib
 import dataclasses
 import hashlib
-import json
 import os
 from pathlib import Path
 from typing import Any
 
 from at2ff_stream.batch.plan import Task
 from at2ff_stream.errors import At2ffError
-from at2ff_stream.outputs import write_whole
+from at2ff_stream.jobs.locks import locked
+from at2ff_stream.jobs.records import as_json, read_record, stamp_of, write_record
 from at2ff_stream.settings.fields import Settings
 
 VERSION = 1
+_PATIENCE = 5  # seconds, in which a task that has outlived its run will notice that, and stop
 _NO_EFFECT = ("backend", "threads", "simd", "overwrite", "quiet", "stats", "wait")
-
-
-def _stamp(path: Path) -> list[int]:
-    """A Zarr store is a folder."""
-    files = [file.stat() for file in path.rglob("*") if file.is_file()] if path.is_dir() else [path.stat()]
-    return [sum(file.st_size for file in files), max((file.st_mtime_ns for file in files), default=0)]
 
 
 def _recipe(settings: Settings) -> dict[str, Any]:
@@ -31,12 +27,18 @@ def _recipe(settings: Settings) -> dict[str, Any]:
     }
     if settings.defect_file:
         recipe["defects"] = hashlib.sha256(Path(settings.defect_file).read_bytes()).hexdigest()
-    return dict(json.loads(json.dumps(recipe)))
+    return dict(as_json(recipe))
 
 
 def _record_of(output: Path, folder: Path) -> tuple[str, Path]:
     name = output.relative_to(folder.parent).as_posix()
     return name, folder / f"{hashlib.sha256(os.fsencode(name)).hexdigest()[:32]}.json"
+
+
+def lock_on(task: Task) -> contextlib.AbstractContextManager[None]:
+    """Batches may share an output folder, so each output has a lock of its own."""
+    task.record.mkdir(parents=True, exist_ok=True)
+    return locked(_record_of(task.output, task.record)[1].with_suffix(".lock"), task.output, _PATIENCE)
 
 
 class Record:
@@ -46,13 +48,10 @@ class Record:
             "version": VERSION,
             "output": name,
             "source": str(task.source),
-            "source_stamp": _stamp(task.source),
+            "source_stamp": stamp_of(task.source),
             "settings": _recipe(settings),
         }
-        try:
-            self._stored = dict(json.loads(self._path.read_bytes()))
-        except (FileNotFoundError, ValueError, TypeError):
-            self._stored = {}
+        self._stored = read_record(self._path)
         if self._stored.get("version", VERSION) != VERSION:
             raise At2ffError(f"{self._path} was written by a later release of at2ff-stream. Upgrade this one.")
 
@@ -61,13 +60,15 @@ class Record:
         same = all(self._stored.get(key) == self._wanted[key] for key in ("source_stamp", "settings"))
         moved_or_same = self._is_ours() or not Path(self._stored.get("source", "")).exists()
         exists = self._task.output.exists()
-        return same and moved_or_same and exists and self._stored.get("output_stamp") == _stamp(self._task.output)
+        return same and moved_or_same and exists and self._stored.get("output_stamp") == stamp_of(self._task.output)
 
     def is_edited(self) -> bool:
         """Whether the output is no longer what a batch left there."""
         output = self._task.output
         return (
-            self._is_ours() and output.exists() and self._stored.get("output_stamp", _stamp(output)) != _stamp(output)
+            self._is_ours()
+            and output.exists()
+            and self._stored.get("output_stamp", stamp_of(output)) != stamp_of(output)
         )
 
     def _is_ours(self) -> bool:
@@ -80,7 +81,6 @@ class Record:
                 f"was made from {self._stored['source']}" if "source" in self._stored else "was not made by a batch"
             )
             raise At2ffError(f"{self._task.output} exists, and {origin}. Pass --overwrite to replace it.")
-        self._task.record.mkdir(parents=True, exist_ok=True)
         self._task.output.parent.mkdir(parents=True, exist_ok=True)
         if not (self._is_ours() and self._task.output.exists()):
             self._write(self._wanted)
@@ -98,7 +98,7 @@ class Record:
             partial.unlink(missing_ok=True)
 
     def complete(self) -> None:
-        self._write(self._wanted | {"output_stamp": _stamp(self._task.output)})
+        self._write(self._wanted | {"output_stamp": stamp_of(self._task.output)})
 
     def _write(self, content: dict[str, Any]) -> None:
-        write_whole(self._path, json.dumps(content, indent=2).encode(), overwrite=True)
+        write_record(self._path, content)

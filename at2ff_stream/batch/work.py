@@ -8,7 +8,7 @@ from collections.abc import Callable
 from at2ff_stream.batch import frames
 from at2ff_stream.batch.outcome import Outcome
 from at2ff_stream.batch.plan import Group, Task
-from at2ff_stream.batch.state import Record
+from at2ff_stream.batch.state import Record, lock_on
 from at2ff_stream.errors import At2ffError
 from at2ff_stream.outputs import remove_leftovers
 from at2ff_stream.pipeline.video import clean
@@ -51,17 +51,23 @@ def _without_work(task: Task, settings: Settings) -> Outcome | None:
 
 def _made(task: Task, settings: Settings, write: Callable[[], Report]) -> Outcome:
     try:
-        record = Record(task, settings)
-        record.claim(settings.overwrite)
-        try:
-            remove_leftovers(task.output)
-            record.remove_partial()
-            report = write()
-        except Exception:
-            with contextlib.suppress(At2ffError):
-                record.release()
-            raise
-        record.complete()
+        with lock_on(task):
+            # Another batch may have made it meanwhile.
+            return _without_work(task, settings) or Outcome(task.name, "cleaned", report=_write(task, settings, write))
     except Exception as error:
         return Outcome.failed(task.name, error)
-    return Outcome(task.name, "cleaned", report=report)
+
+
+def _write(task: Task, settings: Settings, write: Callable[[], Report]) -> Report:
+    record = Record(task, settings)
+    record.claim(settings.overwrite)
+    try:
+        remove_leftovers(task.output)
+        record.remove_partial()
+        report = write()
+    except Exception:
+        with contextlib.suppress(At2ffError):
+            record.release()
+        raise
+    record.complete()
+    return report

@@ -1,12 +1,14 @@
 """Carrying out a plan file's corrections on a cleaned frame. The review page and `clean` both do it here."""
 
+import bisect
 import itertools
 from collections.abc import Iterator, Sequence
 
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.damage import by_hand
 from at2ff_stream.media.picture import Picture
-from at2ff_stream.pipeline.plan_file import Correction, PlanFile
+from at2ff_stream.notices import Notices
+from at2ff_stream.pipeline.plan_file import SAME_TIME, Correction, PlanFile, Span
 
 NEARBY = 4  # frames on either side that a repair may draw on
 
@@ -14,6 +16,39 @@ NEARBY = 4  # frames on either side that a repair may draw on
 def corrections_at(plan: PlanFile, position: float) -> list[Correction]:
     alone = [Correction(action="keep", box=(0, 0, 1 << 20, 1 << 20))] * (plan.detect_at(position) == "off")
     return alone + [one for one in plan.corrections if one.holds(position)]
+
+
+class UnusedCorrections:
+    """Warns of a plan's corrections and choices that touch nothing. It is shown each frame in turn."""
+
+    def __init__(self, plan: PlanFile, notices: Notices) -> None:
+        self._notices = notices
+        self._waiting = sorted([*plan.corrections, *(shot for shot in plan.shots if shot.choices)], key=_start_of)
+        self._last: float | None = None  # the position of the last frame
+
+    def see(self, position: float, picture: Picture) -> None:
+        begun = bisect.bisect_right(self._waiting, position + SAME_TIME, key=_start_of)
+        for span in self._waiting[:begun]:
+            if not span.holds(position):
+                if self._last is not None:  # an excerpt may begin after it
+                    self._warn(span, "no frame lies in that time")
+            elif isinstance(span, Correction) and (span.box[0] >= picture.width or span.box[1] >= picture.height):
+                self._warn(span, f"it lies outside the frame, which is {picture.width}x{picture.height}")
+        del self._waiting[:begun]
+        self._last = position
+
+    def end(self) -> None:
+        """Once the source's last frame has been shown."""
+        for span in self._waiting:
+            self._warn(span, f"the last frame is at {self._last or 0:.3f} s")
+
+    def _warn(self, span: Span, cause: str) -> None:
+        what = f"box {list(span.box)}" if isinstance(span, Correction) else "shot"
+        self._notices.warn(f"The plan's {what} {span} has no effect: {cause}.")
+
+
+def _start_of(span: Span) -> float:
+    return span.start
 
 
 def correct(

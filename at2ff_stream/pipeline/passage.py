@@ -19,9 +19,10 @@ def passage(
     course: Course,
     notices: Notices,
     open_sinks: Callable[[Source, Engine], Sequence[Sink]] = lambda *_: (),
+    outputs: Sequence[PathLike] = (),
 ) -> Pipeline:
     """The whole run is the one from `settings.start` on. A frame's place is `source.position` of its picture."""
-    source = open_source(name, settings, notices)
+    source = open_source(name, settings, notices, outputs)
     try:
         since = course.since - noise_reach(settings) / source.rate
         run_up = since - (RUN_UP - CONTEXT) / source.rate

@@ -3,38 +3,45 @@
 import bisect
 import dataclasses
 import hashlib
+import itertools
 import json
 import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypeVar
 
-from at2ff_stream.errors import At2ffError, SettingsError
+from at2ff_stream.errors import At2ffError
 from at2ff_stream.media.sources.base import Source
 from at2ff_stream.settings.damage_kinds import shot_choices
 from at2ff_stream.settings.fields import PathLike, Settings
 
+T = TypeVar("T")
+
 VERSION = 1
 SAME_TIME = 1e-5  # seconds
-ACTIONS = ("keep", "accept", "repair")  # the original; what the veto refused; missed dirt
 LARGEST_REPAIR = 512  # pixels on a side
 _LARGEST_FILE, _PROBES, _PROBE = 1 << 26, 8, 1 << 16  # bytes; and how many pieces of a source identify it
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value < 1e12
+# How pydantic is to check a file against these classes. It is loaded only to read one.
+_CHECKED = {"extra": "forbid", "strict": True, "allow_inf_nan": False}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Span:
+    __pydantic_config__ = _CHECKED
+
     start: float = 0  # seconds from the file's beginning
-    end: float | None = None
+    end: float | None = None  # it is exclusive, and None is the end of the file
 
     def __post_init__(self) -> None:
-        if not (_is_number(self.start) and (self.end is None or (_is_number(self.end) and self.end > self.start))):
-            raise ValueError(f"start and end must be seconds, in that order, and not {self.start!r} and {self.end!r}")
+        if self.start < 0 or (self.end is not None and self.end <= self.start):
+            raise ValueError(f"start must be 0 or more, and end later than start. They are {self.start} and {self.end}")
+
+    def __str__(self) -> str:
+        return f"from {self.start:g} s to " + ("the end" if self.end is None else f"{self.end:g} s")
 
     def holds(self, position: float) -> bool:
         return self.start <= position + SAME_TIME < (math.inf if self.end is None else self.end)
@@ -42,16 +49,13 @@ class Span:
 
 @dataclass(frozen=True, kw_only=True)
 class Correction(Span):
-    action: str
-    box: Sequence[int]  # left, top, width and height
+    action: Literal["keep", "accept", "repair"]  # the original; a repair that was held back; missed dirt
+    box: tuple[int, int, int, int]  # left, top, width and height
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.action not in ACTIONS:
-            raise ValueError(f"an action must be one of {', '.join(ACTIONS)}, and not {self.action!r}")
-        is_whole = isinstance(self.box, list | tuple) and all(_is_number(n) and isinstance(n, int) for n in self.box)
-        if not (is_whole and len(self.box) == 4 and min(self.box[2:]) > 0):
-            raise ValueError(f"a box must be left, top, width and height in whole pixels, and not {self.box!r}")
+        if min(self.box[:2]) < 0 or min(self.box[2:]) <= 0:
+            raise ValueError(f"a box is left, top, width and height, with a size of at least 1, and not {self.box}")
         if self.action == "repair" and max(self.box[2:]) > LARGEST_REPAIR:
             raise ValueError(f"a box to repair may be at most {LARGEST_REPAIR} pixels on a side")
 
@@ -65,9 +69,8 @@ class Finding(Span):
     after_cut: bool = False
     damage: Mapping[str, float] = field(default_factory=dict)  # for each kind of damage, about how much a frame has
     reason: str = ""
-    doubts: Mapping[str, str] = field(
-        default_factory=dict
-    )  # what there are signs of, and the flag that would repair it
+    # What there are signs of, and the flag that would repair it.
+    doubts: Mapping[str, str] = field(default_factory=dict)
     confidence: Mapping[str, float] = field(default_factory=dict)  # from 0 to 1, by the names in those two
     repeated_share: float = 0  # of the frames, or of the fields under pulldown
     has_pulldown: bool = False
@@ -79,10 +82,16 @@ class Finding(Span):
         super().__post_init__()
         if self.detect not in shot_choices():
             raise ValueError(f"a shot's detect must be one of {', '.join(shot_choices())}, and not {self.detect!r}")
-        if not (isinstance(self.damage, dict) and isinstance(self.doubts, dict) and _is_number(self.frames)):
-            raise ValueError("a shot's damage and doubts must be objects, and its frames a number")
-        if not (self.noise_level is None or isinstance(self.noise_level, int | float)):
-            raise ValueError(f"a shot's noise_level must be a number, and not {self.noise_level!r}")
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """The settings that someone has chosen for this shot alone."""
+        return {"detect": self.detect} if self.detect != "auto" else {}
+
+    @property
+    def changes_the_repairs(self) -> bool:
+        """Whether its choices bear on the search for damage. Leaving a shot alone only puts its frames back."""
+        return self.detect not in ("auto", "off")
 
     def goes_on_in(self, later: "Finding") -> bool:
         mine, theirs = ((one.damage.keys(), one.doubts, one.detect) for one in (self, later))
@@ -112,6 +121,8 @@ class Finding(Span):
 
 @dataclass(frozen=True, kw_only=True)
 class PlanFile:
+    __pydantic_config__ = _CHECKED
+
     source: str = ""
     identity: Mapping[str, Any] | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -178,33 +189,61 @@ def read(path: PathLike) -> PlanFile:
         raise At2ffError(f"cannot read the plan {path}: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:
         raise At2ffError(f"{path} is not a plan file, as it is not JSON: {error}.") from None
-    if not (isinstance(fields, dict) and _is_number(version := fields.pop("version", None)) and "shots" in fields):
+    if not (isinstance(fields, dict) and type(version := fields.pop("version", None)) is int and "shots" in fields):
         raise At2ffError(f"{path} is not a plan file. `at2ff review` and `at2ff inspect --json` write those.")
     if version != VERSION:
         raise At2ffError(f"the plan {path} is of version {version}, and this release knows {VERSION}. Upgrade at2ff.")
     try:
-        fields["shots"] = sorted((Finding(**one) for one in fields["shots"]), key=lambda one: one.start)
-        fields["corrections"] = [Correction(**one) for one in fields.get("corrections", ())]
-        plan = PlanFile(**fields)
+        plan = validated(PlanFile, fields)
         if foreign := [name for name in plan.settings if not Settings.decides_the_picture(name)]:
             raise ValueError(f"{foreign[0]!r} is not one of the settings that a plan holds")
         plan.under(Settings())
-    except (TypeError, ValueError, SettingsError) as error:
-        cause = (
-            str(error).replace(".__init__() got an unexpected keyword argument", " has no").replace(".__init__()", ":")
-        )
-        raise At2ffError(f"the plan {path} is damaged: {cause.rstrip('.')}.") from None
-    return plan
+    except ValueError as error:
+        raise At2ffError(f"the plan {path} is damaged: {str(error).rstrip('.')}.") from None
+    return dataclasses.replace(plan, shots=sorted(plan.shots, key=lambda shot: shot.start))
+
+
+def validated(kind: type[T], fields: object) -> T:
+    """One of this module's classes, from what JSON has given. A ValueError names the first wrong value by its place."""
+    import pydantic
+
+    try:
+        return pydantic.TypeAdapter(kind).validate_json(json.dumps(fields))
+    except pydantic.ValidationError as error:
+        fault = error.errors()[0]
+    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
+    if fault["type"] == "value_error":
+        raise ValueError(f"in {place or 'it'}, {fault['ctx']['error']}")
+    if fault["type"] == "missing":
+        raise ValueError(f"{place} is missing")
+    if fault["type"] == "unexpected_keyword_argument":
+        raise ValueError(f"{place} is not a key that a plan has")
+    demand = fault["msg"].removeprefix("Input ").removeprefix("Tuple ")
+    raise ValueError(f"{place or 'it'} {demand}, and it is {json.dumps(fault['input'])[:60]}")
 
 
 def require_its_source(plan: PlanFile, path: PathLike, source: Source) -> None:
-    if (own := identity_of(source)) is None or not isinstance(plan.identity, dict):
+    if (own := identity_of(source)) is None:
+        raise At2ffError(f"a plan is for a file, and {source.name} is a pipe or a camera.")
+    if plan.identity is None:
         raise At2ffError(
-            f"a plan is for a file, and {source.name if own is None else plan.source} is a pipe or a camera."
+            f"the plan {path} has no identity, which tells the file that it was made for. Copy that from the output "
+            f"of `at2ff inspect --json {source.name}`."
         )
     for key, what in ("files", "number of files"), ("bytes", "size in bytes"), ("digest", ""):
         if own[key] != plan.identity.get(key):
             cause = f"its {what} is {own[key]}, not {plan.identity.get(key)}" if what else "its content differs"
             raise At2ffError(
                 f"the plan {path} was made for another source, {plan.source}, than {source.name}: {cause}."
+            )
+    _require_no_overlap(plan, path, frame_time=float(1 / source.rate))
+
+
+def _require_no_overlap(plan: PlanFile, path: PathLike, frame_time: float) -> None:
+    """A shot that was found ends one frame's time after its last frame. At uneven times the next may begin sooner."""
+    for earlier, later in itertools.pairwise(plan.shots):
+        if (earlier.end or math.inf) - later.start > frame_time - SAME_TIME / 3:
+            raise At2ffError(
+                f"the plan {path} has shots that overlap: one {earlier}, and one {later}. End the first where the "
+                "second starts."
             )

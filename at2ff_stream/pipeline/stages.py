@@ -25,7 +25,7 @@ from at2ff_stream.notices import Notices
 from at2ff_stream.pipeline import memory
 from at2ff_stream.pipeline.channel import Channel
 from at2ff_stream.pipeline.cleaning import counted, job_for
-from at2ff_stream.pipeline.corrections import NEARBY, correct, corrections_at
+from at2ff_stream.pipeline.corrections import NEARBY, UnusedCorrections, correct, corrections_at
 from at2ff_stream.pipeline.course import RUN_UP, Course, noise_reach
 from at2ff_stream.pipeline.governor import Governor
 from at2ff_stream.pipeline.noise_queue import NoiseQueue
@@ -70,7 +70,9 @@ class Pipeline:
         self._course = course = course or Course()
         self._draws_on_neighbours = any(one.action == "repair" for one in course.plan.corrections)
         self._past: collections.deque[Picture] = collections.deque(maxlen=NEARBY * self._draws_on_neighbours)
+        self._unused = UnusedCorrections(course.plan, notices)
         self._has_skipped = False
+        self.last_skipped: float | None = None  # the position of the last frame before `course.since`
         self.source, self.engine, self._sinks, self.notices = source, engine, sinks, notices
         if source.live and engine.settings.uses_networks:
             load_for_pictures()  # before the first frame is read, so that none is dropped for it
@@ -167,7 +169,8 @@ class Pipeline:
         finally:
             self.stop()
             for thread, ended in self._workers:
-                ended.wait()  # unlike join, this is sound after an interrupted wait
+                while not ended.wait(0.5):  # unlike join, this is sound after Ctrl-C, which Windows hears only so
+                    pass
                 thread.join()
             self._over.set()
             reader.join(_READER_PATIENCE)
@@ -218,7 +221,7 @@ class Pipeline:
                         first = item.time if first is None else first
                         position = self.source.position(item) + SAME_TIME
                         if position < self._course.since:
-                            item.is_context = True
+                            item.is_context, self.last_skipped = True, self.source.position(item)
                         elif item.time - first >= duration - 1e-6 or position >= self._course.until:
                             item.is_context, left = True, left - 1
                             if left < 0:
@@ -230,9 +233,12 @@ class Pipeline:
                         self.last_read = time.monotonic()
                         item.arrived = item.arrived or time.monotonic()
                     if isinstance(item, Picture):
+                        self._unused.see(self.source.position(item), item)
                         self._decoded.put(item, size=_bytes_of(item))
                     elif left == context:
                         self._decoded.put(item, is_frame=False)
+                else:
+                    self._unused.end()
         except BaseException as error:
             if not self._stop.is_set():
                 self._fail(error)

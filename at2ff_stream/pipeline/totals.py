@@ -1,7 +1,10 @@
 """Adding cleaned frames up into a report."""
 
 import collections
+import dataclasses
 import time
+from collections.abc import Sequence
+from typing import Any
 
 from at2ff_stream.filter.engine import Engine
 from at2ff_stream.filter.repair import WITHHELD_BECAUSE
@@ -88,3 +91,19 @@ class Totals:
         source, duration = self._source, self._engine.settings.duration
         left = source.total and max(1, source.total - round(source.start * source.rate))
         return min(filter(None, (left, duration and round(duration * source.rate))), default=None)  # type: ignore[return-value]
+
+
+def summed(parts: Sequence[Report], blank: Report) -> Report:
+    """The counts of several runs as one report, which is otherwise like `blank`."""
+    sums: dict[str, Any] = {}
+    for name in "frames", "samples", "repaired", "smoothed", "denoised_frames":
+        sums[name] = sum(getattr(part, name) for part in parts)
+    for name in "noise", "damage", "doubts", "presets":
+        sums[name] = dict(sum((collections.Counter(getattr(part, name)) for part in parts), collections.Counter()))
+    levels = collections.Counter[NoiseLevel]()
+    for part in parts:
+        if part.noise_level is not None:
+            levels[NoiseLevel(part.noise_level, part.noise_is_visible)] += part.frames
+    if level := typical_level(levels):
+        sums["noise_level"], sums["noise_is_visible"] = level
+    return dataclasses.replace(blank, **sums, backend=parts[-1].backend if parts else blank.backend)

@@ -66,19 +66,23 @@ def clean(
 ) -> Report:
     """Cleans `source` into `output`. `progress` is given the report so far, several times a second."""
     settings = resolve(settings, options)
-    work = _long_job(source, output, settings) if settings.is_long_job else assemble(source, [output], settings)
-    return run_to_the_end(work, settings, progress)
+    if settings.is_long_job:
+        return _clean_in_pieces(source, output, settings, progress)
+    return run_to_the_end(assemble(source, [output], settings), settings, progress)
 
 
-def _long_job(name: PathLike | int, output: PathLike, settings: Settings) -> "Run":
-    from at2ff_stream.pipeline.long_job import LongJob
+def _clean_in_pieces(
+    name: PathLike | int, output: PathLike, settings: Settings, progress: Callable[[Report], None] | None
+) -> Report:
+    from at2ff_stream.pipeline.long_job.job import long_job
 
     notices = Notices()
     source, settings, plan = open_by_plan(name, settings, notices, [output])
     with contextlib.closing(source):
         output = named_in_folder(output, source, settings)
         _check_names(source, settings, output, settings.stats)
-        return LongJob(str(name), source, Path(output), settings, plan, notices)
+        with long_job(str(name), source, Path(output), settings, plan, notices) as job:
+            return run_to_the_end(job, settings, progress)
 
 
 def open_by_plan(

@@ -8,7 +8,8 @@ import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from at2ff_stream.errors import SettingsError
+from at2ff_stream.errors import At2ffError, SettingsError
+from at2ff_stream.jobs.records import stamp_if_there
 from at2ff_stream.outputs import write_whole
 from at2ff_stream.pipeline.plan_file import SAME_TIME, Correction, Finding, PlanFile, Span
 from at2ff_stream.settings.fields import Settings
@@ -24,6 +25,7 @@ class Editor:
         self.is_whole = False  # whether all the shots are known
         self._earlier: list[PlanFile] = []
         self._lock = threading.RLock()
+        self._stamp = stamp_if_there(path)  # of the file as this editor last saw it
         self.save()
 
     @property
@@ -32,8 +34,13 @@ class Editor:
 
     def save(self, plan: PlanFile | None = None) -> None:
         with self._lock:
+            if stamp_if_there(self.path) not in (None, self._stamp):
+                raise At2ffError(
+                    f"{self.path} has been changed by another program, and saving would erase that. Start the review "
+                    "again to go on from it."
+                )
             write_whole(self.path, (plan or self.plan).to_json().encode(), overwrite=True)
-            self.plan = plan or self.plan
+            self.plan, self._stamp = plan or self.plan, stamp_if_there(self.path)
 
     def knows(self, position: float, frame_time: float) -> bool:
         """Whether that frame is in a shot already. One that was found ends a frame's time after its last."""

@@ -15,7 +15,7 @@ from PIL import Image
 
 from at2ff_stream.errors import At2ffError, SettingsError
 from at2ff_stream.media.screen import viewable
-from at2ff_stream.pipeline.plan_file import SAME_TIME, Correction, PlanFile
+from at2ff_stream.pipeline.plan_file import SAME_TIME, Correction, PlanFile, validated
 from at2ff_stream.review.frames import Held
 from at2ff_stream.review.marks import Mark
 from at2ff_stream.review.session import Session
@@ -161,10 +161,12 @@ class Routes:
             start, end = (
                 self._editor.span_at(note.position) if asked["over"] == "shot" else {"all": (0, None)}[asked["over"]]
             )
-        self._editor.add(Correction(start=start, end=end, action=asked["action"], box=asked["box"]))
+        self._editor.add(
+            validated(Correction, {"start": start, "end": end, "action": asked["action"], "box": asked["box"]})
+        )
 
     def _remove(self, asked: Asked) -> None:
-        self._editor.remove(Correction(**asked))
+        self._editor.remove(validated(Correction, asked))
 
     def _detect(self, asked: Asked) -> None:
         if not self._session.is_surveyed and asked["detect"] not in ("auto", "off"):

@@ -2,6 +2,7 @@
 
 import contextlib
 import threading
+import time
 import webbrowser
 
 from at2ff_stream import extras
@@ -28,4 +29,5 @@ def review(name: str, path: PathLike | None, access: Access, opens: bool, settin
         if opens and not access.token:  # others could read the token on the browser's command line
             threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
         with contextlib.suppress(KeyboardInterrupt):
-            threading.Event().wait()
+            while True:  # on Windows, Ctrl-C does not end a wait that has no limit
+                time.sleep(1)

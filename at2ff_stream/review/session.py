@@ -10,6 +10,7 @@ from pathlib import Path
 from at2ff_stream.errors import At2ffError, SettingsError
 from at2ff_stream.filter.engine import Engine
 from at2ff_stream.filter.planning.survey import Shot
+from at2ff_stream.jobs.locks import LockedError, locked
 from at2ff_stream.notices import Notices
 from at2ff_stream.outputs import check_output
 from at2ff_stream.pipeline.course import RUN_UP, noise_reach
@@ -37,8 +38,19 @@ class Session:
     def __init__(self, name: str, path: PathLike | None, settings: Settings) -> None:
         if settings.start or settings.duration:
             raise SettingsError("review shows the whole source. Leave start and duration out.")
+        path = Path(path or f"{_stem(name)}.plan.json")
+        check_output(path, overwrite=True)
+        with contextlib.ExitStack() as on_failure:
+            try:
+                on_failure.enter_context(locked(Path(f"{path.resolve()}.at2ff-lock"), path))
+            except LockedError:
+                advice = "Use its page, or name another plan file with --plan."
+                raise At2ffError(f"another review has {path} open. {advice}") from None
+            self._open(name, path, settings)
+            self._lock = on_failure.pop_all()
+
+    def _open(self, name: str, path: Path, settings: Settings) -> None:
         self.notices, stem = Notices(), _stem(name)
-        path = Path(path or f"{stem}.plan.json")
         source, settings, plan = open_by_plan(
             name, settings.replace(plan=path if path.exists() else None), self.notices, []
         )
@@ -111,3 +123,4 @@ class Session:
         self.export.stop()
         for thread in self._threads:
             thread.join()
+        self._lock.close()

@@ -12,7 +12,7 @@ import pytest
 from at2ff_stream import At2ffError, Interrupted, SettingsError, clean
 from at2ff_stream.errors import DiskFullError
 from at2ff_stream.media.sinks.packets import PacketWriter
-from at2ff_stream.pipeline import pieces
+from at2ff_stream.pipeline.long_job import making
 from tests.support import scenes
 from tests.support.camera import wait_until
 from tests.support.media import AT2FF, arrays, decoded, ffmpeg, files_here, needs_ffmpeg, packets, write_clip
@@ -42,6 +42,10 @@ def assert_alike(one, other, is_exact=True):
     assert np.abs(np.array(arrays(one), int) - arrays(other)).mean() <= (0 if is_exact else 2)
 
 
+def workers_of(process):
+    return [child for child in psutil.Process(process.pid).children() if "LokyProcess" in " ".join(child.cmdline())]
+
+
 def stopped_after(monkeypatch, frames, error):
     """Pieces end after every 70 frames, and not by the clock."""
     real, count = PacketWriter.write, iter(range(10**6))
@@ -49,7 +53,7 @@ def stopped_after(monkeypatch, frames, error):
     def write(self, picture):
         if (number := next(count)) == frames:
             raise error
-        monkeypatch.setattr(pieces, "SECONDS", 1e9 if number % 70 else -1)
+        monkeypatch.setattr(making, "SECONDS", 1e9 if (number + 1) % 70 else -1)
         real(self, picture)
 
     monkeypatch.setattr(PacketWriter, "write", write)
@@ -72,7 +76,7 @@ def test_it_goes_on_after_a_full_disk(monkeypatch, kind, output, options):
     with pytest.raises(DiskFullError, match="--resume goes on"):
         clean("in.mkv", output, resume=True, **options)
     report = clean("in.mkv", output, resume=True, **options)
-    assert "Going on from the 281 frames that are done." in report.notes
+    assert "Going on from the 280 frames that are done." in report.notes
     assert (report.complete, report.frames, report.repaired) == (True, whole.frames, whole.repaired)
     assert whole.repaired > 0
     assert files_here() == sorted(["in.mkv", one, output])
@@ -104,8 +108,8 @@ def test_processes_share_a_file_and_one_may_die_as_may_the_job():
     clean("in.mkv", "one.mkv", lossless=True)
     command = [*AT2FF, "clean", "in.mkv", "out.mkv", "--lossless", "--jobs", "2", "--resume"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as run:
-        wait_until(lambda: psutil.Process(run.pid).children())
-        os.kill(psutil.Process(run.pid).children()[0].pid, signal.SIGKILL)
+        wait_until(lambda: workers_of(run))
+        os.kill(workers_of(run)[0].pid, signal.SIGKILL)
         wait_until(lambda: list(Path().glob("*-work/*.piece")), 120)
         workers = psutil.Process(run.pid).children()
         run.kill()
@@ -125,7 +129,7 @@ def test_a_cluster_shares_it_and_a_worker_may_die():
     with cluster(2) as (address, workers):
 
         def kill_one(_):
-            if list(Path().glob("*-work/*.packets")):
+            if list(Path().glob("*-work/run-*/????????")):
                 workers[0].kill()
 
         report = clean("in.mkv", "out.mkv", lossless=True, scheduler=address, progress=kill_one)

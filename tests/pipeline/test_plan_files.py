@@ -39,9 +39,17 @@ def test_a_wrong_plan_is_refused_with_the_cause(plan):
         ({"settings": {"stats": "other.json"}}, "'stats' is not one of the settings"),
         ({"settings": {"sensitivity": 99}}, "sensitivity"),
         ({"shots": [{"detect": "moths"}]}, "a shot's detect must be one of"),
-        ({"corrections": [{"action": "keep", "box": [0, 0, 4]}]}, "a box must be"),
-        ({"corrections": [{"action": "keep", "box": [0, 0, 4, 4], "start": 2, "end": 1}]}, "in that order"),
-        ({"corections": []}, "has no 'corections'"),
+        ({"corrections": [{"action": "keep", "box": [0, 0, 4]}]}, "corrections[0].box[3] is missing"),
+        (
+            {"corrections": [{"action": "keep", "box": [0, 0, 4, 4], "start": 2, "end": 1}]},
+            "in corrections[0], start must be 0 or more, and end later",
+        ),
+        ({"corections": []}, "corections is not a key that a plan has"),
+        ({"identity": None}, "has no identity"),
+        ({"identity": 5}, "identity should be an object, and it is 5"),
+        ({"shots": [5]}, "shots[0] should be an object, and it is 5"),
+        ({"shots": [{"start": "1"}]}, 'shots[0].start should be a valid number, and it is "1"'),
+        ({"shots": [{"end": 0.5}, {"start": 0.4}]}, "overlap: one from 0 s to 0.5 s, and one from 0.4 s to the end"),
     ):
         Path("plan.json").write_text(json.dumps(plan | changes))
         with pytest.raises(At2ffError, match=re.escape(cause)):
@@ -52,6 +60,22 @@ def test_a_wrong_plan_is_refused_with_the_cause(plan):
     with pytest.raises(SettingsError, match="for cleaning one file"):
         Denoiser(plan="plan.json")
     assert files_here() == ["in.mkv", "plan.json"]
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"box": [5000, 0, 9, 9]}, "box [5000, 0, 9, 9] from 0 s to the end has no effect: it lies outside the frame"),
+        ({"start": 500}, "from 500 s to the end has no effect: the last frame is at"),
+        ({"start": 0.101, "end": 0.102}, "has no effect: no frame lies in that time"),
+        ({"start": 0.1, "end": 0.2}, ""),
+    ],
+)
+def test_a_box_that_touches_nothing_is_warned_of(plan, fields, cause):
+    corrections = [{"action": "keep", "box": [0, 0, 9, 9], **fields}]
+    Path("plan.json").write_text(json.dumps(plan | {"corrections": corrections}))
+    warnings = clean("in.mkv", "out.mkv", plan="plan.json").warnings
+    assert [cause in warning for warning in warnings] == [True] * bool(cause)
 
 
 @pytest.mark.parametrize(("shifts", "least"), [((-3, 3), 45), ((0, 3), 45), ((), 30)], ids=["pan", "repeat", "alone"])

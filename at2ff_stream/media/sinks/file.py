@@ -48,7 +48,7 @@ class FileSink(Sink):
         self._pending = PendingFile(path, settings.overwrite)
         self._early: list[av.Packet[Any]] = []
         self._muxer: Muxer | None = None
-        self._losses, self._frames = Losses(path, notices), 0
+        self.losses, self._frames = Losses(path, notices), 0
 
     def ready_for(self, picture: Picture) -> Muxer:
         if self._muxer is None:
@@ -57,7 +57,7 @@ class FileSink(Sink):
                 self._muxer = Muxer(url, self._kind, options, self._source, self._settings, self._notices)
                 self._muxer.start(picture, self._early)
             self._early = []
-        self._losses.see(picture)
+        self.losses.see(picture)
         return self._muxer
 
     def write(self, frame: Cleaned) -> None:
@@ -104,13 +104,25 @@ class FileSink(Sink):
         if self._muxer is None or not self._frames:
             self.abandon()
             return
+        self.seal()
+        if whole:
+            self.commit()
+        else:
+            self.written = str(self._pending.keep_partial())
+
+    def seal(self) -> Path:
+        """Ends the file and checks it. Returns its temporary name, which it keeps until `commit`."""
+        assert self._muxer is not None
         with writing(self._path):
             colours = self._muxer.encoder.color_range, self._muxer.encoder.colorspace
             self._muxer.finish()
         if not is_special(self._path):
             self._require_readable()
-            self._losses.compare(self._pending.temporary, self._source, *colours)
-        self.written = str(self._pending.commit() if whole else self._pending.keep_partial())
+            self.losses.compare(self._pending.temporary, self._source, *colours)
+        return self._pending.temporary
+
+    def commit(self) -> None:
+        self.written = str(self._pending.commit())
 
     def _require_readable(self) -> None:
         with contextlib.suppress(At2ffError, av.FFmpegError), open_container(self._pending.temporary) as written:

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+from collections.abc import Mapping
 from pathlib import Path
 
 import av
@@ -48,8 +49,11 @@ class Losses:
         self._first_seen: dict[str, float] = {}
 
     def see(self, picture: Picture) -> None:
-        for name in picture.extras():
-            self._first_seen.setdefault(name, picture.time)
+        self.expect(dict.fromkeys(picture.extras(), picture.time))
+
+    def expect(self, extras: Mapping[str, float]) -> None:
+        """In place of `see`: the names of the pictures' extras, with the time at which each first came."""
+        self._first_seen = {**extras, **self._first_seen}
 
     def tell(self, kept: set[str] | frozenset[str] = frozenset(), more: tuple[str, ...] = ()) -> None:
         words = {

@@ -50,7 +50,6 @@ class Muxer:
         self._output = av.open(url, "w", format=via or kind, container_options=options)
         self._carriers: dict[int, Carrier | None] = {}
         self._last_pts: int | None = None
-        self._last_dts: int | None = None
         self._durations: dict[int | None, int] = {}
         self._frames = 0
         self._unheard: set[int] = set()  # audio tracks that no probe could describe
@@ -172,10 +171,8 @@ class Muxer:
         self._output.mux(packets)
 
     def copy(self, packet: "av.Packet[Any]") -> None:
-        """Takes video that an encoder like its own has made. Each such encoder guesses at its first times to decode."""
-        if self._last_dts is not None:
-            packet.dts = max(packet.dts or 0, self._last_dts + 1)
-        packet.stream, self._last_dts = self._stream, packet.dts
+        """Takes video that an encoder like its own has made."""
+        packet.stream = self._stream
         self._mux_video([packet])
 
     def carry(self, packet: "av.Packet[Any]") -> None:
@@ -205,6 +202,11 @@ class Muxer:
     @property
     def encoder(self) -> av.VideoCodecContext:
         return self._stream.codec_context
+
+    @property
+    def time_base(self) -> Fraction:
+        """Of the encoder's packets."""
+        return self._time_base
 
     def abandon(self) -> None:
         with contextlib.suppress(av.FFmpegError, OSError):

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.media.names import FITS_SUFFIXES, PICTURE_CODECS, TIFF_SUFFIXES, Numbered, ending
+from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks import dpx, encoders
 from at2ff_stream.media.sinks.base import Cleaned, Sink, writing
 from at2ff_stream.media.sinks.exr import encode_exr
@@ -29,12 +30,14 @@ class PictureSink(Sink):
         self._codec = settings.codec or CODECS[ending(path)]
         self._only: bytes | None = None
         encoders.check_request(settings, None)
-        inputs = {file.resolve(): file for file in source.files}
-        for taken in [path, *(self._numbered.existing().values() if self._numbered else ())]:
-            check_output(
-                taken, settings.overwrite, [inputs[name]] if (name := taken.resolve()) in inputs else source.files[:1]
-            )
+        self._check_the_names()
         tell_of_tracks(path, source, notices)
+
+    def _check_the_names(self) -> None:
+        inputs = {file.resolve(): file for file in self._source.files}
+        for taken in [self._path, *(self._numbered.existing().values() if self._numbered else ())]:
+            own = inputs.get(taken.resolve())
+            check_output(taken, self._settings.overwrite, [own] if own else self._source.files[:1])
 
     def write(self, frame: Cleaned) -> None:
         if self._only is not None:
@@ -48,11 +51,14 @@ class PictureSink(Sink):
         losses.see(picture)
         losses.tell(kept)
         if self._numbered:
-            write_whole(path, data, self._settings.overwrite)
+            self._save(picture, number, path, data)
             self._count += 1
             self.written = str(self._path)
         else:
             self._only = data
+
+    def _save(self, picture: Picture, number: int, path: Path, data: bytes) -> None:
+        write_whole(path, data, self._settings.overwrite)
 
     def _encoded(self, frame: Cleaned, path: Path) -> tuple[bytes, set[str]]:
         """The file, and which of the picture's extras it holds."""

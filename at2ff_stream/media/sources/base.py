@@ -71,6 +71,8 @@ class Source(Origin, ABC):
     start = 0.0  # seconds to leave out; `excerpt` does that, and `read` may save it work
     context = CONTEXT  # frames before `start` that `read` must give all the same
     origin = 0.0  # the time at which the file begins
+    has_a_floating_clock = False  # as a broadcast stream has: it may start anywhere, and jump
+    has_late_tracks = False  # which were found only by reading all of it
     is_film = True  # false for a stack with channels or slices
     again: "Callable[[], Source] | None" = None  # opens it a second time, for its pictures; not a pipe or a camera
 

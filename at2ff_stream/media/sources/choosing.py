@@ -39,7 +39,8 @@ def open_source(name: PathLike | int, settings: Settings, notices: Notices, outp
         raise SettingsError(f"start is for files, and {source.name} is live.")
     source.start = settings.start or 0
     if not (source.live or name == STANDARD or any(map(is_special, source.files)) or getattr(source, "inlet", None)):
-        source.again = functools.partial(open_source, name, settings, Unheard())
+        wanted = outputs if source.has_late_tracks else ()  # they bear on the times after a clock's jump
+        source.again = functools.partial(open_source, name, settings, Unheard(), wanted)
     return source
 
 
@@ -107,9 +108,9 @@ def _has_a_header(path: Path) -> bool:
 
 
 def _open_video(path: Path, settings: Settings, notices: Notices, all_tracks: bool) -> FileSource:
-    container = open_container(path)
+    container = at_first = open_container(path)
     if all_tracks:
         container = with_late_tracks(container, path, settings.duration and settings.duration + (settings.start or 0))
     source = FileSource(str(path), container, settings, notices)
-    source.files = [path]
+    source.files, source.has_late_tracks = [path], container is not at_first
     return source

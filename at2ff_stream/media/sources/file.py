@@ -24,7 +24,6 @@ from at2ff_stream.settings.fields import Settings
 
 _RUN_UP = 1.0  # seconds read before the start, for sound that is stored ahead and pictures that refer back
 _STATE_THEIR_LENGTH = ("mov", "matroska", "avi", "flv")
-_SKIPPED = -1  # as a track of the timeline, the video that is passed over
 
 
 def _decoder_for(stream: av.VideoStream) -> av.VideoCodecContext:
@@ -74,7 +73,11 @@ class FileSource(Source):
         self._timeline = Timeline(
             Fraction(self.container.start_time or 0, av.time_base) if floating else Fraction(0), may_jump=floating
         )
-        self._floating = floating
+        self.has_a_floating_clock = floating and not self._untimed
+        self._usual_length = max(1, round(1 / (self.rate * self._time_base)))  # of a frame
+        self._slack = min(0.5, float(3 / self.rate))  # seconds by which the video's clock may step back as jitter
+        self._video_shift = self._timeline.shift(self._time_base)
+        self._last_pts: int | None = None
         self.origin = 0 if floating or self._untimed else (self.container.start_time or 0) / av.time_base
         self._first_time = float(self.origin)  # of a picture. The sound may begin earlier
         if not self._untimed and self.stream.start_time is not None and self.container.start_time is not None:
@@ -96,7 +99,7 @@ class FileSource(Source):
             self._decoder.thread_type = "AUTO"
 
     def skim(self) -> None:
-        self._is_skimmed = not self._floating  # or the pictures' times tell where the clock restarts
+        self._is_skimmed = True
 
     def decode_sound(self) -> None:
         self._hearing = Hearing.of(self.container)
@@ -105,11 +108,12 @@ class FileSource(Source):
     def _packets_wanted(self) -> "Generator[av.Packet[Any], None, None]":
         """From a key frame before the start, where that can be found without decoding."""
         wanted = self.start - max(_RUN_UP, float((self.context + 4) / self.rate))
-        if wanted > 0 and not (self._floating or self._untimed or self.inlet):
+        if wanted > 0 and not (self.has_a_floating_clock or self._untimed or self.inlet):
             with contextlib.suppress(av.FFmpegError):  # then all is decoded
                 self.container.seek(int((self.origin + wanted) / self._time_base), stream=self.stream)
-        with contextlib.closing(self.container.demux()) as packets:  # type: ignore[type-var]
-            if wanted > 0 and self._floating and not self._untimed:
+        with contextlib.closing(self.container.demux()) as demuxed:  # type: ignore[type-var]
+            packets = map(self._on_the_timeline, demuxed) if self.has_a_floating_clock else demuxed
+            if wanted > 0 and self.has_a_floating_clock:
                 yield from (group := self._last_group_before(wanted, packets))
                 if not group:
                     return
@@ -118,11 +122,10 @@ class FileSource(Source):
     def _last_group_before(self, time: float, packets: "Iterator[av.Packet[Any]]") -> "list[av.Packet[Any]]":
         """A broadcast stream has no index, and its clock may jump, so its packets are counted off. Empty if it ends."""
         group: list[av.Packet[Any]] = []
-        length = max(1, round(1 / (self.rate * self._time_base)))
         for packet in packets:
             if packet.stream.index == self.stream.index and packet.size:
                 group = [packet] if packet.is_keyframe else [*group, packet]
-                if self._timeline.place(_SKIPPED, packet.dts, length, self._time_base) * self._time_base >= time:
+                if packet.dts is not None and packet.dts * self._time_base >= time:
                     self._timeline.jumps.clear()
                     return group
         return []
@@ -138,7 +141,9 @@ class FileSource(Source):
                         self._last_packet = packet.pos or 0, packet.size
                         yield from self._decode(packet)
                     elif packet.size and not (packet.is_discard and (packet.pts or 0) > 0):  # trimmed between edits
-                        self._retime(piece := self._dv_sound(packet) if self._dv_sound else packet)
+                        piece = self._dv_sound(packet) if self._dv_sound else packet
+                        if not self.has_a_floating_clock:
+                            self._retime(piece)
                         yield from self._hearing(piece) if self._hearing else ()
                         yield piece
             except IndexError:  # PyAV 18's, at the very end, for a track that it has no object for
@@ -198,10 +203,9 @@ class FileSource(Source):
             self._faults += frame.is_corrupt
             self._pictures += 1
             stamp = None if self._untimed else frame.best_effort_timestamp
-            usual = max(1, round(1 / (self.rate * self._time_base)))
-            length = usual if self._untimed else frame.duration or usual
-            picture, slack = Picture.from_video(frame), min(0.5, float(3 / self.rate))
-            picture.pts = self._timeline.place(self.stream.index, stamp, length, self._time_base, slack)
+            length = self._usual_length if self._untimed else frame.duration or self._usual_length
+            picture = Picture.from_video(frame)
+            picture.pts = self._last_pts = self._time_of_a_frame(stamp, length)
             picture.time_base, picture.duration, picture.tags = self._time_base, length, self.tags
             if self._timeline.jumps:
                 where, far = self._timeline.jumps.pop()
@@ -211,6 +215,28 @@ class FileSource(Source):
             if self.start and self._pictures == 1:
                 self.first_number += round((picture.time - self._first_time) * self.rate)
             yield picture
+
+    def _time_of_a_frame(self, stamp: int | None, length: int) -> int:
+        if not self.has_a_floating_clock:
+            return self._timeline.place(self.stream.index, stamp, length, self._time_base, self._slack)
+        if self._last_pts is None:  # its packet is on the timeline already
+            return stamp or 0
+        return self._last_pts + length if stamp is None else max(stamp, self._last_pts + 1)
+
+    def _on_the_timeline(self, packet: "av.Packet[Any]") -> "av.Packet[Any]":
+        """Closes the jumps of a floating clock before decoding, so that the times do not depend on what is decoded."""
+        if not packet.size:
+            return packet
+        if packet.stream.index != self.stream.index:
+            self._retime(packet)
+            return packet
+        if packet.dts is not None:
+            times = packet.dts, packet.dts if packet.pts is None else packet.pts, packet.duration or self._usual_length
+            self._video_shift = self._timeline.shift_for(self.stream.index, *times, self._time_base, self._slack)
+            packet.dts += self._video_shift
+        if packet.pts is not None:
+            packet.pts += self._video_shift
+        return packet
 
     def _retime(self, packet: "av.Packet[Any]") -> None:
         time_base = fraction(packet.time_base) or self._time_base

@@ -35,7 +35,27 @@ class Timeline:
         self.end = max(self.end, (placed + length) * time_base)
         return placed
 
-    def _run_of(self, track: int, time: Fraction, last: Fraction | None, length: Fraction, slack: float) -> int:
+    def shift_for(self, track: int, dts: int, pts: int, length: int, time_base: Fraction, slack: float) -> int:
+        """What to add to the times of a video packet. Such packets come in the order of `dts`, and show at `pts`."""
+        last = self._last.get(track)
+        times = dts * time_base, None if last is None else last * time_base, length * time_base
+        self._run[track] = run = self._run_of(track, *times, slack, lead=(pts - dts) * time_base)
+        shift = round(self._offsets[run] / time_base)
+        self._last[track] = dts + shift
+        self.end = max(self.end, (pts + shift + length) * time_base)
+        return shift
+
+    def _run_of(
+        self,
+        track: int,
+        time: Fraction,
+        last: Fraction | None,
+        length: Fraction,
+        slack: float,
+        lead: Fraction = Fraction(0),
+    ) -> int:
+        """`lead` is the time from `time` to when the item shows."""
+
         def nearest(runs: range) -> int:
             return min(runs, key=lambda run: abs(time + self._offsets[run] - self.end))
 
@@ -50,7 +70,7 @@ class Timeline:
             return nearest(later)
         if is_jump:
             self.jumps.append((self.end, placed - self.end))
-        self._offsets.append(self.end - time)
+        self._offsets.append(self.end - time - lead)
         return run + 1
 
     @property
