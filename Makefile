@@ -5,7 +5,7 @@ BUILT_FROM := pyproject.toml CMakeLists.txt $(wildcard kernels/steps/*.h kernels
 # Three workers keep two cores busy, since the tests of live sources mostly wait.
 PYTEST := $(BIN)/pytest --quiet --numprocesses 3 --dist worksteal
 
-.PHONY: install demo test test-all debian-packages lint bench bench-quick sanitize train wheel
+.PHONY: install demo test test-all debian-packages lint bench bench-quick sanitize other-compilers train wheel
 
 install: .venv/installed
 
@@ -49,6 +49,10 @@ wheel:
 sanitize: install .venv/installed-dev
 	sh tests/debian-packages.sh g++-aarch64-linux-gnu qemu-user
 	bash tests/backends/replay/run.sh
+
+other-compilers: install .venv/installed-dev
+	sh tests/debian-packages.sh clang-19
+	bash tests/backends/other-compilers.sh
 
 # The two thresholds keep PyTorch from handing its memory back to the system at every step.
 train: install

@@ -16,7 +16,7 @@ LAYERS = [
     {"filter"},
     {"backends"},
     {"settings"},
-    {"extras", "notices", "outputs", "report", "shipped"},
+    {"ctrl_c", "extras", "notices", "outputs", "report", "shipped"},
     {"errors"},
 ]
 # Those of filter/, likewise. A frame passes through its stages from the bottom up.

@@ -54,6 +54,7 @@ class Picture:
     time_base: Fraction = Fraction(1, 25)
     arrived: float = 0.0  # when it was decoded, or was due, on the monotonic clock
     duration: int | None = None  # in `time_base`, where the source says
+    pixel_aspect: Fraction | None = None  # a pixel's width over its height, where the source says
     channel: int = 0  # tells films apart whose frames take turns
     connection: int = 0  # changes where a picture does not follow from its channel's last: a reconnection, a slice
     is_torn: bool = False  # the decoder had to make up a part of it
@@ -66,7 +67,9 @@ class Picture:
     @classmethod
     def from_video(cls, frame: av.VideoFrame) -> "Picture":
         """Takes a decoded frame over, with its tags and side data."""
-        form, is_torn = pixel_format(frame.format.name), frame.is_corrupt
+        is_torn = frame.is_corrupt
+        frame = _named_by_its_range(frame)
+        form = pixel_format(frame.format.name)
         limited = _is_limited(frame, form)
         if not form.places:
             has_alpha = frame.format.has_palette and min(bytes(frame.planes[1])[3::4]) < 255
@@ -181,6 +184,16 @@ class Picture:
             threads=1,
         )
         return np.ascontiguousarray(frame.to_ndarray())
+
+
+def _named_by_its_range(frame: av.VideoFrame) -> av.VideoFrame:
+    """When a stream goes from full to limited range, the decoder keeps the `yuvj` format, which stands for full."""
+    if not (frame.format.name.startswith("yuvj") and frame.color_range == ColorRange.MPEG):
+        return frame
+    name = frame.format.name.replace("yuvj", "yuv")
+    renamed = frame.reformat(format=name, src_color_range=ColorRange.JPEG, dst_color_range=ColorRange.JPEG)
+    renamed.color_range = ColorRange.MPEG
+    return renamed
 
 
 def _is_limited(frame: av.VideoFrame, form: PixelFormat) -> bool:

@@ -1,7 +1,9 @@
 """Standard input and output, and named pipes, used without Python's buffers."""
 
 import contextlib
+import functools
 import io
+import os
 import sys
 from pathlib import Path
 
@@ -10,13 +12,28 @@ from at2ff_stream.errors import At2ffError, SettingsError
 STANDARD = "-"
 
 
+@functools.cache
+def _own_stdin() -> int:
+    """The descriptor to read standard input from.
+
+    On Windows, a library that is being loaded asks about descriptor 0, and hangs while another thread waits to read it.
+    So there the pipe moves to another descriptor, and 0 becomes the null device.
+    """
+    if sys.platform != "win32" or os.isatty(0):
+        return 0
+    moved = os.dup(0)
+    with io.FileIO(os.devnull) as null:
+        os.dup2(null.fileno(), 0)
+    return moved
+
+
 class Inlet:
     """Hands over whatever has arrived, so that no frame waits for the next, and counts it."""
 
     def __init__(self, name: str | Path) -> None:
         self.name = "stdin" if name == STANDARD else str(name)
         try:
-            self._file = io.FileIO(0, closefd=False) if name == STANDARD else io.FileIO(name)
+            self._file = io.FileIO(_own_stdin(), closefd=False) if name == STANDARD else io.FileIO(name)
         except OSError as error:
             raise At2ffError(f"cannot read {self.name}: {error.strerror}.") from error
         if name == STANDARD and self._file.isatty():

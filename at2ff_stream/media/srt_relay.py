@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import threading
 
+from at2ff_stream.ctrl_c import APART_FROM_CTRL_C
 from at2ff_stream.errors import At2ffError
 from at2ff_stream.media.address import Address
 
@@ -38,7 +39,7 @@ class SrtRelay:
             stdin=subprocess.PIPE if publishing else subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,  # it would print the passphrase
-            start_new_session=True,  # Ctrl-C is ours to handle
+            **APART_FROM_CTRL_C,
         )
         pipe = self._process.stdin or self._process.stdout
         assert pipe is not None

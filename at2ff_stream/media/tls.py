@@ -1,6 +1,7 @@
 """Whom to trust on an encrypted connection."""
 
 import ssl
+from collections.abc import Mapping
 from pathlib import Path
 
 import av
@@ -41,6 +42,14 @@ def options(settings: Settings) -> dict[str, str]:
     stores = settings.ca_file, ssl.get_default_verify_paths().cafile, *_STORES
     store = next((name for name in stores if name and Path(name).is_file()), None)
     return {"tls_verify": "1"} | ({"ca_file": str(store)} if store else {})
+
+
+def context(tls_options: Mapping[str, str]) -> ssl.SSLContext:
+    """For a connection of Python's own, which trusts what FFmpeg's would with those options."""
+    made = ssl.create_default_context(cafile=tls_options.get("ca_file"))
+    if tls_options["tls_verify"] == "0":
+        made.check_hostname, made.verify_mode = False, ssl.CERT_NONE
+    return made
 
 
 def warn_if_unverified(address: Address, settings: Settings, notices: Notices) -> None:

@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Generic, TypeVar
 
+from at2ff_stream.ctrl_c import CTRL_C_INTERVAL
+
 T = TypeVar("T")
 
 _MOST_SMALL_ITEMS = 1024
@@ -58,7 +60,8 @@ class Channel(Generic[T]):
     def __iter__(self) -> Iterator[T]:
         while True:
             with self._changed:
-                self._changed.wait_for(lambda: self._items or self._closed)
+                while not (self._items or self._closed):
+                    self._changed.wait(CTRL_C_INTERVAL)
                 if not self._items:
                     return
                 item, is_frame = self._items.popleft()

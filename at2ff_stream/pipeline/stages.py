@@ -10,6 +10,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from at2ff_stream.ctrl_c import CTRL_C_INTERVAL
 from at2ff_stream.errors import At2ffError, DiskFullError
 from at2ff_stream.filter.engine import Engine, Job
 from at2ff_stream.filter.lookahead import LEAST_FOR_FILE_NOISE_REDUCTION
@@ -169,7 +170,7 @@ class Pipeline:
         finally:
             self.stop()
             for thread, ended in self._workers:
-                while not ended.wait(0.5):  # unlike join, this is sound after Ctrl-C, which Windows hears only so
+                while not ended.wait(CTRL_C_INTERVAL):  # unlike join, this is sound after Ctrl-C
                     pass
                 thread.join()
             self._over.set()

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
+from at2ff_stream.ctrl_c import CTRL_C_INTERVAL
 from at2ff_stream.errors import SettingsError
 from at2ff_stream.media.sinks.base import Cleaned, Sink
 from at2ff_stream.media.sources.base import Aside, Source
@@ -128,7 +129,7 @@ class Player(Controls):
                     if not is_held and (self.is_paused or not (wait := pace.until(position))):
                         break
                     pace = Pace() if is_held else pace
-                    self._changed.wait(None if is_held else wait)
+                    self._changed.wait(CTRL_C_INTERVAL if is_held else wait)
                 else:
                     return
                 self._steps -= bool(self._steps and not is_first)
@@ -159,7 +160,8 @@ class Player(Controls):
                 else:
                     self.is_paused = True
                     self.screen.announce()
-                    self._changed.wait()
+                    while not self._changed.wait(CTRL_C_INTERVAL):
+                        pass
             sought, self._sought = self._sought, None
         self._passes += 1
         return None if sought is None or self._is_stopped else self._from(sought)

@@ -13,6 +13,7 @@ from typing import Any, get_args
 
 from PIL import Image
 
+from at2ff_stream.ctrl_c import APART_FROM_CTRL_C
 from at2ff_stream.errors import At2ffError
 from at2ff_stream.notices import log
 from at2ff_stream.outputs import write_whole
@@ -43,7 +44,7 @@ class Window:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            start_new_session=True,  # Ctrl-C is ours to handle
+            **APART_FROM_CTRL_C,
         )
         assert self._process.stdin and self._process.stdout
         self._to_window, self._from_window = self._process.stdin, self._process.stdout

@@ -6,10 +6,11 @@ OpenCV's window hangs in a process that loaded PyAV first, and aborts one that h
 import contextlib
 import ctypes
 import json
+import os
 import queue
 import sys
 import threading
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -26,10 +27,17 @@ def _tell(*event: object) -> None:
     print(json.dumps(event), flush=True)
 
 
-def _receive(pictures: "queue.Queue[Any]") -> None:
-    for line in sys.stdin.buffer:
+def _moved_stdin() -> BinaryIO:
+    """On Windows, loading a library hangs while a thread waits to read descriptor 0. So the pipe gets another."""
+    pipe = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    return pipe
+
+
+def _receive(pipe: BinaryIO, pictures: "queue.Queue[Any]") -> None:
+    for line in pipe:
         header = json.loads(line)
-        pixels = sys.stdin.buffer.read(size := int(np.prod(header["shape"])))
+        pixels = pipe.read(size := int(np.prod(header["shape"])))
         if len(pixels) < size:
             break
         pictures.put((np.frombuffer(pixels, np.uint8).reshape(header["shape"]), header["resize"]))
@@ -77,7 +85,8 @@ def _screen_size() -> tuple[int, int]:
 
 def main() -> None:
     _prefer_the_system_x11()
-    title = json.loads(sys.stdin.buffer.readline())["title"].encode("ascii", "replace").decode()
+    pipe = _moved_stdin()
+    title = json.loads(pipe.readline())["title"].encode("ascii", "replace").decode()
     try:
         import cv2
 
@@ -89,7 +98,7 @@ def main() -> None:
     _follow_mouse(cv2, title)
     print("ready", *_screen_size(), flush=True)
     pictures: queue.Queue[Any] = queue.Queue(1)
-    threading.Thread(target=_receive, args=(pictures,), daemon=True).start()
+    threading.Thread(target=_receive, args=(pipe, pictures), daemon=True).start()
     size = None
     while size is None or cv2.getWindowProperty(title, cv2.WND_PROP_VISIBLE) >= 1:
         if not pictures.empty():

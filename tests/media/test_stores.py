@@ -142,3 +142,31 @@ def test_a_missing_extra_is_named_with_its_command(name, module, extra, monkeypa
         with pytest.raises(At2ffError, match=rf'pip install "\.\[{extra}\]"'):
             clean(source, output)
     assert files_here() == [name, "in.npy"]
+
+
+@pytest.mark.parametrize("marks", [(1146047817, 0), (0, 0)], ids=["by IMOD's flag", "by its range"])
+def test_an_mrc_file_with_unsigned_bytes(marks):
+    truth = np.broadcast_to(np.linspace(100, 160, 64), (6, 48, 64)) + np.random.default_rng(0).integers(
+        0, 4, (6, 48, 64)
+    )
+    stack = truth.astype(np.uint8)
+    with mrcfile.new("in.mrc", stack.view(np.int8)) as file:
+        file.header.dmin, file.header.dmax = stack.min(), stack.max()
+    with Path("in.mrc").open("r+b") as file:
+        file.seek(152)
+        file.write(struct.pack("<2i", *marks))
+    clean("in.mrc", "out.npy")
+    assert np.array_equal(np.load("out.npy"), stack)
+    clean("in.mrc", "out.mrc")
+    with mrcfile.open("out.mrc") as file:
+        assert np.array_equal(file.data.view(np.uint8), stack)
+        assert file.header.dmax == stack.max()
+
+
+def test_a_read_only_zarr_gives_a_writable_one():
+    zarr.create_array("in.zarr", data=STACK, chunks=(1, 48, 64))
+    for path in Path("in.zarr"), *Path("in.zarr").rglob("*"):
+        path.chmod(0o555)
+    clean("in.zarr", "out.zarr")
+    assert [path for path in (Path("out.zarr"), *Path("out.zarr").rglob("*")) if not path.stat().st_mode & 0o200] == []
+    assert_only_the_hot_pixel_went(STACK, zarr.open_array("out.zarr")[:])

@@ -1,6 +1,7 @@
 """Making frames fit an encoder, which would otherwise rescale and convert them without a word."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import av
@@ -14,6 +15,8 @@ from at2ff_stream.notices import Notices
 
 _RGB_MATRIX, _BT709, _BT601 = 0, 1, 6
 _LIKE_BT601 = (UNSPECIFIED, 5, _BT601)
+_LIKE_BT709_TRANSFER = (UNSPECIFIED, 1, 6, 14, 15)
+_SHAPE_TOLERANCE = 0.03  # a broadcast's 704 and 720 columns fill the same screen
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Conformer:
     def __init__(self, first: Picture, form: PixelFormat, notices: Notices, colours: Colours) -> None:
         self._size, self._format, self._notices = (first.width, first.height), form, notices
         self._first_format = first.format
+        self._first_colours = _colours_of(first)
+        self._shape = _shape_of(first)
         self._reformatter = VideoReformatter()
         from_rgb = first.format.model == "rgb" and form.model == "yuv"
         limited = (first.limited or from_rgb) if colours.limited is None else colours.limited
@@ -51,20 +56,15 @@ class Conformer:
         context.color_primaries, context.color_trc = frame.color_primaries, frame.color_trc
 
     def __call__(self, picture: Picture) -> av.VideoFrame:
+        self._tell_of_changes(picture)
+        if self._has_another_shape(picture):
+            picture = _between_bars(picture, self._shape)
         frame, (width, height) = picture.to_video(), self._size
         own = ColorRange.MPEG if picture.limited else ColorRange.JPEG
         other_matrix = picture.format.model == "yuv" and self._matrix == _BT601 and picture.matrix not in _LIKE_BT601
-        if (picture.width, picture.height) != self._size:
-            self._notices.note(
-                f"The picture's size changes to {picture.width}x{picture.height}. Such frames are cleaned at "
-                f"their own size, then scaled to the first size, {width}x{height}."
-            )
-        elif frame.format.name == self._format.name and own == self._range and not other_matrix:
+        is_alike = (picture.width, picture.height) == self._size and frame.format.name == self._format.name
+        if is_alike and own == self._range and not other_matrix:
             return frame
-        if picture.format.content != self._first_format.content:
-            self._notices.warn(
-                f"The pixel format changes to {picture.format.name}. Such frames are stored as {self._format.name}."
-            )
         if self._format.name == "pal8":
             return _with_own_palette(picture.to_rgb(self._size, alpha=True))
         to_yuv = (picture.format.model == "rgb" or other_matrix) and self._format.model == "yuv"
@@ -81,6 +81,69 @@ class Conformer:
         )
         frame.colorspace = self._matrix
         return frame
+
+    def _has_another_shape(self, picture: Picture) -> bool:
+        is_resized = (picture.width, picture.height) != self._size
+        return is_resized and abs(_shape_of(picture) / self._shape - 1) > _SHAPE_TOLERANCE
+
+    def _tell_of_changes(self, picture: Picture) -> None:
+        size, first_size = f"{picture.width}x{picture.height}", "x".join(map(str, self._size))
+        if size != first_size:
+            bars = ", with black bars to keep their shape" * self._has_another_shape(picture)
+            self._notices.note(
+                f"The picture's size changes to {size}. Such frames are cleaned at their own size, then scaled to the "
+                f"first size, {first_size}{bars}."
+            )
+        elif abs(_shape_of(picture) / self._shape - 1) > _SHAPE_TOLERANCE:
+            self._notices.warn(
+                "The shape of the pixels changes, but the output has only the first one's, so such frames will look "
+                "stretched. Clean each part apart, with --start and --duration."
+            )
+        if picture.format.content != self._first_format.content:
+            self._notices.warn(
+                f"The pixel format changes to {picture.format.name}. Such frames are stored as {self._format.name}."
+            )
+        colours = _colours_of(picture)
+        if changed := [name for name, first in self._first_colours.items() if colours.get(name, first) != first]:
+            self._notices.warn(
+                f"The source's colour tags change midway ({', '.join(changed)}), but the output has only the first "
+                "ones, so later colours will look wrong. Clean each part apart, with --start and --duration."
+            )
+
+
+def _shape_of(picture: Picture) -> Fraction:
+    """Its width over its height, as it is shown."""
+    return Fraction(picture.width, picture.height) * (picture.pixel_aspect or 1)
+
+
+def _colours_of(picture: Picture) -> dict[str, int]:
+    """The tags that it states. Those that mean the same have one number."""
+    if picture.video is None or picture.format.model != "yuv":
+        return {}
+    transfer = picture.video.color_trc
+    tags = {
+        "matrix": _BT601 if picture.matrix == 5 else picture.matrix,
+        "primaries": picture.video.color_primaries,
+        "transfer": _BT709 if transfer in _LIKE_BT709_TRANSFER else transfer,
+    }
+    return {name: value for name, value in tags.items() if value != UNSPECIFIED}
+
+
+def _between_bars(picture: Picture, shape: Fraction) -> Picture:
+    """The picture in the middle of a black one that is shown in that shape."""
+    widening = shape / _shape_of(picture)
+    across, down = picture.format.shrink
+    left = max(round(picture.width * (widening - 1) / 2 / across), 0) * across
+    top = max(round(picture.height * (1 / widening - 1) / 2 / down), 0) * down
+    inner = Picture.from_video(picture.to_video())
+    black = av.VideoFrame.from_ndarray(np.zeros((picture.height + 2 * top, picture.width + 2 * left, 3), np.uint8))
+    own_range = ColorRange.MPEG if picture.limited else ColorRange.JPEG
+    whole = Picture.from_video(black.reformat(format=inner.format.name, dst_color_range=own_range))
+    for plane, content in zip(whole.planes, inner.planes, strict=True):
+        y, x = ((outer - size) // 2 for outer, size in zip(plane.shape, content.shape, strict=True))
+        plane[y : y + content.shape[0], x : x + content.shape[1]] = content
+    whole.matrix = whole.to_video().colorspace = picture.matrix
+    return whole
 
 
 def _with_own_palette(rgba: NDArray[Any]) -> av.VideoFrame:

@@ -70,6 +70,8 @@ _LIMITED_ONLY = {*_BT601_ONLY, "mpeg2video", "mpeg4", "dnxhd", "prores", "prores
 _ARCHIVES = ("matroska", "nut", "avi")  # where players expect FFV1
 _H264_HOMES = (*_ARCHIVES, "mp4", "mov", "ipod", "3gp", "mpegts", "flv", "h264")
 _READ_AS = {"webm": "matroska", "ipod": "mov"}
+_HARDWARE_QUALITY = 19
+_LAMBDA_PER_STEP = 118  # FFmpeg's unit for `global_quality` with the flag `qscale`
 _MOST_THREADS = 8  # each of x264's threads holds about 30 MB at 1080p
 _HD = 1920 * 1080  # x264's `faster` holds 20 such frames, at 7 MB each. It gets fewer of larger ones
 
@@ -108,7 +110,10 @@ class Encoding:
                 f"the encoder {self.codec} does not start for {context.width}x{context.height} {self.format.name} "
                 f"with the options {self.options} ({error.strerror}). Change them, or choose another --codec."
             ) from error
-        asked = {*(settings.encoder_option or ()), *(["crf"] if settings.crf is not None else [])}
+        asked = {
+            *(settings.encoder_option or ()),
+            *(() if settings.crf is None else quality_options(self.codec, settings.crf)),
+        }
         if unknown := sorted(asked & set(context.options)):
             raise SettingsError(f"the encoder {self.codec} has no option {unknown[0]!r}.")
 
@@ -312,8 +317,26 @@ def _options(codec: str, settings: Settings, picture: Picture) -> dict[str, str]
     if codec == "libvpx" and picture.format.alpha:
         options["auto-alt-ref"] = "0"  # or it refuses alpha
     if settings.crf is not None:
-        options["cq" if "cq" in options else "crf"] = f"{settings.crf:g}"
+        options |= quality_options(codec, settings.crf)
+    elif codec.endswith(("_qsv", "_amf")):  # left alone, they aim at a low bit rate
+        options |= quality_options(codec, _HARDWARE_QUALITY)
     return options | dict(settings.encoder_option or {})
+
+
+def quality_options(codec: str, crf: float) -> dict[str, str]:
+    """Each maker of hardware has its own option for a constant quality. All but Apple's are on the scale of H.264's."""
+    level = str(round(crf))
+    if codec.endswith("_nvenc"):
+        return {"cq": f"{crf:g}"}
+    if codec.endswith("_qsv"):
+        return {"global_quality": str(max(round(crf), 1))}  # 0 would turn it off
+    if codec.endswith("_amf"):
+        index = str(min(round(crf * 4), 255)) if codec.startswith("av1") else level
+        return {"rc": "cqp", "qp_i": index, "qp_p": index} | ({"qp_b": index} if codec.startswith("h264") else {})
+    if codec.endswith("_videotoolbox"):
+        percent = max(round(100 - crf * 100 / 51), 1)
+        return {"flags": "+qscale", "global_quality": str(percent * _LAMBDA_PER_STEP)}
+    return {"crf": f"{crf:g}"}
 
 
 def _opens(encoding: Encoding, picture: Picture) -> bool:

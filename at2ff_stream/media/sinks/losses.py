@@ -9,6 +9,7 @@ import av
 from av.video.reformatter import ColorRange
 
 from at2ff_stream.errors import At2ffError
+from at2ff_stream.media.boxes import Contents, contents_of
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sources.base import Origin, fraction
 from at2ff_stream.media.sources.opening import main_video, open_container
@@ -65,7 +66,7 @@ class Losses:
 
     def compare(self, path: Path, source: Origin, colour_range: int, matrix: int) -> None:
         """Reads a video file back, where each thing first appeared."""
-        kept, more = set[str](), list[str]()
+        kept, more = set[str](), self._compare_boxes(_contents_of(source), contents_of(path))
         with contextlib.suppress(At2ffError, av.FFmpegError), open_container(path) as written:
             stream = main_video(written, str(path))
             more += _lacking_in_container(source, written, stream)
@@ -83,6 +84,23 @@ class Losses:
                     if name in kept:
                         break
         self.tell(kept, tuple(more))
+        tell_of_the_crop(self._output, source, self._notices)
+
+    def _compare_boxes(self, before: Contents, after: Contents) -> list[str]:
+        """Tells of the tags that have changed their form, and returns what is gone."""
+        if retyped := sorted(before.typed_tags - after.typed_tags):
+            self._notices.note(
+                f"Tags that were numbers in the source are text in {self._output}: {', '.join(retyped)}."
+            )
+        if before.has_phone_location and after.track_types and not after.has_phone_location:
+            self._notices.note(
+                f'{self._output} has the location, but not in the "©xyz" box, so a phone may not find it.'
+            )
+        return sorted(before.extras - after.extras)
+
+
+def _contents_of(source: Origin) -> Contents:
+    return contents_of(source.files[0]) if source.container and source.files else Contents()
 
 
 def _lacking_in_colour(colour_range: int, matrix: int, read_back: Picture) -> list[str]:
@@ -118,8 +136,17 @@ def _lacking_in_container(source: Origin, written: av.container.InputContainer, 
     return [words for words, is_lost in lost.items() if is_lost]
 
 
+def tell_of_the_crop(output: object, source: Origin, notices: Notices) -> None:
+    if source.crop:
+        notices.warn(
+            f"{output} shows a border that the source tells players to hide (its clean aperture). "
+            f"To cut it off, add --vf crop={source.crop}."
+        )
+
+
 def tell_of_tracks(output: object, source: Origin, notices: Notices) -> None:
     """For an output that can hold only pictures."""
+    tell_of_the_crop(output, source, notices)
     others = [stream for stream in source.container.streams if stream is not source.stream] if source.container else []
     words = {"audio": "audio", "subtitle": "subtitles", "video": "other pictures", "attachment": "attachments"}
     if kinds := sorted(

@@ -20,6 +20,16 @@ from at2ff_stream.outputs import PendingFile, PendingFolder, check_folder_output
 from at2ff_stream.settings.fields import Settings
 
 
+def _copy_contents(source: Path, target: Path) -> None:
+    """Links become copies, so that writing cannot reach the source. Read-only permissions are not copied."""
+    for path in source.iterdir():
+        if path.is_dir():
+            (target / path.name).mkdir()
+            _copy_contents(path, target / path.name)
+        else:
+            shutil.copyfile(path, target / path.name)
+
+
 class StoreSink(Sink):
     def __init__(self, path: Path, source: Origin, settings: Settings, notices: Notices) -> None:
         self._path, self._source, self._settings, self._notices = path, source, settings, notices
@@ -55,8 +65,8 @@ class StoreSink(Sink):
             return self._kind.new(target, str(self._path), array, meaning_of(picture))
         own = place.store
         own.check_rewriting(self._notices)
-        if own.is_folder:  # links become copies, so that writing cannot reach the source
-            shutil.copytree(own.path, target, copy_function=shutil.copyfile, dirs_exist_ok=True)
+        if own.is_folder:
+            _copy_contents(own.path, target)
         else:
             shutil.copyfile(own.path, target)
         self._kept = picture.extras()

@@ -2,15 +2,16 @@
 
 import io
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import av
 from av.container import OutputContainer
 from av.stream import Disposition, Stream
 
-from at2ff_stream.errors import At2ffError
+from at2ff_stream.media.boxes import contents_of
 from at2ff_stream.media.sources.base import fraction
 from at2ff_stream.notices import Notices
 
@@ -21,6 +22,13 @@ _TEXT_CODECS = {"matroska": "subrip", "webm": "webvtt", "mp4": "mov_text", "mov"
 _AUDIO_CODECS = {"webm": "libopus", "avi": "ac3", "mpeg": "mp2", "mxf": "pcm_s24le", "matroska": "flac"}
 _RUN_UP = 2112  # samples: the most that an AAC encoder puts before the sound
 _G711 = ("pcm_alaw", "pcm_mulaw")
+_MOV_KNOWS = ("gpmd",)  # of the tracks that have no decoder: GoPro's telemetry
+# The size of a frame of AMR, by the mode in its first byte (RFC 4867).
+_AMR_FRAME_BYTES = {
+    "amr_nb": (13, 14, 16, 18, 20, 21, 27, 32, 6, 1, 1, 1, 1, 1, 1, 1),
+    "amr_wb": (18, 24, 33, 37, 41, 47, 51, 59, 61, 6, 1, 1, 1, 1, 1, 1),
+}
+_AMR_FRAME_SECONDS = Fraction(1, 50)
 _PICTURE_TYPES = {"mjpeg": ("jpg", "image/jpeg"), "png": ("png", "image/png")}
 # Tags that describe the old encoding, and would be false of the new one.
 _STALE_TAGS = re.compile(
@@ -30,6 +38,8 @@ _STALE_TAGS = re.compile(
 
 def copy_tags(source: Stream, target: Stream) -> None:
     target.metadata.update({key: text for key, text in source.metadata.items() if not _STALE_TAGS.fullmatch(key)})
+    if "name" in target.metadata and "title" not in target.metadata:  # MP4's reader and writer differ on the word
+        target.metadata["title"] = target.metadata.pop("name")
     target.disposition = source.disposition
 
 
@@ -65,23 +75,28 @@ def add_track(
 ) -> "Carrier | None":
     """Adds what stands for `stream` in the output. `covers` holds the cover pictures, by stream."""
     codec = _codec_of(stream)
-    label = f"{stream.type} track {stream.index} ({codec})"
+    sample_type = _sample_type(stream) if stream.codec_context is None else None
+    label = f"{stream.type} track {stream.index} ({sample_type or codec})"
     if stream.index in covers and kind == "matroska":
         suffix, mimetype = _PICTURE_TYPES.get(codec, (codec, f"image/{codec}"))
         output.add_attachment(stream.metadata.get("filename", f"cover.{suffix}"), mimetype, covers[stream.index])
         return None
     if stream.type == "data" and stream.container.format.name.startswith("mov") and _is_rebuilt(stream):
         return None
-    if _fits(stream, kind) or (codec in _G711 and output.format.name == "tee"):
+    is_copied = _fits(stream, kind) or (codec in _G711 and output.format.name == "tee")
+    if is_copied and _keeps_its_type(stream, kind, sample_type):
         copy = output.add_stream_from_template(stream, opaque=True)
         copy_tags(stream, copy)
         if stream.type == "video" and stream.index not in covers:
             notices.note(f"The {label} is copied without cleaning.")
         copier = _copier(copy, has_edit_list=kind in ("mp4", "mov", "ipod"))
+        if codec in _AMR_FRAME_BYTES:
+            return _frame_by_frame(copier, _AMR_FRAME_BYTES[codec])
         return _watching_the_rate(copier, label, notices) if codec == "aac" and kind != "mpegts" else copier
+    if stream.type == "audio" and stream.codec_context is None:
+        notices.warn(f"The {label} can be neither copied into {kind} nor decoded, so the output lacks it.")
+        return None
     if stream.type == "audio" and (kind == "matroska" or output.default_audio_codec != "none"):
-        if stream.codec_context is None:
-            raise At2ffError(f"the {label} can be neither copied into {kind} nor decoded.")
         encoder = AudioEncoder(output, kind, stream.codec_context.sample_rate, stream.codec_context.layout.nb_channels)  # type: ignore[attr-defined]
         copy_tags(stream, encoder.stream)
         notices.note(f"The {kind} format cannot hold the {label}, so it is converted to {encoder.codec}.")
@@ -109,6 +124,25 @@ def _copier(target: Stream, has_edit_list: bool) -> Carrier:
     return carry
 
 
+def _frame_by_frame(copier: Carrier, frame_bytes: Sequence[int]) -> Carrier:
+    """Phones put several frames of AMR sound into one packet, and FFmpeg's muxers take only one in each."""
+
+    def carry(packet: "av.Packet[Any] | None") -> "Iterator[av.Packet[Any]]":
+        if packet is None:
+            return
+        data, time = bytes(packet), packet.pts or 0
+        length = round(_AMR_FRAME_SECONDS / (fraction(packet.time_base) or _AMR_FRAME_SECONDS))
+        while data:
+            size = frame_bytes[data[0] >> 3 & 15]
+            frame: av.Packet[Any] = av.Packet(data[:size].ljust(size, b"\0"))
+            frame.pts, frame.dts, frame.duration, frame.time_base = time, time, length, packet.time_base
+            frame.is_keyframe = True
+            yield from copier(frame)
+            data, time = data[size:], time + length
+
+    return carry
+
+
 def _watching_the_rate(copier: Carrier, label: str, notices: Notices) -> Carrier:
     """Broadcast AAC states its sample rate in every packet, and other formats keep only the first one's."""
     rates = set[int]()
@@ -131,6 +165,17 @@ def _is_rebuilt(stream: Stream) -> bool:
     if "GoPro" in handler and "TCD" not in handler:
         return False
     return "timecode" in stream.metadata or (bool(stream.container.chapters()) and _data_name(stream) == "bin_data")
+
+
+def _sample_type(stream: Stream) -> str | None:
+    """What an MP4 or MOV file calls the track, such as `mebx`."""
+    types = contents_of(Path(stream.container.name.removeprefix("file:"))).track_types
+    return types[stream.index] if stream.index < len(types) else None
+
+
+def _keeps_its_type(stream: Stream, kind: str, sample_type: str | None) -> bool:
+    """The MOV muxer takes any track, but leaves one that it does not know with no type, so that nothing can read it."""
+    return stream.codec_context is not None or kind not in ("mov", "mp4", "ipod", "3gp") or sample_type in _MOV_KNOWS
 
 
 def _data_name(stream: Stream) -> str | None:
@@ -182,6 +227,7 @@ class AudioEncoder:
         self.stream.codec_context.bit_rate = min(96_000, 4 * rate) * channels
         self._resampler: av.AudioResampler | None = None
         self._shape: object = None
+        self._next_pts = 0
 
     def recode(self, source: Stream, packet: "av.Packet[Any] | None", notices: Notices) -> "list[av.Packet[Any]]":
         try:
@@ -202,6 +248,9 @@ class AudioEncoder:
         for piece in self._resampler.resample(frame):
             if piece.pts is not None and piece.time_base:
                 piece.pts = round(piece.pts * float(piece.time_base) * context.sample_rate)
+            else:  # of several frames in one packet, only the first has a time
+                piece.pts = self._next_pts
+            self._next_pts = piece.pts + piece.samples
             piece.time_base = Fraction(1, context.sample_rate)
             packets += self.stream.encode(piece)
         return packets

@@ -57,6 +57,7 @@ class Origin:
         self.is_one_file = False  # of pictures, as against a sequence of such
         self.plays: int | None = None  # how often an animation is to play; 0 is for ever
         self.chroma_siting: str | None = None
+        self.crop: str | None = None  # W:H:X:Y, if the container tells players to hide a border
         self.first_number = 1  # of a numbered sequence
         self.sound: tuple[int, int] | None = None  # the sample rate and channels of its `Sound`
         self.zero = Fraction(0)  # the time in the file that `start` has made zero, once the first picture is read

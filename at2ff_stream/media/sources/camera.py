@@ -43,7 +43,7 @@ def open_camera(device: str, settings: Settings) -> Feed:
 class OpenCvFeed:
     """For cameras that FFmpeg cannot open. OpenCV hands every format over as 8-bit colour."""
 
-    audio: av.AudioCodecContext | None = None
+    sound: tuple[int, int] | None = None
     comes_in_bursts, skipping, skipped, waited = False, False, 0, True
 
     def __init__(self, capture: Any, rate: float) -> None:

@@ -19,7 +19,7 @@ BRIEF_PROBE = {"analyzeduration": "500000", "fpsprobesize": "0"}
 
 class Feed(Protocol):
     rate: Fraction | None
-    audio: av.AudioCodecContext | None
+    sound: tuple[int, int] | None  # the sample rate and channels
     comes_in_bursts: bool
     skipping: bool  # set to catch up: pictures are then passed over until the next key frame
     skipped: int
@@ -29,6 +29,11 @@ class Feed(Protocol):
         """Yields None while idle. A frame's `pts` is None if the source's clock is not to be believed."""
 
     def close(self) -> None: ...
+
+
+def _shape_of(decoder: av.AudioCodecContext) -> tuple[int, int]:
+    """A track that has sent nothing yet is taken for 48 kHz stereo. The outputs convert whatever then comes."""
+    return (decoder.sample_rate, decoder.layout.nb_channels) if decoder.sample_rate else (48000, 2)
 
 
 class DemuxedFeed:
@@ -43,7 +48,7 @@ class DemuxedFeed:
             raise
         self.video.codec_context.thread_type = "SLICE"  # a thread for each frame would delay each
         self._sound = next((stream for stream in container.streams.audio if stream.codec_context), None)
-        self.audio = self._sound.codec_context if self._sound and self._sound.codec_context.sample_rate else None
+        self.sound = _shape_of(self._sound.codec_context) if self._sound else None
         rates = fraction(self.video.codec_context.framerate), fraction(self.video.average_rate)
         self.rate = next((rate for rate in rates if rate and rate <= 1000), None)
         kind = container.format.name
@@ -73,7 +78,7 @@ class DemuxedFeed:
                 last_heard, self.waited, waited = time.monotonic(), waited, False
                 for whole in whole_pictures(packet):
                     yield from self._unless_skipped(whole)
-            elif self.audio and packet.stream is self._sound:
+            elif packet.stream is self._sound:
                 yield from self._decoded(packet)
             yield None
             asked = time.monotonic()

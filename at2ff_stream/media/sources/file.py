@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 import av
+from av.video.reformatter import ColorRange
 
 from at2ff_stream.errors import At2ffError
 from at2ff_stream.media.picture import LARGEST_SIDE, Picture, check_size
@@ -15,9 +16,10 @@ from at2ff_stream.media.pipes import Inlet, short_frame
 from at2ff_stream.media.sources.base import Item, Source, chosen_rate, fraction
 from at2ff_stream.media.sources.dv import DvSound
 from at2ff_stream.media.sources.hearing import Hearing
-from at2ff_stream.media.sources.opening import has_unlisted_tracks, main_video
+from at2ff_stream.media.sources.opening import crop_of, has_unlisted_tracks, main_video
 from at2ff_stream.media.sources.siting import chroma_siting
 from at2ff_stream.media.sources.timeline import Timeline
+from at2ff_stream.media.sources.truncation import is_cut_short
 from at2ff_stream.media.tags import Tags
 from at2ff_stream.notices import Notices
 from at2ff_stream.settings.fields import Settings
@@ -55,6 +57,7 @@ class FileSource(Source):
         except At2ffError:
             self.close()
             raise
+        self.crop = crop_of(self.stream)
         self._decoder = _decoder_for(self.stream)
         # With a thread for each frame, the decoder forgets to mark the frames it had to patch up.
         self._decoder.thread_type = "SLICE"
@@ -193,6 +196,10 @@ class FileSource(Source):
             self.inlet.close()
 
     def _decode(self, packet: "av.Packet[Any] | None") -> Iterator[Picture]:
+        # Where recordings were joined, H.264's decoder would keep the full range for one that states no range.
+        follows_the_range = self.has_a_floating_clock and self._decoder.name == "h264"
+        if follows_the_range and packet and packet.is_keyframe and self._decoder.color_range == ColorRange.JPEG:
+            self._decoder.color_range = ColorRange.MPEG
         try:
             frames = [] if self._is_skimmed else self._decoder.decode(packet)
         except av.FFmpegError:
@@ -207,6 +214,7 @@ class FileSource(Source):
             picture = Picture.from_video(frame)
             picture.pts = self._last_pts = self._time_of_a_frame(stamp, length)
             picture.time_base, picture.duration, picture.tags = self._time_base, length, self.tags
+            picture.pixel_aspect = self._pixel_aspect()
             if self._timeline.jumps:
                 where, far = self._timeline.jumps.pop()
                 self._notices.note(f"The clock jumps by {float(far):.0f} s at {float(where):.1f} s. The gap is closed.")
@@ -215,6 +223,11 @@ class FileSource(Source):
             if self.start and self._pictures == 1:
                 self.first_number += round((picture.time - self._first_time) * self.rate)
             yield picture
+
+    def _pixel_aspect(self) -> Fraction | None:
+        """Only in a broadcast stream can it change. Elsewhere the container's word overrules the decoder's."""
+        stated = self._decoder.sample_aspect_ratio if self.has_a_floating_clock else self.stream.sample_aspect_ratio
+        return fraction(stated)
 
     def _time_of_a_frame(self, stamp: int | None, length: int) -> int:
         if not self.has_a_floating_clock:
@@ -257,6 +270,8 @@ class FileSource(Source):
     def _ended_early(self) -> bool:
         """Whether the header promised more."""
         family = self.container.format.name.split(",")[0]
+        if self.files and is_cut_short(self.files[0], family):
+            return True
         index = self.stream.index_entries
         if family == "mov" and (self._packets >= len(index) or self._last_packet[0] == index[len(index) - 1].pos):
             return False

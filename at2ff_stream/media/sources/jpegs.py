@@ -54,7 +54,7 @@ def split_jpegs(pieces: Iterator[bytes]) -> Iterator[bytes]:
 class JpegFeed:
     """An answer that ends after one picture is a snapshot, and is asked for again."""
 
-    audio: av.AudioCodecContext | None = None
+    sound: tuple[int, int] | None = None
     comes_in_bursts, skipping, skipped, waited = False, False, 0, True
 
     def __init__(self, name: str, request: Callable[[], av.container.InputContainer], settings: Settings) -> None:

@@ -12,7 +12,8 @@ from at2ff_stream.media.link import Link
 from at2ff_stream.media.picture import Picture, check_size
 from at2ff_stream.media.sources.base import Item, Sound, Source, chosen_rate
 from at2ff_stream.media.sources.clock import LiveClock
-from at2ff_stream.media.sources.feed import Feed
+from at2ff_stream.media.sources.feed import DemuxedFeed, Feed
+from at2ff_stream.media.sources.opening import has_unlisted_tracks
 from at2ff_stream.notices import Notices
 from at2ff_stream.settings.fields import Settings
 
@@ -32,6 +33,7 @@ class LiveSource(Source):
         """`feed` is the first connection, if that is made already."""
         super().__init__(name)
         self._connect, self._settings, self.link = connect, settings, Link(name, settings, notices)
+        self._notices = notices
         self._clock, self._last_heard = LiveClock(), 0.0
         self._feed = feed or self._attempt()
         self._describe()
@@ -46,8 +48,8 @@ class LiveSource(Source):
     def _describe(self) -> None:
         """The outputs take their rate and sound from the connection that gives the first picture."""
         if self._feed and not self.link.was_ever_up:
-            self.rate, audio = self._feed.rate or chosen_rate(self._settings.rate), self._feed.audio
-            self.sound = (audio.sample_rate, audio.layout.nb_channels) if audio else None
+            self.rate = self._feed.rate or chosen_rate(self._settings.rate)
+            self.sound = self._feed.sound
 
     def read(self, stop: threading.Event) -> Generator[Item, None, None]:
         while not self._is_over(stop):
@@ -65,6 +67,8 @@ class LiveSource(Source):
                 cause = str(error.strerror)  # not the whole message, which holds the password
             except UnreachableError as error:
                 cause = str(error).rpartition(": ")[2].partition(".")[0]
+            if isinstance(self._feed, DemuxedFeed) and has_unlisted_tracks(self._feed.container):
+                self._notices.warn(f"A track that {self.name} announced only after it had begun is left out.")
             if self._is_over(stop):
                 pass
             elif self._last_heard > before:

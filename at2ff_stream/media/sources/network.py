@@ -8,7 +8,7 @@ import time
 import av
 
 from at2ff_stream.errors import At2ffError, SettingsError, UnreachableError
-from at2ff_stream.media import tls
+from at2ff_stream.media import digest, tls
 from at2ff_stream.media.address import Address
 from at2ff_stream.media.sources import playlists
 from at2ff_stream.media.sources.base import LENIENT_TAGS
@@ -86,6 +86,12 @@ def network_fault(what: str, error: av.FFmpegError, silent: bool, address: Addre
     """Only a refused login is not worth waiting on."""
     # FFmpeg has no error of its own for RTMP's refusals.
     is_rtmp_login = address.scheme.startswith("rtmp") and address.has_login and isinstance(error, av.UnknownError)
+    if (
+        isinstance(error, av.HTTPUnauthorizedError)
+        and address.has_login
+        and (advice := digest.advice(address, settings))
+    ):
+        return At2ffError(f"{what}: {advice}")
     if is_rtmp_login or isinstance(error, av.HTTPUnauthorizedError | av.HTTPForbiddenError):
         return At2ffError(f"{what}: the login was refused. Check the user and password.")
     if error.errno == errno.EIO and (advice := tls.advice(address, settings)):

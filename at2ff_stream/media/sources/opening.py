@@ -91,15 +91,32 @@ def with_late_tracks(
     return thorough
 
 
-def has_unlisted_tracks(container: av.container.InputContainer) -> bool:
-    """Whether tracks have turned up since it was opened. PyAV passes over them, and only FFmpeg's own log tells."""
+def _description(container: av.container.InputContainer) -> str:
+    """FFmpeg's own listing of the tracks, which tells some things that PyAV does not."""
     level = av.logging.get_level()
     av.logging.set_level(av.logging.INFO)
     try:
-        numbers = re.findall(r"Stream #0:(\d+)", container.dumps_format())  # type: ignore[attr-defined]
+        return str(container.dumps_format())  # type: ignore[attr-defined]
     finally:
         av.logging.set_level(level)
+
+
+def has_unlisted_tracks(container: av.container.InputContainer) -> bool:
+    """Whether tracks have turned up since it was opened. PyAV passes over them."""
+    numbers = re.findall(r"Stream #0:(\d+)", _description(container))
     return any(int(number) >= len(container.streams) for number in numbers)
+
+
+def crop_of(stream: av.VideoStream) -> str | None:
+    """The part that players show, as `W:H:X:Y`, if the container hides a border, as a clean aperture does."""
+    assert isinstance(stream.container, av.container.InputContainer)
+    own = _description(stream.container).partition(f"Stream #0:{stream.index}")[2].partition("Stream #0:")[0]
+    if not (found := re.search(r"Frame Cropping: (\d+)/(\d+)/(\d+)/(\d+)", own)):
+        return None
+    left, right, top, bottom = map(int, found.groups())
+    width = stream.codec_context.width - left - right
+    height = stream.codec_context.height - top - bottom
+    return f"{width}:{height}:{left}:{top}" if left or right or top or bottom else None
 
 
 def is_described(stream: av.stream.Stream) -> bool:

@@ -3,12 +3,13 @@
 import contextlib
 import http.client
 import io
-import ssl
 import urllib.request
 from collections.abc import Mapping
 from typing import Any
 
 import av
+
+from at2ff_stream.media import tls
 
 FORMATS = {"hls", "dash"}
 
@@ -39,10 +40,7 @@ class Fetched(io.RawIOBase):
 def redirected(url: str, tls_options: Mapping[str, str], timeout: float) -> str:
     """Where a playlist really is, since the names in it are relative to that. Any failure shows when it is read."""
     with contextlib.suppress(OSError, ValueError, http.client.HTTPException):
-        context = ssl.create_default_context(cafile=tls_options.get("ca_file"))
-        if tls_options["tls_verify"] == "0":
-            context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
         if "@" not in url.split("/")[2]:  # urllib takes no login there
-            with urllib.request.urlopen(url, timeout=timeout, context=context) as answer:
+            with urllib.request.urlopen(url, timeout=timeout, context=tls.context(tls_options)) as answer:
                 return str(answer.url)
     return url

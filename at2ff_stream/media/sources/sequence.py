@@ -17,6 +17,7 @@ from at2ff_stream.media.sources.npy import NpyFile
 from at2ff_stream.media.sources.opening import check_input
 from at2ff_stream.media.sources.stills import ComposedFile, Header, StillFile
 from at2ff_stream.media.sources.store import StoreFile
+from at2ff_stream.media.sources.truncation import is_too_short_for_its_size
 from at2ff_stream.media.tags import Tags
 from at2ff_stream.notices import Notices
 from at2ff_stream.settings.fields import Settings
@@ -25,6 +26,11 @@ _DICOM = (
     "is a DICOM file, which is not read, since its frames and records could not be kept together. "
     "Export the frames as TIFF or .npy first, as with pydicom."
 )
+_ROS = (
+    "is an MCAP file or a ROS bag, which holds many topics and is not read. Export one topic's pictures first, "
+    "as with `ros2 run image_view extract_images` while the bag plays, and clean those."
+)
+_SHORT_PNG = "is damaged or cut short: it declares a far larger picture than its bytes could hold."
 _XISF = "is an XISF file, which is not read. Save it as FITS first."
 
 
@@ -45,7 +51,9 @@ def open_pictures(path: Path, settings: Settings, notices: Notices) -> PictureFi
     refusals = {
         tiff.DEVELOP: suffix in RAW_PHOTO_SUFFIXES,
         _DICOM: start.startswith(b"DICM", 128) or suffix in (".dcm", ".dicom"),
+        _SHORT_PNG: bool(start) and is_too_short_for_its_size(start, path.stat().st_size),
         _XISF: start.startswith(b"XISF"),
+        _ROS: start.startswith((b"\x89MCAP", b"#ROSBAG")) or (start.startswith(b"SQLite format") and suffix == ".db3"),
     }
     if refusal := next((words for words, applies in refusals.items() if applies), None):
         raise At2ffError(f"{path} {refusal}")

@@ -3,6 +3,7 @@
 import math
 import struct
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ def _byte_order(frame: Array, flag: int) -> str:
 
 class SerStore(Store):
     kind, labels = "SER", ("t",)
+    _map: Any = None
 
     def _open(self, dataset: str | None, notices: Notices, is_written: bool) -> None:
         with self.path.open("rb") as file:
@@ -47,6 +49,10 @@ class SerStore(Store):
     def finish(self) -> None:
         super().finish()
         self._map.flush()
+
+    def close(self) -> None:
+        """Dropping the views unmaps the file. Until then Windows cannot rename or delete it."""
+        self.array = self._map = None
 
     @classmethod
     def new(cls, path: Path, name: str, first: Array, meaning: Meaning) -> NewStore:

@@ -140,12 +140,12 @@ def test_another_card_is_timed_anew(emulated, monkeypatch):
 def test_the_workers_of_a_batch_take_the_parents_choice(monkeypatch):
     from at2ff_stream.batch import job
 
-    def run_here(groups, settings, *_):
+    def outcomes_of(groups, settings, *_):
         given.append(settings.backend)
         yield from ()
 
     given = []
-    monkeypatch.setattr(job, "run_here", run_here)
+    monkeypatch.setattr(job, "outcomes_of", outcomes_of)
     noisy_clip()
     job.Job([Path("in.mkv")], Path("out"), Settings()).run(None, 1, lambda *_: None, print)
     assert given == [Denoiser().backend]

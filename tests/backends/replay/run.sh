@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Replays the property tests on the kernels: under sanitizers, as aarch64 under qemu, and with VNNI modelled.
-# Usage: run.sh [address] [thread] [arm] [vnni] [cuda]. `arm` needs g++-aarch64-linux-gnu and qemu-user.
+# Usage: run.sh [address] [thread] [arm] [armdot] [vnni] [cuda].
+# `arm`, and `armdot` with ARM's dot products, need g++-aarch64-linux-gnu and qemu-user.
 set -euo pipefail
 cd "$(dirname "$0")/../../.."
 out=build/replay
@@ -19,12 +20,13 @@ replay() { # name, compiler, launcher, flags...
     $launcher "$out/$name" $out/steps
 }
 
-[ $# -gt 0 ] || set -- address thread arm vnni cuda
+[ $# -gt 0 ] || set -- address thread arm armdot vnni cuda
 for check in "$@"; do
     case $check in
     address) replay address g++ env -O1 -march=native -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all ;;
     thread) replay thread g++ "setarch -R" -O1 -fsanitize=thread ;;
     arm) replay arm aarch64-linux-gnu-g++ qemu-aarch64 -O2 -static -fno-thread-jumps -fno-tree-pre -fno-tree-sink ;;
+    armdot) replay armdot aarch64-linux-gnu-g++ "qemu-aarch64 -cpu max" -O2 -static -march=armv8.2-a+dotprod -fno-thread-jumps -fno-tree-pre -fno-tree-sink ;;
     vnni) replay vnni g++ env -O1 -mavx2 -mfma -mbmi -mpopcnt -include tests/backends/replay/vnni.h ;;
     cuda)
         AT2FF_EMULATION_FLAGS=-fsanitize=address ASAN_OPTIONS=detect_leaks=0 \
