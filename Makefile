@@ -32,6 +32,9 @@ test-all: debian-packages test
 
 debian-packages:
 	sh tests/debian-packages.sh
+	@# Debian has no driver for Firefox. Without one, the pages are tested in Chromium alone.
+	if command -v micromamba >/dev/null && ! command -v geckodriver >/dev/null && ! test -x build/firefox/bin/geckodriver; \
+	    then micromamba create --yes --quiet --prefix "$(CURDIR)/build/firefox" --channel conda-forge geckodriver; fi
 
 lint: install .venv/installed-dev
 	$(BIN)/ruff check
@@ -59,11 +62,11 @@ train: install
 	$(BIN)/pip install --quiet torch==2.13.0
 	export MALLOC_MMAP_THRESHOLD_=1000000000 MALLOC_TRIM_THRESHOLD_=4000000000 OPENBLAS_NUM_THREADS=1; \
 	    $(BIN)/python -m training.train $(DATA) && $(BIN)/python -m training.noise.train $(DATA) && \
-	    $(BIN)/python -m training.decision $(DATA)
+	    $(BIN)/python -m training.decision $(DATA) && $(BIN)/python -m training.doubts $(DATA)
 
 bench: install .venv/installed-dev debian-packages
 	export AT2FF_FOLDS=build/decision/folds; test -d $$AT2FF_FOLDS || $(BIN)/python -m training.decision $(DATA) --out build/decision/models.json; \
-	for name in everyday noise film archive science columns quality restoration real speed cost network command sensor live lookahead scale stripes deadline cuda plots; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
+	for name in everyday noise film archive science columns quality restoration real speed cost network command sensor live lookahead scale stripes deadline sheet cuda plots; do $(BIN)/python -m benchmarks.$$name $(DATA) || exit; done
 	$(BIN)/python -m benchmarks.gpu
 
 bench-quick: install .venv/installed-dev

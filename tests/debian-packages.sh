@@ -1,7 +1,7 @@
 #!/bin/sh
 # Installs the Debian packages that tests need, where that is allowed without a password.
 # Otherwise it names them, and the tests that need them skip.
-wanted="g++ ffmpeg openssl libgl1 libglib2.0-0 xvfb xdotool chromium chromium-driver systemd
+wanted="g++ ffmpeg openssl libgl1 libglib2.0-0 xvfb xdotool chromium chromium-driver firefox-esr systemd
     python3-gi gir1.2-gst-rtsp-server-1.0 gstreamer1.0-plugins-base gstreamer1.0-plugins-good gstreamer1.0-rtsp"
 
 missing=""

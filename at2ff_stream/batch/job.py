@@ -15,6 +15,7 @@ from at2ff_stream.filter.damage.defect_maps import read_map
 from at2ff_stream.filter.engine import Engine
 from at2ff_stream.jobs.runner import open_workers
 from at2ff_stream.jobs.runs import new_run
+from at2ff_stream.media.filter_chain import parse
 from at2ff_stream.media.sinks.encoders import check_request
 from at2ff_stream.outputs import cannot_write, check_output, write_whole
 from at2ff_stream.report import STATS_VERSION, Report
@@ -37,6 +38,8 @@ class Job:
                 "plan, resume, jobs and scheduler in a config are for `clean`. A batch has its own flags."
             )
         check_request(settings, None)
+        if settings.vf:
+            parse(settings.vf)
         if settings.defect_file:
             read_map(settings.defect_file)
             settings = settings.replace(defects=Path(settings.defect_file).resolve())  # workers start elsewhere

@@ -45,6 +45,7 @@ class Job:
     targets: Sequence[Plane]  # they get the repairs
     layout: Layout  # once the job is done, it has any fields or mosaic that were found
     denoised: Sequence[Plane] | None = None  # if they are given, they get the repairs with their noise reduced
+    settings: Settings | None = None  # its own, in place of the engine's
     plan: Plan | None = None  # a file's frame brings its shot's plan, and its transition
     transition: Transition = field(default_factory=Transition)
     is_fresh: bool = False  # earlier results are to have no bearing on it
@@ -141,7 +142,7 @@ class Engine:
 
     def push(self, job: Job) -> None:
         """Takes the next frame, and repairs all that are ready. The last of those may be left in flight."""
-        settings = self.settings
+        settings = job.settings or self.settings
         self._pushed += 1
         frame = InputFrame(self._pushed, job.sources, job.targets, job.layout)
         held = _Held(job, frame, settings, delays_for(settings) if job.plan is None else None)

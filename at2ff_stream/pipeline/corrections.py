@@ -53,6 +53,7 @@ def _start_of(span: Span) -> float:
 
 def correct(
     corrections: Sequence[Correction],
+    position: float,
     original: Picture,
     sides: Sequence[Sequence[Picture]],
     unvetoed: Sequence[Array] | None,
@@ -72,8 +73,12 @@ def correct(
         elif one.action == "accept" and unvetoed is not None:
             out[box] = unvetoed[index][box]
         elif one.action == "repair":
+            # A frame that the box is drawn in too has the dirt too, as a hair in the gate is in a whole shot.
+            usable = [
+                [other for other in side if not one.holds(position + other.time - original.time)] for side in alike
+            ]
             for part, own in _lattices(original, box):
-                others = [[other.planes[index][part] for other in side] for side in alike]
+                others = [[other.planes[index][part] for other in side] for side in usable]
                 by_hand.repair(source[part], others, own, out[part])
 
 

@@ -11,9 +11,10 @@ from at2ff_stream.settings.fields import Settings
 RUN_UP = 48  # frames, beyond which a frame bears on another only through the rules' memory
 
 
-def noise_reach(settings: Settings) -> int:
+def noise_reach(settings: Settings, plan: PlanFile) -> int:
     """How many frames on either side of a frame must be repaired exactly, for its noise to be reduced exactly."""
-    return FILE.reach_back * (settings.noise_strength > 0) + STRIPE_MEMORY * settings.destripe
+    reduces_noise = settings.noise_strength > 0 or plan.has_a_shot_with_noise_reduction
+    return FILE.reach_back * reduces_noise + STRIPE_MEMORY * settings.destripe
 
 
 @dataclass(frozen=True, kw_only=True)

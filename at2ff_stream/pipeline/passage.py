@@ -24,7 +24,7 @@ def passage(
     """The whole run is the one from `settings.start` on. A frame's place is `source.position` of its picture."""
     source = open_source(name, settings, notices, outputs)
     try:
-        since = course.since - noise_reach(settings) / source.rate
+        since = course.since - noise_reach(settings, course.plan) / source.rate
         run_up = since - (RUN_UP - CONTEXT) / source.rate
         source.start = max(source.start, min(reel_at(source, since)[1], run_up))
         engine = Engine(settings.replace(duration=None))

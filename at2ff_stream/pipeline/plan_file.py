@@ -62,9 +62,11 @@ class Correction(Span):
 
 @dataclass(frozen=True, kw_only=True)
 class Finding(Span):
-    """Of a shot, or of a part of one if its damage changes. Only `detect` bears on the cleaning."""
+    """Of a shot, or of a part of one if its damage changes. Only its first three fields bear on the cleaning."""
 
     detect: str = "auto"
+    sensitivity: float | None = None  # None leaves it to the settings of the whole file
+    noise_reduction: str | float | None = None  # likewise
     frames: int = 0
     after_cut: bool = False
     damage: Mapping[str, float] = field(default_factory=dict)  # for each kind of damage, about how much a frame has
@@ -82,19 +84,27 @@ class Finding(Span):
         super().__post_init__()
         if self.detect not in shot_choices():
             raise ValueError(f"a shot's detect must be one of {', '.join(shot_choices())}, and not {self.detect!r}")
+        if self.own_settings:
+            Settings(**self.own_settings)
+
+    @property
+    def own_settings(self) -> dict[str, Any]:
+        """Those of its choices that take the place of the file's settings as they are."""
+        chosen = {"sensitivity": self.sensitivity, "noise_reduction": self.noise_reduction}
+        return {name: value for name, value in chosen.items() if value is not None}
 
     @property
     def choices(self) -> dict[str, Any]:
         """The settings that someone has chosen for this shot alone."""
-        return {"detect": self.detect} if self.detect != "auto" else {}
+        return self.own_settings | ({"detect": self.detect} if self.detect != "auto" else {})
 
     @property
     def changes_the_repairs(self) -> bool:
         """Whether its choices bear on the search for damage. Leaving a shot alone only puts its frames back."""
-        return self.detect not in ("auto", "off")
+        return self.detect not in ("auto", "off") or self.sensitivity is not None
 
     def goes_on_in(self, later: "Finding") -> bool:
-        mine, theirs = ((one.damage.keys(), one.doubts, one.detect) for one in (self, later))
+        mine, theirs = ((one.damage.keys(), one.doubts, one.choices) for one in (self, later))
         return not later.after_cut and mine == theirs
 
     def joined(self, later: "Finding") -> "Finding":
@@ -141,6 +151,20 @@ class PlanFile:
 
     def detect_at(self, position: float) -> str:
         return shot.detect if (shot := self.shot_at(position)) else "auto"
+
+    def settings_at(self, position: float, settings: Settings) -> Settings:
+        """The file's settings, with those of the shot at that position laid over them."""
+        shot = self.shot_at(position)
+        return settings.replace(**shot.own_settings) if shot else settings
+
+    @property
+    def has_a_shot_with_noise_reduction(self) -> bool:
+        return any(Settings(**shot.own_settings).noise_strength for shot in self.shots if shot.own_settings)
+
+    @property
+    def only_choices(self) -> "PlanFile":
+        """Without the shots for which nobody has chosen anything."""
+        return dataclasses.replace(self, shots=[shot for shot in self.shots if shot.choices])
 
     def under(self, settings: Settings) -> Settings:
         """Its own settings, where those are at their defaults."""

@@ -95,6 +95,7 @@ class Plans:
                 job.plan = shot.plan if detect in ("auto", "off") else self._named(shot, detect)
                 if shot.times[index] < position + _SAME_TIME:
                     job.transition = shot.transitions[index]
+                    job.is_fresh |= job.transition.is_cut  # so that no shot's result depends on another's
                     if index == len(shot.times) - 1:  # frames may be closer than times can tell
                         self._shots.popleft()
                 return

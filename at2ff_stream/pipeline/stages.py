@@ -28,6 +28,7 @@ from at2ff_stream.pipeline.channel import Channel
 from at2ff_stream.pipeline.cleaning import counted, job_for
 from at2ff_stream.pipeline.corrections import NEARBY, UnusedCorrections, correct, corrections_at
 from at2ff_stream.pipeline.course import RUN_UP, Course, noise_reach
+from at2ff_stream.pipeline.filter_stage import FilterStage
 from at2ff_stream.pipeline.governor import Governor
 from at2ff_stream.pipeline.noise_queue import NoiseQueue
 from at2ff_stream.pipeline.noise_thread import NoiseThread
@@ -82,6 +83,9 @@ class Pipeline:
         # A file never drops a frame; a live source never builds a backlog.
         self._decoded: Channel[Item] = Channel(2 if source.live else _QUEUED_FRAMES, newest_wins=source.live)
         self._outlets: list[Channel[Any]] = [Channel(sink.backlog, source.live or sink.may_drop) for sink in sinks]
+        self._outlets_of_unfiltered = [
+            outlet for sink, outlet in zip(sinks, self._outlets, strict=True) if sink.takes_unfiltered
+        ]
         self._workers: list[tuple[threading.Thread, threading.Event]] = []
         self._stop, self._over = threading.Event(), threading.Event()
         self._errors: list[BaseException] = []
@@ -101,11 +105,13 @@ class Pipeline:
         may_wait = is_file or lookahead >= LEAST_FOR_FILE_NOISE_REDUCTION
         has_a_thread = source.live and engine.backend.name != "cuda" and not may_wait
         self._jobs_reduce_noise = not (may_wait or has_a_thread)
-        self._noise_reach = noise_reach(engine.settings) if is_file else 0
+        self._noise_reach = noise_reach(engine.settings, course.plan) if is_file else 0
         self._noise: NoiseQueue | NoiseThread = NoiseQueue(engine.backend, self._hand_out)
         if has_a_thread:
             self._noise = NoiseThread(engine.backend, float(source.rate), self._hand_out, self._fail, self._dropped)
         self._gauge = NoiseGauge(engine.backend, _GAUGE_INTERVAL)
+        compares = course.is_played or any(sink.compares for sink in sinks)
+        self._chain = FilterStage(source, engine.settings.vf, notices, compares) if engine.settings.vf else None
         self._counted = 0  # frames
         self._began = 0.0  # when the filter took up the newest frame
 
@@ -265,6 +271,8 @@ class Pipeline:
                 self.engine.flush()
                 self._deliver(held, is_end=True)
                 self._noise.close(is_end=True)
+            self._noise.close(is_end=False)
+            self._end_the_chain()
             self._reached_end = not self._stop.is_set()
         except BaseException as error:
             self._fail(error)  # before the sinks see their queues close, so that they know the output to be partial
@@ -274,11 +282,13 @@ class Pipeline:
                 outlet.close()
 
     def _submit(self, picture: Picture) -> list[_Held]:
-        self._began, settings = time.monotonic(), self.engine.settings
+        self._began = time.monotonic()
+        position, course = self.source.position(picture), self._course
+        settings = course.plan.settings_at(position, self.engine.settings)
         if self._counted % _GAUGE_INTERVAL == 0 and not settings.roi and (warning := split_thermal_warning(picture)):
             self.notices.warn(warning)
         job, original, target = job_for(picture, settings, self._jobs_reduce_noise)
-        position, course = self.source.position(picture), self._course
+        job.settings = settings
         self._plans.fill_in(job, position, course.plan.detect_at(position))
         is_early = position < course.since - (RUN_UP + self._noise_reach) / self.source.rate
         is_needless = is_early and not (job.plan and job.plan.needs_earlier_results)
@@ -320,10 +330,11 @@ class Pipeline:
             return
         is_set_apart = self._course.is_reviewed and item.corrections
         corrected = [plane.copy() for plane in job.targets] if is_set_apart else job.targets
-        correct(item.corrections, item.original, (self._past, following), job.unvetoed, corrected)
+        position = self.source.position(item.original)
+        correct(item.corrections, position, item.original, (self._past, following), job.unvetoed, corrected)
         frame = None if target.is_context else self._counted_frame(item)
         if awaits_reduction:
-            noisy = NoisyFrame(corrected, target.planes, job.layout, item.settings)
+            noisy = NoisyFrame(corrected, target.planes, job.layout, item.settings, job.transition.is_cut)
             self._noise.put_noisy(target, noisy, frame)
         elif frame:
             self._noise.put(frame)
@@ -349,9 +360,28 @@ class Pipeline:
     def _deliver_frame(self, frame: Cleaned) -> None:
         self._totals.add(frame)
         memory.after_frame(_bytes_of(frame.picture))
-        for outlet in self._outlets:
+        if self._chain is None:
+            self._put(frame, self._outlets)
+            return
+        self._put(frame, self._outlets_of_unfiltered)
+        self._put_filtered(self._chain.push(frame))
+
+    def _end_the_chain(self) -> None:
+        if self._chain and not self._errors:
+            self._put_filtered(self._chain.flush())
+            if not self._stop.is_set():
+                self._chain.require_a_frame()
+
+    def _put_filtered(self, frames: Iterator[Cleaned]) -> None:
+        outlets = [outlet for outlet in self._outlets if outlet not in self._outlets_of_unfiltered]
+        for frame in frames:
+            self._put(frame, outlets)
+
+    def _put(self, frame: Cleaned, outlets: Sequence[Channel[Any]]) -> None:
+        for outlet in outlets:
             outlet.put(frame, size=2 * _bytes_of(frame.picture))
-        while not (self.source.live or all(sink.is_ready for sink in self._sinks) or self._stop.wait(0.05)):
+        served = [sink for sink, outlet in zip(self._sinks, self._outlets, strict=False) if outlet in outlets]
+        while not (self.source.live or all(sink.is_ready for sink in served) or self._stop.wait(0.05)):
             pass
 
     def _write(self, sink: Sink, outlet: Channel[Any]) -> None:

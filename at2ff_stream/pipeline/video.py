@@ -19,6 +19,7 @@ from at2ff_stream.notices import Notices
 from at2ff_stream.outputs import check_output, room_for, write_whole
 from at2ff_stream.pipeline import plan_file
 from at2ff_stream.pipeline.course import Course
+from at2ff_stream.pipeline.filter_stage import prepare
 from at2ff_stream.pipeline.plan_file import PlanFile
 from at2ff_stream.pipeline.stages import Pipeline
 from at2ff_stream.report import Interrupted, Report
@@ -123,7 +124,7 @@ def run_to_the_end(work: Run, settings: Settings, progress: Callable[[Report], N
 
 def frames(source: PathLike | int, settings: Settings | None = None, **options: Any) -> Generator[Frame, None, None]:
     """Yields the cleaned frames of `source`, which is opened when the first is asked for."""
-    return _frames(source, resolve_for("frames()", FOR_FRAMES, settings, options))
+    return _frames(source, resolve_for("frames()", FOR_FRAMES, settings, options).replace(vf=None))
 
 
 def _frames(source: PathLike | int, settings: Settings) -> Generator[Frame, None, None]:
@@ -149,7 +150,8 @@ def assemble(
         if outputs or open_viewers:
             names = [named_in_folder(output, source, settings) for output in outputs]
             _check_names(source, settings, *names, settings.mask, settings.stats)
-            yield from (open_sink(output, source, settings, notices) for output in names)
+            origin = prepare(source, settings.vf) if settings.vf else source
+            yield from (open_sink(output, origin, settings, notices) for output in names)
             yield from open_viewers(source) if open_viewers else ()
             yield from [open_mask_sink(settings.mask, source, settings)] if settings.mask else ()
 

@@ -13,13 +13,14 @@ from at2ff_stream.errors import SettingsError
 from at2ff_stream.filter.engine import Engine
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Cleaned
-from at2ff_stream.notices import Notices
+from at2ff_stream.notices import Notices, Unheard
 from at2ff_stream.pipeline.cleaning import cleaned_at_once
+from at2ff_stream.pipeline.filter_stage import FilterStage
 from at2ff_stream.pipeline.stages import Pipeline
 from at2ff_stream.pipeline.video import PAPER_WARNING
 from at2ff_stream.preview.screen import Screen
 from at2ff_stream.report import Report
-from at2ff_stream.settings.damage_kinds import damage_words, detect_choices
+from at2ff_stream.settings.damage_kinds import damage_words, detect_choices, detect_labels
 from at2ff_stream.settings.fields import Settings
 
 _LIGHT_WARNING = "Cleaning lightly, to keep up. Pick a preset to have its full work, and drop frames instead."
@@ -37,7 +38,7 @@ def flags_of(settings: Settings) -> str:
         else:
             parts = value if isinstance(value, tuple) else [value]
             words += [f"--{name}", ",".join(os.fspath(p) if isinstance(p, str) else f"{p:.15g}" for p in parts)]
-    return shlex.join(words)
+    return shlex.join([*words, "--vf", settings.vf] if settings.vf else words)
 
 
 class Controls(ABC):
@@ -97,6 +98,7 @@ class Controls(ABC):
             "sensitivity": settings.sensitivity,
             "detect": settings.detect,
             "detects": list(detect_choices()),
+            "detect_labels": detect_labels(),
             "noise_reduction": settings.noise_reduction,
             "flags": flags_of(settings),
             "warning": PAPER_WARNING if settings.preset == "paper" else None,
@@ -120,7 +122,7 @@ def _found(frame: Cleaned) -> str:
     found = [damage_words()[kind] for kind in frame.damage]
     is_surveyed = frame.noise is not None  # if not, what is measured as noise may be damage that was left
     if is_surveyed and frame.noise_level and frame.noise_level.is_visible:
-        found.append("visible noise" if frame.repaired else "visible noise (--nr medium removes it)")
+        found.append("visible noise" if frame.repaired else "visible noise (noise reduction is off)")
     return ", ".join(found) or ("no damage" if is_surveyed else "not surveyed")
 
 
@@ -173,6 +175,12 @@ class LiveControls(Controls):
                 self.screen.thaw()
         self.screen.announce()
 
+    def _filtered(self, frames: list[Cleaned]) -> list[Cleaned]:
+        if self.settings.vf is None:
+            return frames
+        stage = FilterStage(self._pipeline.source, self.settings.vf, Unheard(), compares=True)
+        return [*(filtered for frame in frames for filtered in stage.push(frame)), *stage.flush()]
+
     def _apply(self) -> None:
         self._pipeline.engine.settings = self.settings
         with self._lock:
@@ -180,6 +188,7 @@ class LiveControls(Controls):
                 self.is_busy, engine = True, Engine(self.settings)
                 try:
                     again = [cleaned_at_once(engine, original.copy(), shown.index) for original in self._frozen]
+                    again = self._filtered(again) or [shown]
                 finally:
                     self.is_busy = False
                 self.screen.replace_frozen(dataclasses.replace(again[-1], noise_level=shown.noise_level))

@@ -29,6 +29,9 @@ def compose(frame: Cleaned, view: str, viewport: Viewport | None = None) -> NDAr
     def seen(array: NDArray[np.uint8]) -> NDArray[np.uint8]:
         return viewport.cut(Image.fromarray(array)) if viewport else array
 
+    if view == "mask" and frame.unfiltered:  # the repairs were made before any filters
+        size = frame.picture.width, frame.picture.height
+        return seen(np.array(Image.fromarray(compose(frame.unfiltered, view)).resize(size, Image.Resampling.BOX)))
     image = seen(displayed(frame.original if view == "original" else frame.picture, frame.picture))
     middle = image.shape[1] // 2
     if view == "split":

@@ -20,7 +20,7 @@ _MOST_SKIPPED = 1.0  # seconds
 class Screen(Sink):
     """Only notes the newest frames, so whoever watches can be as slow as they like."""
 
-    backlog, may_drop, real_time = 1, True, True
+    backlog, may_drop, real_time, compares = 1, True, True, True
     skips_torn = False  # pictures, for a moment: one may be a camera's last, and would stay on the screen
 
     def __init__(self) -> None:
@@ -38,11 +38,12 @@ class Screen(Sink):
         elif self.skips_torn and frame.picture.time - self._last_whole < _MOST_SKIPPED:
             return
         with self._lock:
-            if self._recent and not self._recent[-1].is_like(frame.original):
+            original = (frame.unfiltered or frame).original
+            if self._recent and not self._recent[-1].is_like(original):
                 self._recent.clear()
                 self._times.clear()
             self.newest = frame
-            self._recent.append(frame.original)
+            self._recent.append(original)
             self._times.append(time.monotonic())
             if not self._is_frozen:
                 self.shown = self.shown[0] + 1, frame

@@ -46,7 +46,8 @@ def preview(
     def open_viewers(source: Source) -> list[Sink]:
         nonlocal broadcast, stream
         if access:
-            stream = HoldingSink(broadcast := BroadcastSink(source, Notices()), source)
+            origin = source.filtered or source
+            stream = HoldingSink(broadcast := BroadcastSink(origin, Notices()), origin)
         return [] if is_played(source) else [screen, *filter(None, [stream])]
 
     pipeline = assemble(name, outputs, settings, open_viewers)

@@ -5,32 +5,41 @@ import dataclasses
 import itertools
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 from at2ff_stream.errors import At2ffError, SettingsError
 from at2ff_stream.jobs.records import stamp_if_there
 from at2ff_stream.outputs import write_whole
-from at2ff_stream.pipeline.plan_file import SAME_TIME, Correction, Finding, PlanFile, Span
+from at2ff_stream.pipeline.plan_file import SAME_TIME, Correction, Finding, PlanFile, Span, validated
+from at2ff_stream.review.changes import Change, CorrectionChange, NoiseReductionChange, ShotChange, parts_within
 from at2ff_stream.settings.fields import Settings
 
 _MEETS = 1e-3  # seconds
 
 
-class Editor:
-    """Any thread may use it. `changed` hears of the times between which the frames must be cleaned again."""
+@dataclasses.dataclass
+class History:
+    """Each tab of the browser has its own, so that it undoes only what was done in it."""
 
-    def __init__(self, path: Path, plan: PlanFile, changed: Callable[[PlanFile, float, float], None]) -> None:
+    done: list[Change] = dataclasses.field(default_factory=list)
+    undone: list[Change] = dataclasses.field(default_factory=list)
+
+
+class Editor:
+    """Any thread may use it. `changed` hears of each change, with the plan that it has made."""
+
+    def __init__(self, path: Path, plan: PlanFile, changed: Callable[[PlanFile, Change], None]) -> None:
         self.path, self.plan, self._changed = path, plan, changed
         self.is_whole = False  # whether all the shots are known
-        self._earlier: list[PlanFile] = []
+        self.revision = 0  # counts the changes
+        self._histories: dict[str, History] = {}
         self._lock = threading.RLock()
         self._stamp = stamp_if_there(path)  # of the file as this editor last saw it
         self.save()
 
-    @property
-    def can_undo(self) -> bool:
-        return bool(self._earlier)
+    def history_of(self, tab: str) -> History:
+        return self._histories.setdefault(tab, History())
 
     def save(self, plan: PlanFile | None = None) -> None:
         with self._lock:
@@ -57,76 +66,80 @@ class Editor:
                 shots.insert(index, finding)
             self.plan = dataclasses.replace(self.plan, shots=shots)
 
-    def span_at(self, position: float) -> tuple[float, float | None]:
-        """From the cut before it to the next, or to the end."""
-        shots = self.plan.shots
-        cuts = [one.start for one in shots if one.after_cut]
+    def known_span_at(self, position: float) -> tuple[float, float | None]:
+        """From the cut before it to the next, or to the end, as far as the cuts have been found."""
+        cuts = [one.start for one in self.plan.shots if one.after_cut]
         index = bisect.bisect_right(cuts, position + SAME_TIME)
-        start, end = cuts[index - 1] if index else 0, cuts[index] if index < len(cuts) else None
-        parts = [one for one in shots if start <= one.start <= (end or math.inf)]
+        return cuts[index - 1] if index else 0, cuts[index] if index < len(cuts) else None
+
+    def span_at(self, position: float) -> tuple[float, float | None]:
+        """The whole shot's. It raises while a cut within it may yet be found."""
+        start, end = self.known_span_at(position)
+        parts = [one for one in self.plan.shots if start <= one.start <= (end or math.inf)]
         if not (
             self.is_whole
             or (end and (start or parts[0].start < 1) and all(itertools.starmap(_meet, itertools.pairwise(parts))))
         ):
-            raise SettingsError("this shot is still being looked over. Try again in a moment.")
+            raise SettingsError("this shot is still being analysed. Try again in a moment.")
         return start, end
 
-    def add(self, correction: Correction) -> None:
+    def add(self, tab: str, correction: Correction) -> None:
         with self._lock:
-            self._change(dataclasses.replace(self.plan, corrections=[*self.plan.corrections, correction]))
+            if correction not in self.plan.corrections:
+                self._do(tab, CorrectionChange(correction, True, len(self.plan.corrections)))
 
-    def remove(self, correction: Correction) -> None:
+    def remove(self, tab: str, correction: Correction) -> None:
         with self._lock:
-            others = [one for one in self.plan.corrections if one != correction]
-            self._change(dataclasses.replace(self.plan, corrections=others))
+            if correction in self.plan.corrections:
+                self._do(tab, CorrectionChange(correction, False, self.plan.corrections.index(correction)))
 
-    def name(self, position: float, detect: str) -> None:
+    def choose(self, tab: str, position: float, setting: str, value: object) -> None:
+        """Gives the shot at that position its own `detect`, `sensitivity` or `noise_reduction`."""
         with self._lock:
             start, end = self.span_at(position)
-            shots = [
-                dataclasses.replace(one, detect=detect) if start <= one.start < (end or math.inf) else one
-                for one in self.plan.shots
-            ]
-            self._change(dataclasses.replace(self.plan, shots=shots))
+            span = Span(start=start, end=end)
+            before = [getattr(part, setting) for part in parts_within(self.plan, span)]
+            chosen = getattr(validated(Finding, {setting: value}), setting)
+            self._do(tab, ShotChange(span, setting, before, [chosen] * len(before)))
 
-    def reduce_noise(self, level: object) -> None:
+    def reduce_noise(self, tab: str, level: object) -> None:
         with self._lock:
-            others = {name: value for name, value in self.plan.settings.items() if name != "noise_reduction"}
-            own = Settings().replace(noise_reduction=level).of_the_picture
-            self._change(dataclasses.replace(self.plan, settings=others | own))
+            chosen = Settings().replace(noise_reduction=level).noise_reduction
+            self._do(tab, NoiseReductionChange(self.plan.noise_reduction, chosen))
 
-    def undo(self) -> None:
+    def undo(self, tab: str) -> None:
+        history = self.history_of(tab)
+        self._take_back(history.done, history.undone, "undo")
+
+    def redo(self, tab: str) -> None:
+        history = self.history_of(tab)
+        self._take_back(history.undone, history.done, "redo")
+
+    def _do(self, tab: str, change: Change) -> None:
+        self._apply(change.applied_to(self.plan), change)
+        history = self.history_of(tab)
+        history.done.append(change)
+        history.undone.clear()
+
+    def _take_back(self, changes: list[Change], taken_back: list[Change], verb: str) -> None:
+        """A change that another tab has overtaken is dropped, so that those before it can still be reached."""
         with self._lock:
-            if not self._earlier:
-                raise SettingsError("there is nothing to undo.")
-            detects = {one.start: one.detect for one in self._earlier[-1].shots}
-            shots = [dataclasses.replace(one, detect=detects.get(one.start, "auto")) for one in self.plan.shots]
-            self._take(dataclasses.replace(self._earlier[-1], shots=shots))
-            self._earlier.pop()
+            if not changes:
+                raise SettingsError(f"there is nothing to {verb} in this tab.")
+            inverse = changes[-1].inverse()
+            try:
+                plan = inverse.applied_to(self.plan)
+            except SettingsError:
+                changes.pop()
+                raise
+            self._apply(plan, inverse)
+            changes.pop()
+            taken_back.append(inverse)
 
-    def _change(self, plan: PlanFile) -> None:
-        before = self.plan
-        self._take(plan)
-        self._earlier.append(before)
-
-    def _take(self, plan: PlanFile) -> None:
-        spans = _to_clean_again(self.plan, plan)
+    def _apply(self, plan: PlanFile, change: Change) -> None:
         self.save(plan)
-        if spans:
-            self._changed(plan, min(one.start for one in spans), max(one.end or math.inf for one in spans))
-
-
-def _to_clean_again(old: PlanFile, new: PlanFile) -> Sequence[Span]:
-    """Corrections, and leaving a shot alone, are applied as a frame is shown. But noise reduction comes after them."""
-    if old.noise_reduction != new.noise_reduction:
-        return [Span()]
-    renamed = [(before, now) for before, now in zip(old.shots, new.shots, strict=True) if before.detect != now.detect]
-    if not new.under(Settings()).reduces_noise:
-        return [now for before, now in renamed if {before.detect, now.detect} != {"auto", "off"}]
-    corrections = [
-        one for one in (*old.corrections, *new.corrections) if old.corrections.count(one) != new.corrections.count(one)
-    ]
-    return [*(now for _, now in renamed), *corrections]
+        self.revision += 1
+        self._changed(plan, change)
 
 
 def _meet(earlier: Finding, later: Finding) -> bool:

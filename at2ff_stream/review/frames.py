@@ -38,6 +38,13 @@ class Held:
         noisy = replace(frame, picture=frame.picture.with_planes(frame.repaired), repaired=None)
         return cls(note, noisy, sides, denoised=frame.picture)
 
+    @property
+    def neighbours(self) -> tuple[Picture, Picture]:
+        """The originals just before and after it, or its own where there is none."""
+        own = self.frame.original
+        before, after = (side[0] if side and side[0].is_like(own) else own for side in self.sides)
+        return before, after
+
     def corrected(self, plan: PlanFile) -> Picture:
         if self.denoised:
             return self.denoised
@@ -45,7 +52,7 @@ class Held:
         if not (corrections := corrections_at(plan, self.note.position)):
             return frame.picture
         target = frame.picture.with_planes([plane.copy() for plane in frame.picture.planes])
-        correct(corrections, frame.original, self.sides, frame.unvetoed, target.planes)
+        correct(corrections, self.note.position, frame.original, self.sides, frame.unvetoed, target.planes)
         return target
 
 
@@ -92,8 +99,8 @@ class Frames:
         return abs(self._index(time) - self._index(self.cursor)) <= self.capacity // 2
 
     def forget(self, since: float, until: float) -> None:
-        self._notes = [note for note in self._notes if not since <= note.position <= until]
-        self._held = {note: one for note, one in self._held.items() if not since <= note.position <= until}
+        self._notes = [note for note in self._notes if not since <= note.position + SAME_TIME < until]
+        self._held = {note: one for note, one in self._held.items() if not since <= note.position + SAME_TIME < until}
 
     def wanted(self) -> float | None:
         """The time of a frame that the next steps from the cursor would lack."""

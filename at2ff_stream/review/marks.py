@@ -1,6 +1,5 @@
-"""The repairs in a frame as boxes, and how doubtful each is."""
+"""The repairs in a frame as boxes."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,11 +7,10 @@ import numpy as np
 from scipy import ndimage
 
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Cleaned
 
 MOST_MARKS = 400  # of each sort in a frame, the largest changes first
-_CELL, _AROUND = 4, 8  # pixels
+_CELL = 4  # pixels
 _FAINT = 0.015  # of the range: a smaller change is not outlined
 
 
@@ -28,31 +26,19 @@ def marks_of(frame: Cleaned) -> list[Mark]:
     return made + (_marks(frame, frame.unvetoed, True) if frame.unvetoed else [])
 
 
-def doubts_of(marks: Sequence[Mark], frame: Cleaned, neighbours: Sequence[Picture]) -> dict[Mark, float]:
-    """Dirt on a still scene leaves what the frames around it show. Much removed where things move may be subject."""
-    whole, others, doubts = _range(frame), [one.planes[0] for one in neighbours if one.is_like(frame.original)], {}
-    for mark in marks:
-        left, top, width, height = mark.box
-        area = np.s_[max(top - _AROUND, 0) : top + height + _AROUND, max(left - _AROUND, 0) : left + width + _AROUND]
-        own = (frame.unvetoed if mark.is_refused and frame.unvetoed else frame.picture.planes)[0][area]
-        motion = min((_apart(own, other[area]).mean() for other in others), default=0)
-        doubts[mark] = math.sqrt(mark.removed) * (float(motion) / whole + _FAINT / 4)
-    return doubts
-
-
 def _apart(one: Array, other: Array) -> Array:
     with np.errstate(all="ignore"):
         return np.nan_to_num(abs(one.astype(np.float32) - other), posinf=0)
 
 
-def _range(frame: Cleaned) -> float:
+def range_of(frame: Cleaned) -> float:
     """What the picture uses, since a sensor's data may fill little of its type."""
     sample = frame.picture.planes[0][::16, ::16].astype(np.float32)
     return float(np.ptp(sample[np.isfinite(sample)] if np.isfinite(sample).any() else 0)) or 1
 
 
 def _marks(frame: Cleaned, others: Sequence[Array], is_refused: bool) -> list[Mark]:
-    height, width, whole = frame.picture.height, frame.picture.width, _range(frame)
+    height, width, whole = frame.picture.height, frame.picture.width, range_of(frame)
     cells = np.zeros((-(-height // _CELL), -(-width // _CELL)))
     for own, other, _ in zip(frame.picture.planes, others, frame.picture.layout.levels, strict=False):
         y, x = np.divmod(np.flatnonzero(own != other), own.shape[1])

@@ -6,6 +6,7 @@ import functools
 import io
 import json
 import math
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -18,8 +19,10 @@ from at2ff_stream.media.screen import viewable
 from at2ff_stream.pipeline.plan_file import SAME_TIME, Correction, PlanFile, validated
 from at2ff_stream.review.frames import Held
 from at2ff_stream.review.marks import Mark
+from at2ff_stream.review.playback import LONGEST, Wanted
 from at2ff_stream.review.session import Session
-from at2ff_stream.settings.damage_kinds import damage_words, shot_choices
+from at2ff_stream.review.sheet import groups_of
+from at2ff_stream.settings.damage_kinds import damage_words, detect_labels, shot_choices
 
 _PATIENCE, _MOST_BINS = 1.0, 4000  # seconds for a frame; of a timeline
 Asked = Mapping[str, Any]
@@ -29,6 +32,16 @@ def _seconds(asked: Asked, name: str = "time") -> float:
     if not math.isfinite(seconds := float(asked[name])):
         raise ValueError(f"{name} must be seconds")
     return min(max(seconds, 0), 1e7)
+
+
+def _without_flags(message: str) -> str:
+    """The page has no flags to pass, so advice that names one is left out."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z-])", message)
+    return " ".join([sentences[0].partition(", and --")[0], *(one for one in sentences[1:] if "--" not in one)])
+
+
+def _tab(asked: Asked) -> str:
+    return str(asked.get("tab", ""))
 
 
 def _shown(mark: Mark, plan: PlanFile, position: float) -> dict[str, Any]:
@@ -50,28 +63,31 @@ class Routes:
         self._is_local = is_local
 
     def table(self) -> list[web.RouteDef]:
-        gets = self._state, self._amounts, self._frame, self._picture, self._sheet, self._strip
-        posts = self._correct, self._remove, self._detect, self._noise_reduction, self._undo, self._export, self._stop
+        gets = self._state, self._amounts, self._frame, self._picture, self._sheet, self._strip, self._video
+        edits = self._correct, self._remove, self._choose, self._noise_reduction, self._undo, self._redo
+        posts = *edits, self._play, self._export, self._stop
         return [
             web.route(method, f"/{work.__name__.lstrip('_')}", functools.partial(self._answer, work))
             for method, works in (("GET", gets), ("POST", posts))
             for work in works
         ]
 
-    async def _answer(self, work: Callable[[Asked], Any], request: web.Request) -> web.Response:
+    async def _answer(self, work: Callable[[Asked], Any], request: web.Request) -> web.StreamResponse:
         try:
             asked = request.query if request.method == "GET" else json.loads(await request.read())
             answer = await asyncio.to_thread(work, asked)
         except (At2ffError, ValueError) as error:
-            raise web.HTTPBadRequest(text=str(error)) from None
+            raise web.HTTPBadRequest(text=_without_flags(str(error))) from None
         except (KeyError, TypeError, AttributeError, OverflowError) as error:
             raise web.HTTPBadRequest(text=f"a field is missing or wrong: {error}") from None
-        if isinstance(answer, web.Response):
+        if isinstance(answer, web.StreamResponse):
             return answer
         return web.Response(status=204) if answer is None else web.json_response(answer)
 
-    def _state(self, _: Asked) -> dict[str, Any]:
+    def _state(self, asked: Asked) -> dict[str, Any]:
         session, plan = self._session, self._editor.plan
+        history, export = self._editor.history_of(_tab(asked)), session.export.state
+        told = self._worker.error, export.get("told"), *session.notices.warnings
         surveyed = plan.shots[-1].end or 0 if plan.shots else 0
         return {
             "source": plan.source,
@@ -82,14 +98,18 @@ class Routes:
             "length": (self._editor.is_whole and surveyed) or max(surveyed, session.source.length or 0),
             "cleaned": len(self._worker.frames),
             "shots": [dataclasses.asdict(one) for one in plan.shots],
-            "detects": shot_choices() if session.is_surveyed else ("auto", "off"),
+            "detects": {
+                name: detect_labels()[name] for name in (shot_choices() if session.is_surveyed else ("auto", "off"))
+            },
+            "sensitivity": session.settings.sensitivity,
             "noise_reduction": plan.noise_reduction,
             "names": damage_words(),
-            "corrections": len(plan.corrections),
-            "can_undo": self._editor.can_undo,
-            "error": self._worker.error,
-            "warnings": session.notices.warnings,
-            "export": session.export.state,
+            "corrections": [dataclasses.asdict(one) for one in plan.corrections],
+            "revision": self._editor.revision,
+            "can_undo": bool(history.done),
+            "can_redo": bool(history.undone),
+            "messages": [_without_flags(message) for message in told if message],
+            "export": export,
         }
 
     def _amounts(self, asked: Asked) -> list[int]:
@@ -140,9 +160,17 @@ class Routes:
         return web.Response(body=file.getbuffer(), content_type="image/png")
 
     def _sheet(self, _: Asked) -> list[dict[str, Any]]:
+        plan, entries = self._editor.plan, self._worker.sheet.entries
         return [
-            {"serial": one.serial, "position": one.position, **_shown(one.mark, self._editor.plan, one.position)}
-            for one in self._worker.sheet.entries
+            {
+                "serial": entry.serial,
+                "position": entry.position,
+                "group": entries[first].serial,
+                "is_refused": entry.mark.is_refused,
+                "drawing": entry.drawing if entry.is_drawn_for(plan) else None,
+                **_shown(entry.mark, plan, entry.position),
+            }
+            for entry, first in zip(entries, groups_of(entries, float(self._session.source.rate)), strict=True)
         ]
 
     def _strip(self, asked: Asked) -> web.Response:
@@ -152,32 +180,48 @@ class Routes:
     def _correct(self, asked: Asked) -> None:
         if (held := self._held(asked)) is None:
             raise SettingsError("that frame is not ready yet.")
-        note = held.note
-        start: float
-        end: float | None
-        if asked["over"] == "frame":
-            start, end = round(note.position, 6), None if math.isinf(note.after) else round(note.after, 6)
-        else:
-            start, end = (
-                self._editor.span_at(note.position) if asked["over"] == "shot" else {"all": (0, None)}[asked["over"]]
-            )
-        self._editor.add(
-            validated(Correction, {"start": start, "end": end, "action": asked["action"], "box": asked["box"]})
-        )
+        spans: dict[str, Callable[[], tuple[float, float | None]]] = {
+            "frame": lambda: self._session.picture_span(held.note),
+            "shot": lambda: self._editor.span_at(held.note.position),
+            "all": lambda: (0, None),
+        }
+        start, end = spans[asked["over"]]()
+        fields = {"start": start, "end": end, "action": asked["action"], "box": asked["box"]}
+        self._editor.add(_tab(asked), validated(Correction, fields))
 
     def _remove(self, asked: Asked) -> None:
-        self._editor.remove(validated(Correction, asked))
+        self._editor.remove(_tab(asked), validated(Correction, asked["correction"]))
 
-    def _detect(self, asked: Asked) -> None:
-        if not self._session.is_surveyed and asked["detect"] not in ("auto", "off"):
-            raise SettingsError("this source is not judged by shots. Pass --detect to review instead.")
-        self._editor.name(_seconds(asked), asked["detect"])
+    def _choose(self, asked: Asked) -> None:
+        setting, value = asked["setting"], asked["value"]
+        if setting not in ("detect", "sensitivity", "noise_reduction"):
+            raise SettingsError(f"a shot has no setting {setting!r} of its own.")
+        if setting == "detect" and not self._session.is_surveyed and value not in ("auto", "off"):
+            raise SettingsError("this source is not analysed shot by shot, so its damage cannot be chosen here.")
+        self._editor.choose(_tab(asked), _seconds(asked), setting, value)
 
     def _noise_reduction(self, asked: Asked) -> None:
-        self._editor.reduce_noise(asked["level"])
+        self._editor.reduce_noise(_tab(asked), asked["level"])
 
-    def _undo(self, _: Asked) -> None:
-        self._editor.undo()
+    def _undo(self, asked: Asked) -> None:
+        self._editor.undo(_tab(asked))
+
+    def _redo(self, asked: Asked) -> None:
+        self._editor.redo(_tab(asked))
+
+    def _play(self, asked: Asked) -> dict[str, Any]:
+        """Gets the shot ready, or the part of a long one that the time lies in. The page asks until it is."""
+        time = _seconds(asked)
+        start, end = self._editor.known_span_at(time)
+        since = start + (time + SAME_TIME - start) // LONGEST * LONGEST
+        until = min(since + LONGEST, end or math.inf)
+        return self._session.playback.prepare(Wanted(since, until, self._editor.plan, asked["kind"]))
+
+    def _video(self, asked: Asked) -> web.FileResponse:
+        playback = self._session.playback
+        if int(asked["serial"]) != playback.state["serial"] or not playback.state["is_ready"]:
+            raise SettingsError("another tab is playing another shot.")
+        return web.FileResponse(playback.path)
 
     def _export(self, asked: Asked) -> None:
         self._session.export.start(asked["name"], asked["lossless"] is True)

@@ -1,8 +1,10 @@
 """One source under review: its plan and its frames."""
 
+import bisect
 import contextlib
 import dataclasses
 import itertools
+import math
 import threading
 import time
 from pathlib import Path
@@ -13,13 +15,16 @@ from at2ff_stream.filter.planning.survey import Shot
 from at2ff_stream.jobs.locks import LockedError, locked
 from at2ff_stream.notices import Notices
 from at2ff_stream.outputs import check_output
-from at2ff_stream.pipeline.course import RUN_UP, noise_reach
+from at2ff_stream.pipeline.course import noise_reach
 from at2ff_stream.pipeline.inspection import finding
-from at2ff_stream.pipeline.plan_file import Finding, PlanFile, identity_of, stored_settings
-from at2ff_stream.pipeline.plans import Reels, is_surveyed, reel_at, reel_length, surveyed
+from at2ff_stream.pipeline.plan_file import SAME_TIME, Finding, PlanFile, identity_of, stored_settings
+from at2ff_stream.pipeline.plans import Reels, is_surveyed, reel_at, surveyed
 from at2ff_stream.pipeline.video import open_by_plan
+from at2ff_stream.review.changes import Change, CorrectionChange, ShotChange
 from at2ff_stream.review.editor import Editor
 from at2ff_stream.review.export import Export
+from at2ff_stream.review.frames import Note
+from at2ff_stream.review.playback import Playback
 from at2ff_stream.review.worker import Worker
 from at2ff_stream.settings.fields import PathLike, Settings
 
@@ -66,26 +71,65 @@ class Session:
         self.output = f"{stem}-cleaned{'.png' if ending.lower() in ('.jpg', '.jpeg') else ending}"  # as a suggestion
         self._reels: Reels = {}
         self.export = Export(name, path, settings)
-        self.worker = Worker(
-            name, settings, float(source.rate), self._reels, self.notices, lambda: self.export.state["running"]
-        )
+        self.worker = Worker(name, settings, float(source.rate), self._reels, self.notices, self._is_resting)
         shots = plan.shots or [Finding()] * (not self.is_surveyed)
         plan = dataclasses.replace(
             plan, source=source.name, identity=identity, settings=stored_settings(settings), shots=shots
         )
-        self.editor = Editor(path, plan, self._clean_again)
+        self.editor = Editor(path, plan, self._follow)
+        self.playback = Playback(self.worker.open_range, source)
         self.editor.is_whole = not self.is_surveyed
-        self.worker.follow(plan)
+        self.worker.follow(plan, outdated=None)
         self._stop = threading.Event()
         works = [self.worker.run, *[self._survey] * self.is_surveyed]
         self._threads = [threading.Thread(target=work, name="at2ff-review", daemon=True) for work in works]
         for thread in self._threads:
             thread.start()
 
-    def _clean_again(self, plan: PlanFile, since: float, until: float) -> None:
-        """A repair bears on the frames near it, and through the rules' memory on the rest of its reel."""
-        near = (RUN_UP + noise_reach(plan.under(Settings()))) / float(self.source.rate)
-        self.worker.follow(plan, since - near, until + near + 1.5 * reel_length(self.source))
+    def _is_resting(self) -> bool:
+        return bool(self.export.state["running"]) or self.playback.is_busy
+
+    def _follow(self, plan: PlanFile, change: Change) -> None:
+        self.worker.follow(plan, self._outdated_by(plan, change))
+
+    def _outdated_by(self, plan: PlanFile, change: Change) -> tuple[float, float] | None:
+        """The times between which the frames must be cleaned again. No shot's result depends on another's."""
+        since, until = change.span.start, change.span.end or math.inf
+        settings = plan.under(Settings())
+        is_made_when_shown = isinstance(change, CorrectionChange) or (
+            isinstance(change, ShotChange)
+            and {*change.before, *change.after} == {"auto", "off"}
+            and change.setting == "detect"
+        )
+        overlapping = (shot for shot in plan.shots if shot.start < until and (shot.end or math.inf) > since)
+        reduces_noise = settings.reduces_noise or any(shot.noise_reduction is not None for shot in overlapping)
+        if is_made_when_shown and not reduces_noise:
+            return None
+        # Noise reduction carries a correction to the frames around it, and stripes are learned across cuts.
+        if isinstance(change, CorrectionChange) or settings.destripe:
+            reach = 2 * noise_reach(settings, plan) / float(self.source.rate)
+            return since - reach, until + reach
+        return since, until
+
+    def picture_span(self, note: Note) -> tuple[float, float | None]:
+        """From the first frame that shows that frame's picture, or a field of it, to just after the last."""
+        frames = [
+            (time, any(transition.repeats) if shot.plan.structure.has_pulldown else all(transition.repeats))
+            for number in sorted(self._reels)
+            for shot in self._reels[number]
+            for time, transition in zip(shot.times, shot.transitions, strict=True)
+        ]
+        first = last = bisect.bisect_left(frames, (note.position - SAME_TIME,))
+        start, end = note.position, note.after
+        if first < len(frames) and frames[first][0] < note.position + SAME_TIME:
+            while first and frames[first][1]:
+                first -= 1
+            while last + 1 < len(frames) and frames[last + 1][1]:
+                last += 1
+            start = frames[first][0]
+            if frames[last][0] > note.position + SAME_TIME:
+                end = frames[last + 1][0] if last + 1 < len(frames) else frames[last][0] + float(1 / self.source.rate)
+        return round(start, 6), None if math.isinf(end) else round(end, 6)
 
     def _survey(self) -> None:
         assert self.source.again is not None
@@ -121,6 +165,7 @@ class Session:
         self._stop.set()
         self.worker.stop()
         self.export.stop()
+        self.playback.close()
         for thread in self._threads:
             thread.join()
         self._lock.close()

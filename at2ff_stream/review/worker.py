@@ -37,18 +37,26 @@ class Worker:
         self._plan, self._reached, self._is_stale, self._is_over = PlanFile(), 0.0, False, False
         self._pipeline: Pipeline | None = None
 
-    def follow(self, plan: PlanFile, since: float = 0, until: float = math.inf) -> None:
-        """The frames between those times are to be cleaned again.
+    def follow(self, plan: PlanFile, outdated: tuple[float, float] | None) -> None:
+        """`outdated` are the times between which the frames are to be cleaned again, the second exclusive.
 
-        Unless noise is reduced after them, corrections come later, when a frame is shown.
+        Unless noise is reduced after them, corrections are made only when a frame is shown.
         """
         with self.changed:
-            self._settings = self._settings.replace(noise_reduction=plan.noise_reduction)
-            shots = [replace(one, detect="auto") if one.detect == "off" else one for one in plan.shots]
-            self._plan = plan if self._settings.reduces_noise else PlanFile(shots=shots)
-            self.frames.forget(since, until)
-            self.sheet.forget(since, until)
-            self._interrupt()
+            self._plan = plan
+            if outdated:
+                self.frames.forget(*outdated)
+                self.sheet.forget(*outdated)
+                self._interrupt()
+            for entry in self.sheet.outdated(plan):
+                if held := self.frames.held_at(entry.position):
+                    self.sheet.redraw(held, plan)
+            self.changed.notify_all()
+
+    def open_range(self, plan: PlanFile, since: float, until: float = math.inf, is_reviewed: bool = False) -> Pipeline:
+        settings = self._settings.replace(noise_reduction=plan.noise_reduction, vf=None)
+        course = Course(plan=plan, reels=self._reels, since=since, until=until, is_reviewed=is_reviewed)
+        return passage(self._name, settings, course, self._notices)
 
     def look_at(self, time: float, patience: float) -> Held | None:
         with self.changed:
@@ -96,7 +104,8 @@ class Worker:
                 if since is not None and since <= self.frames.cursor:
                     since = max(since - self.frames.capacity / 4 / self._rate * (since < self.frames.cursor), 0)
                 if since is None and not self._is_resting():
-                    since = self.frames.first_unknown()
+                    outdated = self.sheet.outdated(self._plan)
+                    since = outdated[0].position if outdated else self.frames.first_unknown()
                 if since is not None:
                     self._reached, self._is_stale = since, False
                     return since
@@ -106,8 +115,7 @@ class Worker:
 
     def _pass(self, since: float, begin: float) -> bool:
         """False if it began too late to give the frame at `since` with those before it."""
-        course = Course(plan=self._plan, reels=self._reels, since=begin, is_reviewed=True)
-        is_first, pipeline = True, passage(self._name, self._settings, course, self._notices)
+        is_first, pipeline = True, self.open_range(self._plan, begin, is_reviewed=True)
         with self.changed:
             self._pipeline = pipeline
             if self._is_stale:
@@ -152,12 +160,13 @@ class Worker:
         held = replace(held, marks=marks_of(held.frame))
         with self.changed:
             is_new = frames.note_at(note.position) is None
-        entries = self.sheet.choose(note.position, held.frame, held.marks, held.sides) if is_new else []
+        entries = self.sheet.choose(held, self._plan) if is_new else []
         with self.changed:
             if self._is_stale:
                 return False
             frames.add(held)
             self.sheet.add(entries)
+            self.sheet.redraw(held, self._plan)
             self.error, is_early = None, note.after <= self._reached + SAME_TIME
             self._reached = max(self._reached, note.after)
             self.changed.notify_all()

@@ -44,11 +44,11 @@ def _single_samples(name: str, help: str) -> DamageKind:
 
 _ROWS = (
     _speck("hot", "hot or dead pixels", "a camera's hot, dead or stuck pixels"),
-    _speck("radiation", "particle hits", "particle hits"),
-    _speck("sparkles", "sparkles or dropouts", "dashes from an analogue link"),
-    _speck("dust", "dust and dirt", "dirt on film", is_of_film=True),
-    _speck("rescaled", "rescaled salt and pepper", "salt and pepper that was scaled", looks_like_noise=True),
-    _speck("salt", "salt and pepper", "black and white pixels", looks_like_noise=True),
+    _speck("radiation", "particle hits", "flashes from radiation"),
+    _speck("sparkles", "sparkles or dropouts", "short dashes from a weak analogue signal"),
+    _speck("dust", "dust and dirt", "dust and dirt on film", is_of_film=True),
+    _speck("rescaled", "rescaled salt and pepper", "black and white dots, blurred by resizing", looks_like_noise=True),
+    _speck("salt", "salt and pepper", "black and white dots (salt and pepper)", looks_like_noise=True),
     DamageKind(
         name="blotches",
         words="blotches or hairs",
@@ -61,7 +61,7 @@ _ROWS = (
     DamageKind(
         name="scratches",
         words="scratches",
-        help="thin upright lines",
+        help="vertical scratches on film",
         code=".scratches.kind:Scratches",
         order=70,
         sought_with=("dust",),
@@ -79,7 +79,7 @@ _ROWS = (
     DamageKind(
         name="columns",
         words="bad columns or rows",
-        help="a sensor's bad lines",
+        help="a sensor's bad columns or rows",
         code=".columns.kind:Columns",
         order=10,
         sought_with=("sensor",),
@@ -101,8 +101,8 @@ _ROWS = (
         is_exclusive=True,
         looks_like_noise=True,
     ),
-    _single_samples("exact", "samples at two exact values"),
-    _single_samples("outliers", "single samples of any value"),
+    _single_samples("exact", "single pixels that are pure black or white"),
+    _single_samples("outliers", "single wrong pixels of any brightness"),
     DamageKind(
         name="defects",
         words="hot pixels or particle hits",
@@ -114,7 +114,7 @@ _ROWS = (
     DamageKind(
         name="sensor",
         words=None,
-        help="judge it as a measurement",
+        help="defects in scientific or thermal data",
         code=".sensor.kind:SensorDefects",
         order=30,
         is_exclusive=True,
@@ -127,7 +127,12 @@ KINDS = {row.name: row for row in _ROWS}
 def detect_choices() -> dict[str, str]:
     """Every value of --detect, with its help."""
     kinds = {name: kind.help for name, kind in KINDS.items() if kind.help}
-    return {"auto": "find out", **kinds, "off": "only mapped defects and NaN"}
+    return {"auto": "find the damage automatically", **kinds, "off": "look for no damage"}
+
+
+def detect_labels() -> dict[str, str]:
+    """What the web pages' menus call each value of --detect."""
+    return {name: meaning[0].upper() + meaning[1:] for name, meaning in detect_choices().items()}
 
 
 def shot_choices() -> list[str]:

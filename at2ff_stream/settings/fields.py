@@ -98,6 +98,9 @@ class Settings:
     start: float | None = _setting(None, v.seconds(0, 1e9), INPUT, "Begin this far into a file.")
     duration: float | None = _setting(None, v.seconds(0.001, 1e9), INPUT, "Stop after this long.")
 
+    vf: str | None = _setting(
+        None, v.text("FILTERS", keeps_case=True), OUTPUT, "FFmpeg filters to run after the cleaning, as in ffmpeg -vf."
+    )
     codec: str | None = _setting(None, v.text("NAME"), OUTPUT, "An FFmpeg video encoder, such as libx265.")
     crf: float | None = _setting(None, v.number(0, 63), OUTPUT, "Encoder quality; lower is better.")
     encoder_option: Mapping[str, str] | None = _setting(None, v.PAIRS, OUTPUT, "Pass to the encoder; repeatable.")

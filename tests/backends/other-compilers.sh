@@ -27,8 +27,8 @@ for check in "$@"; do
     macos) link_for aarch64-macos -mcpu=apple_m1 ;;
     clang)
         CXX=clang++-19 $out/venv/bin/pip install --quiet --no-deps --force-reinstall .
-        rm -rf $out/tests
-        cp -r tests pyproject.toml $out
+        rm -rf $out/tests $out/benchmarks
+        cp -r tests benchmarks pyproject.toml $out
         (cd $out && venv/bin/python -c "import at2ff_stream._native" && venv/bin/pytest --quiet -m "not gpu" -k "not emulated")
         ;;
     *) echo "no such check: $check" >&2 && exit 2 ;;

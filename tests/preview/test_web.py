@@ -74,13 +74,12 @@ def test_clients_are_capped_and_stalled_ones_hold_nothing_up(serve_clip):
     assert json.loads(Path("stats.json").read_text())["seconds"] >= 3.9  # the file's own speed
 
 
-@needs_chromium
 @pytest.mark.slow
-def test_the_page(serve_clip):
+def test_the_page(serve_clip, open_browser):
     from selenium.webdriver import ActionChains, Keys
 
     _, port = serve_clip("--token", "open sesame")
-    with chromium() as browser:
+    with open_browser() as browser:
 
         def element(name):
             return browser.find_element("id", name)

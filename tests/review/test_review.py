@@ -1,25 +1,30 @@
-"""`at2ff review`, by its routes and in a browser. Set AT2FF_SCREENSHOTS to a folder to keep a picture of it."""
+"""`at2ff review`, by its routes."""
 
 import contextlib
+import io
 import json
 import re
 import signal
 from fractions import Fraction
 from pathlib import Path
 
+import av
 import numpy as np
 import pytest
+from PIL import Image
 
-from at2ff_stream import clean
+from at2ff_stream import At2ffError, clean
 from at2ff_stream.pipeline import plan_file
 from at2ff_stream.review import frames
+from at2ff_stream.review.marks import Mark
 from at2ff_stream.review.session import Session
+from at2ff_stream.review.sheet import Entry, groups_of
 from at2ff_stream.settings.fields import Settings
 from tests.support import scenes
 from tests.support.camera import wait_until
-from tests.support.media import arrays, at2ff, keep_screenshot, write_clip
+from tests.support.media import arrays, at2ff, decoded, write_clip
 from tests.support.pictures import psnr, salted, smooth, textured
-from tests.support.web import ask, chromium, needs_chromium, screenshot, status
+from tests.support.web import ask, status
 
 RATE = 10
 
@@ -43,6 +48,10 @@ class Client:
     def post(self, path, **body):
         with ask(self.port, path, json.dumps(body)) as response:
             return response.read().decode()
+
+    def choose(self, time, tab="", **choice):
+        ((setting, value),) = choice.items()
+        return self.post("/choose", time=time, setting=setting, value=value, tab=tab)
 
     def frame(self, number):
         return wait_until(lambda: self.get(f"/frame?time={number / RATE}"))
@@ -95,19 +104,19 @@ def test_a_shot_takes_another_kind_and_that_can_be_undone(review):
     dusty_ball()
     page = review("in.mkv")
     before, automatic = page.picture(5)
-    wait_until(lambda: page.post("/detect", time=0.5, detect="off") == "")
+    wait_until(lambda: page.choose(0.5, detect="off") == "")
     assert np.array_equal(page.picture(5)[1], before)
     assert max(page.get("/amounts?since=0&until=1.4&bins=14")) == 0
-    assert page.post("/detect", time=0.5, detect="sparkles") == ""
+    assert page.choose(0.5, detect="sparkles") == ""
     named = page.picture(5)[1]
     clean("in.mkv", "out.mkv", plan="in.plan.json", lossless=True)
     assert not (np.array_equal(named, automatic))
     assert np.array_equal(named, arrays("out.mkv", "rgb24")[5])
-    assert [page.post("/undo") for _ in range(3)] == ["", "", "there is nothing to undo."]
+    assert [page.post("/undo") for _ in range(3)] == ["", "", "there is nothing to undo in this tab."]
     assert np.array_equal(page.picture(5)[1], automatic)
 
-    assert "must be one of" in page.post("/detect", time=0.5, detect="moths")
-    assert "whole pixels" in page.post("/correct", time=0.5, over="all", action="keep", box=[0, 0, -1, 2])
+    assert "must be one of" in page.choose(0.5, detect="moths")
+    assert "a size of at least 1" in page.post("/correct", time=0.5, over="all", action="keep", box=[0, 0, -1, 2])
     assert "missing" in page.post("/correct", time=0.5)
     assert "plain file name" in page.post("/export", name="sub/out.mkv", lossless=True)
     assert page.post("/export", name="in.mkv", lossless=True) == ""
@@ -164,7 +173,7 @@ def test_a_shot_ends_at_its_cut_though_times_are_rounded():
         with contextlib.closing(Session("in.mkv", None, Settings())) as session:
             wait_until(lambda: session.editor.is_whole)
             for time in (0.5, 1.3) * is_first:
-                session.editor.name(time, "off")
+                session.editor.choose("", time, "detect", "off")
         assert [one.frames for one in session.editor.plan.shots] == [9] * 5
     clean("in.mkv", "out.mkv", plan="in.plan.json", lossless=True)
     assert list(map(np.array_equal, arrays("in.mkv"), arrays("out.mkv"))) == [bool(n // 9 % 2) for n in range(45)]
@@ -179,65 +188,151 @@ def test_what_cannot_be_reviewed_is_refused():
     assert Path("in.plan.json").read_text() == kept
 
 
-@needs_chromium
 @pytest.mark.slow
-def test_the_page(review):
-    from selenium.webdriver import ActionChains
-    from selenium.webdriver.support.select import Select
+def test_a_plan_is_open_in_one_review_only_and_is_not_saved_over_anothers_edit():
+    dusty_ball()
+    with contextlib.closing(Session("in.mkv", None, Settings())) as session:
+        with pytest.raises(At2ffError, match=r"another review has in\.plan\.json open"):
+            Session("in.mkv", None, Settings())
+        wait_until(lambda: session.editor.is_whole and plan_file.read("in.plan.json").shots)
+        Path("in.plan.json").write_text(edited := Path("in.plan.json").read_text() + "\n")
+        with pytest.raises(At2ffError, match="changed by another program"):
+            session.editor.choose("", 0, "detect", "off")
+        assert Path("in.plan.json").read_text() == edited
 
-    dusty_ball(name := "<b>reel.mkv")
-    page = review(name, "--plan", "plan.json")
 
-    def corrections():
-        return [(one.action, list(one.box), one.start, one.end) for one in plan_file.read("plan.json").corrections]
+def three_shots(damage):
+    shots = [
+        scenes.backdrop(frames=12),
+        255 - scenes.backdrop(frames=12)[:, ::-1],
+        scenes.backdrop(frames=12)[:, :, ::-1],
+    ]
+    clip = np.concatenate(shots) + np.random.default_rng(0).normal(0, 2, (36, 192, 256, 3))
+    scenes.stored("in.mkv", damage(clip.clip(0, 255).astype(np.uint8)))
 
-    with chromium(1366, 768) as browser:
-        browser.get(f"http://127.0.0.1:{page.port}/")
 
-        def text(name):
-            return browser.find_element("id", name).text
+@pytest.mark.slow
+@pytest.mark.parametrize("level", ["off", "light"])
+@pytest.mark.parametrize("choice", [{"sensitivity": 0.3}, {"noise_reduction": "strong"}, {"detect": "hot"}], ids=str)
+@pytest.mark.parametrize("damage", [scenes.dusty, lambda clip: salted(clip, 0.02)], ids=["dust", "salt"])
+def test_a_shots_own_setting_changes_and_redoes_that_shot_alone(damage, choice, level):
+    three_shots(damage)
+    with contextlib.closing(Session("in.mkv", None, Settings(noise_reduction=level))) as session:
 
-        def press(keys):
-            ActionChains(browser).send_keys(keys).perform()
+        def all_held():
+            return [session.worker.look_at(number / RATE, 60) for number in range(36)]
 
-        def at(x, y, chain=None):
-            canvas = browser.find_element("id", "picture")
-            scale = canvas.size["width"] / scenes.WIDTH
-            place = round((x - scenes.WIDTH / 2) * scale), round((y - scenes.HEIGHT / 2) * scale)
-            return (chain or ActionChains(browser, duration=0)).move_to_element_with_offset(canvas, *place)
+        wait_until(lambda: session.editor.is_whole)
+        before = all_held()
+        clean("in.mkv", "before.mkv", plan="in.plan.json", lossless=True)
+        session.editor.choose("", 1.5, *next(iter(choice.items())))
+        with session.worker.changed:
+            are_kept = [session.worker.frames.held_at(number / RATE) is before[number] for number in range(36)]
+        shown = [held.corrected(session.editor.plan).to_rgb() for held in all_held()]
+    clean("in.mkv", "after.mkv", plan="in.plan.json", lossless=True)
+    are_same = list(map(np.array_equal, arrays("before.mkv", "rgb24"), arrays("after.mkv", "rgb24")))
+    assert are_kept == [True] * 12 + [False] * 12 + [True] * 12
+    assert are_same[:12] + are_same[24:] == [True] * 24
+    assert not all(are_same[12:24])
+    assert np.array_equal(shown, arrays("after.mkv", "rgb24"))
 
-        wait_until(lambda: "Frame 0," in text("clock") and "dust" in text("shot"))
-        assert text("source") == name
-        press(".")
-        wait_until(lambda: "Frame 1, 0:00.10" in text("clock"))
-        box = next(one["box"] for one in page.frame(1)["marks"] if one["state"] == "repaired")
-        at(box[0] + box[2] / 2, box[1] + box[3] / 2).click().perform()
-        wait_until(lambda: corrections() == [("keep", box, 0.1, 0.2)] and "Corrections: 1" in text("saved"))
-        press("z")
-        wait_until(lambda: "Corrections: 0" in text("saved"))
 
-        press("k")
-        Select(browser.find_element("id", "over")).select_by_value("all")
-        at(100, 90, at(20, 30).click_and_hold()).release().perform()
-        ((action, drawn, *span),) = wait_until(corrections)
-        assert (action, span, drawn) == ("keep", [0, None], pytest.approx([20, 30, 81, 61], abs=2))
-        keep_screenshot(screenshot(browser), "review")
+@pytest.mark.slow
+def test_a_correction_covers_every_repeat_of_its_picture(review):
+    scenes.stored("in.mkv", np.repeat(scenes.dusty(scenes.backdrop(frames=10)), 3, axis=0))
+    page = review("in.mkv")
+    box = next(one["box"] for one in page.frame(13)["marks"] if one["state"] == "repaired")
+    assert page.post("/correct", time=1.3, over="frame", action="keep", box=box) == ""
+    assert [(one.start, one.end) for one in plan_file.read("in.plan.json").corrections] == [(1.2, 1.5)]
+    for number in 12, 13, 14:
+        assert np.array_equal(*(inside(one, box) for one in page.picture(number)))
 
-        wait_until(lambda: len(browser.find_elements("css selector", "#sheet li")) == len(page.get("/sheet")) > 20)
-        press("vn")
-        wait_until(lambda: "zoomed" in browser.find_element("id", "stage").get_attribute("class"))
-        press("x")
-        assert wait_until(lambda: corrections()[1:])[0][1] == page.get("/sheet")[0]["box"]
-        press("h")
-        assert "Next repair on the sheet" in text("keys")
-        press("h")
 
-        Select(browser.find_element("id", "noise_reduction")).select_by_value("light")
-        wait_until(lambda: plan_file.read("plan.json").noise_reduction == "light")
-        browser.find_element("id", "lossless").click()
-        browser.find_element("id", "export").click()
-        wait_until(lambda: "Wrote <b>reel-cleaned.mkv" in text("warning"))
-        assert np.array_equal(arrays("<b>reel-cleaned.mkv", "rgb24"), [page.picture(n)[1] for n in range(14)])
-        assert browser.find_elements("css selector", "header b, footer b") == []
-        assert browser.execute_script("return document.documentElement.scrollHeight <= innerHeight")
-        assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
+@pytest.mark.slow
+def test_a_box_repairs_a_hair_that_stays_through_a_shot(review):
+    truth = scenes.backdrop(frames=10)
+    clip = truth.copy()
+    clip[:, 60:90, 100:102] = 0
+    scenes.stored("in.mkv", clip)
+    page, box = review("in.mkv"), [96, 56, 10, 38]
+    page.frame(4)
+    wait_until(lambda: page.post("/correct", time=0.4, over="shot", action="repair", box=box) == "")
+    for number in range(10):
+        assert psnr(inside(page.picture(number)[1], box), inside(truth[number], box)) > 28
+
+
+@pytest.mark.slow
+def test_each_tab_undoes_and_redoes_only_its_own_changes(review):
+    dusty_ball()
+    page = review("in.mkv")
+    page.frame(0)
+
+    def boxes():
+        return [one.box[0] for one in plan_file.read("in.plan.json").corrections]
+
+    for left, tab in enumerate("aba"):
+        page.post("/correct", time=0, over="all", action="keep", box=[left, 0, 9, 9], tab=tab)
+    assert (page.post("/undo", tab="b"), boxes()) == ("", [0, 2])
+    assert page.post("/undo", tab="b") == "there is nothing to undo in this tab."
+    assert (page.post("/redo", tab="b"), boxes()) == ("", [0, 1, 2])
+
+    wait_until(lambda: page.choose(0, "a", sensitivity=2) == "")
+    page.choose(0, "b", sensitivity=0.5)
+    assert "changed again in another tab" in page.post("/undo", tab="a")
+    assert plan_file.read("in.plan.json").shots[0].sensitivity == 0.5
+    assert (page.post("/undo", tab="a"), boxes()) == ("", [0, 1])
+    assert "from 0.25 to 4" in page.choose(0, sensitivity=9)
+
+
+@pytest.mark.slow
+def test_the_sheets_after_tile_is_the_real_result(review):
+    dusty_ball()
+    page = review("in.mkv")
+    wait_until(lambda: page.get("/state")["cleaned"] == 14)
+
+    def is_as_it_came(serial):
+        with ask(page.port, f"/strip?serial={serial}") as response:
+            _, before, after, _ = np.hsplit(np.array(Image.open(io.BytesIO(response.read()))), 4)
+        return np.array_equal(before[30:42, 30:42], after[30:42, 30:42])
+
+    for is_refused, action in (True, "accept"), (False, "keep"):
+        entry = next(one for one in page.get("/sheet") if one["is_refused"] == is_refused)
+        assert is_as_it_came(entry["serial"]) == is_refused
+        page.frame(round(entry["position"] * RATE))
+        page.post("/correct", time=entry["position"], over="frame", action=action, box=entry["box"])
+        assert is_as_it_came(entry["serial"]) != is_refused
+
+
+def test_the_repairs_of_one_object_are_grouped_and_scattered_dirt_is_not():
+    wheel = [Entry(n, n / RATE, Mark((100 + 9 * n, 50, 8, 8), False, 1), 0.9, 640) for n in range(6)]
+    elsewhere = Entry(6, 0.2, Mark((400, 300, 8, 8), False, 1), 0.9, 640)
+    dirt_beside_it = Entry(7, 0.2, Mark((120, 60, 8, 8), False, 1), 0.01, 640)
+    assert groups_of([*wheel, elsewhere, dirt_beside_it], RATE) == [0] * 6 + [6, 7]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["mp4", "webm"])
+def test_a_shot_is_played_at_its_own_speed_with_the_plans_result(review, kind):
+    three_shots(scenes.dusty)
+    page = review("in.mkv")
+    wait_until(lambda: page.choose(1.5, noise_reduction="strong") == "")
+    state = wait_until(lambda: (now := json.loads(page.post("/play", time=1.5, kind=kind)))["is_ready"] and now)
+    with ask(page.port, f"/video?serial={state['serial']}") as response:
+        Path("shot").write_bytes(response.read())
+    assert state["positions"] == pytest.approx(np.arange(12, 24) / RATE)
+    assert [frame.time for frame in decoded("shot")] == pytest.approx(np.arange(12) / RATE)
+    before, after = np.vsplit(arrays("shot", "gray")[3][::2, ::2], 2)
+    exact = [av.VideoFrame.from_ndarray(one.copy()).to_ndarray(format="gray") for one in page.picture(15)]
+    assert psnr(before, exact[0]) > psnr(before, exact[1]) + 5
+    assert psnr(after, exact[1]) > psnr(after, exact[0]) + 5
+
+
+@pytest.mark.slow
+def test_the_page_is_never_told_to_pass_a_flag(review):
+    dusty_ball()
+    Path("taken.mkv").touch()
+    page = review("in.mkv", "--detect", "dust")
+    page.post("/export", name="taken.mkv", lossless=False)
+    state = wait_until(lambda: (now := page.get("/state"))["messages"] and now["shots"] and now)
+    assert state["messages"] == ["Failed: taken.mkv exists."]
+    assert "--" not in state["shots"][0]["reason"]

@@ -47,7 +47,8 @@ def cupy(request):
 
 def _instruction_sets():
     """A bare checkout has neither PyAV nor the native backend. Anywhere else, a missing backend is an error."""
-    return NativeBackend().instruction_sets if importlib.util.find_spec("av") else []
+    is_bare = not (importlib.util.find_spec("av") or importlib.util.find_spec("at2ff_stream._native"))
+    return [] if is_bare else NativeBackend().instruction_sets
 
 
 @pytest.fixture(params=[*_instruction_sets(), *CUDA_KINDS])

@@ -11,6 +11,7 @@ import pytest
 
 from tests.support.camera import Camera
 from tests.support.media import AT2FF
+from tests.support.web import chromium, firefox, needs_chromium, needs_firefox
 
 
 @pytest.fixture
@@ -91,3 +92,8 @@ def start():
     for running in started:
         running.process.kill()
         running.process.wait()
+
+
+@pytest.fixture(params=[pytest.param(chromium, marks=needs_chromium), pytest.param(firefox, marks=needs_firefox)])
+def open_browser(request):
+    return request.param

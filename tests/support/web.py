@@ -5,11 +5,20 @@ import http.client
 import io
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 from PIL import Image
 
 needs_chromium = pytest.mark.needs("chromedriver", "chromium-driver")
+
+
+def _geckodriver():
+    """Debian has no package of it, so `make test-all` takes conda-forge's if micromamba is installed."""
+    return shutil.which("geckodriver") or shutil.which(Path(__file__).parents[2] / "build/firefox/bin/geckodriver")
+
+
+needs_firefox = pytest.mark.skipif(not (shutil.which("firefox-esr") and _geckodriver()), reason="needs geckodriver")
 
 
 @contextlib.contextmanager
@@ -39,6 +48,20 @@ def chromium(width=1000, height=900):
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     return webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver")))
+
+
+def firefox(width=1000, height=900):
+    from selenium import webdriver
+
+    options = webdriver.FirefoxOptions()
+    options.binary_location = shutil.which("firefox-esr")
+    options.add_argument("-headless")
+    # All but loopback goes to a proxy that is not there, so that Firefox's own services reach nothing.
+    for name, value in ("type", 1), ("http", "127.0.0.1"), ("http_port", 9), ("ssl", "127.0.0.1"), ("ssl_port", 9):
+        options.set_preference(f"network.proxy.{name}", value)
+    browser = webdriver.Firefox(options, webdriver.FirefoxService(_geckodriver()))
+    browser.set_window_size(width, height)
+    return browser
 
 
 def screenshot(browser, name=None):

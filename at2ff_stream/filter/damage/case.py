@@ -16,6 +16,8 @@ Findings = Mapping[type, Any]  # by the kind of damage, whose own module says wh
 
 _CROWDED = 0.1  # of the cells
 
+NAMED_BY_THE_USER = "You have named this damage."  # the reason that is given for its repair
+
 
 class Feature(NamedTuple):
     """One figure that a model weighs."""

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from at2ff_stream.filter.damage.case import Verdict
+from at2ff_stream.filter.damage.case import NAMED_BY_THE_USER, Verdict
 from at2ff_stream.filter.damage.evidence import Evidence
 from at2ff_stream.filter.damage.kind import Kind, table
 from at2ff_stream.filter.damage.specks.kind import reason_for_no_specks
@@ -68,9 +68,7 @@ def reason(evidence: Evidence, plan: Plan, settings: Settings) -> str:
         sentences.append("This is scanned film, and is judged on a small picture of it.")
     for kind, finding, its_evidence in found:
         is_named = settings.detect in plan.damage and KINDS[settings.detect].code == table()[kind].code
-        sentences.append(
-            f"--detect {settings.detect} names it." if is_named else kind.reason(its_evidence, finding, settings)
-        )
+        sentences.append(NAMED_BY_THE_USER if is_named else kind.reason(its_evidence, finding, settings))
 
     told = {
         id(verdict): (name, verdict) for name, verdict in reversed(_verdicts(plan).items()) if name != settings.detect

@@ -126,6 +126,7 @@ class NoisyFrame:
     targets: Sequence[Plane]
     layout: Layout
     settings: Settings
+    is_after_a_cut: bool = False
     is_done: bool = False
 
 
@@ -147,8 +148,9 @@ class FileReducer:
             frame.is_done = True
             return
         needs = FrameKind.of(frame.sources, frame.layout, settings), recipe, _exaggeration(settings)
-        if needs != self._built_for:
+        if needs != self._built_for or frame.is_after_a_cut:
             self._finish_waiting()
+        if needs != self._built_for:
             pictures = noisy_pictures(self._backend, frame.sources, frame.layout, settings)
             self._pictures = [(one, WindowFilter(one.estimator, recipe, _exaggeration(settings))) for one in pictures]
             self._built_for = needs

@@ -41,6 +41,7 @@ class Cleaned:
     unvetoed: Sequence[NDArray[Any]] | None = None  # its planes before the veto, if they were asked for
     repaired: Sequence[NDArray[Any]] | None = None  # its planes before their noise was reduced, if it was
     noise_level: NoiseLevel | None = None  # as it was last measured
+    unfiltered: "Cleaned | None" = None  # the frame that it came from, if it has passed a chain of filters
 
     @property
     def is_changed(self) -> bool:
@@ -86,6 +87,8 @@ class Sink(ABC):
     may_drop = False  # whether it would rather lose frames than hold even a file up
     real_time = False  # whether a file must come at its own speed
     takes_sound = False  # whether it wants a file's audio decoded
+    takes_unfiltered = False  # whether it wants the frames from before any chain of filters
+    compares = False  # whether it shows each frame's original too
     written: str | None = None  # where the result is, once finished
 
     @property

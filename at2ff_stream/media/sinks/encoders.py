@@ -15,7 +15,6 @@ from at2ff_stream.errors import At2ffError, SettingsError
 from at2ff_stream.media.formats import PixelFormat, pixel_format
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.conform import Colours
-from at2ff_stream.media.sources.base import fraction
 from at2ff_stream.notices import Notices
 from at2ff_stream.settings.fields import Settings
 
@@ -169,7 +168,7 @@ def codecs_for(container: str, picture: Picture, origin: av.VideoStream | None, 
     if container not in _H264_HOMES:
         return [default]
     # PyAV cannot write an aspect ratio into the container, and FFV1 shows its own to few players.
-    square = origin is None or fraction(origin.sample_aspect_ratio) in (None, 1)
+    square = picture.pixel_aspect in (None, 1)
     archive = ["ffv1"] if container in _ARCHIVES and square else []
     measured = origin is None or _is_exact_codec(origin.codec_context.codec)  # a sensor's samples, if grey
     has_wishes = settings.crf is not None or settings.encoder_option or settings.pixel_format

@@ -23,8 +23,10 @@ from at2ff_stream.media.sources.opening import main_video, open_container
 _LATEST_TRACK = 10  # seconds by which a file may store its other tracks behind the video
 
 
-def join(source: Source, pieces: Sequence[Path], frames: int, sink: FileSink, duration: float | None) -> Path:
-    """Each piece is a file of packets. Of the source, one picture is decoded.
+def join(
+    source: Source, pieces: Sequence[Path], frames: int, sink: FileSink, first: Picture, duration: float | None
+) -> Path:
+    """Each piece is a file of packets, and `first` is the output's first picture. Of the source, one is decoded.
 
     Returns the sink's sealed file, once it has been read back and has that many frames, each at its time.
     """
@@ -40,7 +42,7 @@ def join(source: Source, pieces: Sequence[Path], frames: int, sink: FileSink, du
             sink.carry(item)
         else:
             raise At2ffError(f"{source.name} has no pictures any more.")
-        end, tick = item.time + (duration or math.inf), sink.ready_for(item).time_base
+        end, tick = item.time + (duration or math.inf), sink.ready_for(first).time_base
         source.skim()
         has_tracks = source.container is not None and len(source.container.streams) > 1
         for item in itertools.takewhile(lambda one: _time_of(one) < end + _LATEST_TRACK, items if has_tracks else ()):

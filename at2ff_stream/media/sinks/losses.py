@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Mapping
+from fractions import Fraction
 from pathlib import Path
 
 import av
@@ -48,8 +49,10 @@ class Losses:
     def __init__(self, output: object, notices: Notices) -> None:
         self._output, self._notices = output, notices
         self._first_seen: dict[str, float] = {}
+        self._pixel_aspect: Fraction | None = None  # of the first picture
 
     def see(self, picture: Picture) -> None:
+        self._pixel_aspect = self._pixel_aspect or picture.pixel_aspect or Fraction(1)
         self.expect(dict.fromkeys(picture.extras(), picture.time))
 
     def expect(self, extras: Mapping[str, float]) -> None:
@@ -69,6 +72,8 @@ class Losses:
         kept, more = set[str](), self._compare_boxes(_contents_of(source), contents_of(path))
         with contextlib.suppress(At2ffError, av.FFmpegError), open_container(path) as written:
             stream = main_video(written, str(path))
+            if abs((fraction(stream.sample_aspect_ratio) or 1) / (self._pixel_aspect or Fraction(1)) - 1) > 0.01:
+                more.append("aspect ratio")
             more += _lacking_in_container(source, written, stream)
             for number, (name, time) in enumerate([("", 0.0), *self._first_seen.items()]):
                 if name in kept:
@@ -127,10 +132,8 @@ def _lacking_in_container(source: Origin, written: av.container.InputContainer, 
         and not key.lower().startswith(_OF_THE_FILE)
         and not key.endswith(("uid", "umid"))
     )
-    before, after = (float(fraction(one.sample_aspect_ratio) or 1) for one in (source.stream, stream))
     lost = {
         "chapters": source.container.chapters() and not written.chapters(),
-        "aspect ratio": abs(after / before - 1) > 0.01,
         f"tags ({', '.join(tags)})": tags,
     }
     return [words for words, is_lost in lost.items() if is_lost]

@@ -8,6 +8,8 @@ from at2ff_stream.media.sources.base import Origin
 
 
 class MaskSink(Sink):
+    takes_unfiltered = True
+
     def __init__(self, inner: Sink, source: Origin, bare: Origin) -> None:
         """`bare` is the source as `inner` knows it."""
         self._source, self._bare = source, bare

@@ -18,7 +18,7 @@ from at2ff_stream.media.side_data import filtered
 from at2ff_stream.media.sinks import encoders, stream_data
 from at2ff_stream.media.sinks.conform import Conformer
 from at2ff_stream.media.sinks.tracks import Carrier, add_track, chapters_within, copy_tags, needs_detour
-from at2ff_stream.media.sources.base import Origin, fraction
+from at2ff_stream.media.sources.base import Origin
 from at2ff_stream.media.sources.opening import is_described
 from at2ff_stream.notices import Notices
 from at2ff_stream.settings.fields import Settings
@@ -128,10 +128,10 @@ class Muxer:
             context.flags |= av.codec.context.Flags.global_header
         self._conform = Conformer(first, encoding.format, self._notices, encoders.colours_of(encoding.codec, kind))
         self._conform.tag(context, first)
-        self._aspect = fraction(origin.sample_aspect_ratio) if origin else None
+        self._aspect = first.pixel_aspect
         if origin:
             copy_tags(origin, stream)
-            context.field_order = origin.codec_context.field_order
+            context.field_order = self._source.field_order
         if self._aspect:
             context.sample_aspect_ratio = self._aspect
         stream.set_display_matrix(first.display_matrix)

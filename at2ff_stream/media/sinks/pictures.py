@@ -65,7 +65,7 @@ class PictureSink(Sink):
         picture, settings = frame.picture, self._settings
         if encode := _OWN_ENCODERS.get(self._codec):
             return encode(picture, path, settings, self._notices)
-        is_as_it_came = self._codec == picture.tags.native == "dpx" and not settings.pixel_format
+        is_as_it_came = self._codec == picture.tags.native == "dpx" and not (settings.pixel_format or frame.unfiltered)
         if (
             is_as_it_came
             and picture.file

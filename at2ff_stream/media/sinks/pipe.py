@@ -9,7 +9,6 @@ from at2ff_stream.media.sinks import encoders
 from at2ff_stream.media.sinks.base import Cleaned
 from at2ff_stream.media.sinks.conform import Conformer
 from at2ff_stream.media.sinks.writer import ByteSink
-from at2ff_stream.media.sources.base import fraction
 
 _FIELD_ORDERS = {2: "t", 3: "b", 4: "t", 5: "b"}  # by FFmpeg's AVFieldOrder
 
@@ -44,9 +43,8 @@ class Y4mSink(ByteSink):
         self._put(self._header(picture, stored.limited) if is_first else b"", b"FRAME\n", self._layout.bytes_of(stored))
 
     def _header(self, first: Picture, limited: bool) -> bytes:
-        origin, rate, name = self._source.stream, self._source.rate, self._layout.format.name.removesuffix("le")
-        aspect = fraction(origin.sample_aspect_ratio) if origin else None
-        fields = _FIELD_ORDERS.get(origin.codec_context.field_order, "t") if origin and first.layout.interlaced else "p"
+        rate, aspect, name = self._source.rate, first.pixel_aspect, self._layout.format.name.removesuffix("le")
+        fields = _FIELD_ORDERS.get(self._source.field_order, "t") if first.layout.interlaced else "p"
         siting = {"left": "420mpeg2", "topleft": "420paldv"}.get(self._source.chroma_siting or "", "420jpeg")
         colours = {"yuv420p": siting, "yuva444p": "444alpha"}.get(name)
         colours = colours or name.replace("gray", "mono").removeprefix("yuv").removesuffix("p")

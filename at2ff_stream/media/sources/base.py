@@ -63,11 +63,21 @@ class Origin:
         self.zero = Fraction(0)  # the time in the file that `start` has made zero, once the first picture is read
         self.container: av.container.InputContainer | None = None  # holds the other tracks and tags
         self.stream: av.VideoStream | None = None
+        self.field_order = 0  # FFmpeg's AVFieldOrder, in which 0 is unknown
+
+    def follow(self, source: "Origin", rate: Fraction) -> None:
+        """Becomes like that source, with its frames at another rate."""
+        for name in vars(Origin("")):
+            setattr(self, name, getattr(source, name))
+        self.live, self.link, self.rate = source.live, source.link, rate
+        if source.total and source.total > 1:
+            self.total = max(round(source.total * rate / source.rate), 2)
 
 
 class Source(Origin, ABC):
     """Pictures with rising timestamps."""
 
+    filtered: Origin | None = None  # what the outputs are to see in its place, if a chain of filters stands between
     skipped = 0  # frames passed over to catch up
     start = 0.0  # seconds to leave out; `excerpt` does that, and `read` may save it work
     context = CONTEXT  # frames before `start` that `read` must give all the same

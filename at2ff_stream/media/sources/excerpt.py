@@ -76,3 +76,12 @@ def _moved(item: Item, zero: Fraction) -> Iterator[Item]:
         if item.pts >= shift:
             item.pts, item.dts = item.pts - shift, None if item.dts is None else item.dts - shift
             yield item
+
+
+def first_picture(source: Source) -> Picture:
+    """Reads a source that has just been opened, up to the output's first picture."""
+    with contextlib.closing(excerpt(source, threading.Event())) as items:
+        for item in items:
+            if isinstance(item, Picture):
+                return item
+    raise At2ffError(f"{source.name} has no pictures.")

@@ -57,7 +57,8 @@ class FileSource(Source):
         except At2ffError:
             self.close()
             raise
-        self.crop = crop_of(self.stream)
+        self.crop = None if "crop" in (settings.vf or "") else crop_of(self.stream)
+        self.field_order = self.stream.codec_context.field_order
         self._decoder = _decoder_for(self.stream)
         # With a thread for each frame, the decoder forgets to mark the frames it had to patch up.
         self._decoder.thread_type = "SLICE"

@@ -6,10 +6,10 @@ import re
 from pathlib import Path
 
 import av
-import av.logging
 from av.stream import Disposition
 
 from at2ff_stream.errors import At2ffError
+from at2ff_stream.media import ffmpeg_log
 from at2ff_stream.media.picture import LARGEST_SIDE, check_size
 from at2ff_stream.media.pipes import Inlet
 from at2ff_stream.media.sources.base import LENIENT_TAGS
@@ -93,12 +93,8 @@ def with_late_tracks(
 
 def _description(container: av.container.InputContainer) -> str:
     """FFmpeg's own listing of the tracks, which tells some things that PyAV does not."""
-    level = av.logging.get_level()
-    av.logging.set_level(av.logging.INFO)
-    try:
+    with ffmpeg_log.turned_on():
         return str(container.dumps_format())  # type: ignore[attr-defined]
-    finally:
-        av.logging.set_level(level)
 
 
 def has_unlisted_tracks(container: av.container.InputContainer) -> bool:

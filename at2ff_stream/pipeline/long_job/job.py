@@ -29,12 +29,14 @@ from at2ff_stream.media.sinks.packets import PacketWriter
 from at2ff_stream.media.sinks.pictures import CODECS
 from at2ff_stream.media.sources.base import Source
 from at2ff_stream.media.sources.choosing import open_source
+from at2ff_stream.media.sources.excerpt import first_picture
 from at2ff_stream.notices import Notices, Unheard
 from at2ff_stream.outputs import check_output, remove_leftovers, temporary_name
+from at2ff_stream.pipeline.filter_stage import filtered_alone, require_frame_by_frame
 from at2ff_stream.pipeline.long_job import earlier_work, making
 from at2ff_stream.pipeline.long_job.recipe import Recipe, deciding_settings
 from at2ff_stream.pipeline.long_job.store import PieceStore
-from at2ff_stream.pipeline.long_job.work import VERSION, Piece, TimeRange, Work, first_picture, folder_for
+from at2ff_stream.pipeline.long_job.work import VERSION, Piece, TimeRange, Work, folder_for
 from at2ff_stream.pipeline.plan_file import SAME_TIME, PlanFile, identity_of
 from at2ff_stream.pipeline.plans import reel_at, reel_length
 from at2ff_stream.pipeline.totals import Totals, summed
@@ -57,6 +59,8 @@ def long_job(
             "resume, jobs and scheduler need a video file or a sequence as the source, one of those as the output, "
             "and no mask."
         )
+    if settings.vf:
+        require_frame_by_frame(settings.vf)
     check_output(output, overwrite=True, inputs=source.files)
     with locked(folder_for(output).with_suffix(".at2ff-lock"), output):
         yield LongJob(name if "://" in name else str(Path(name).absolute()), source, output, settings, plan, notices)
@@ -75,7 +79,7 @@ class LongJob:
         self._under_way: Sequence[Report] = ()
         self._started = time.monotonic()
 
-        first = first_picture(source)
+        self._first = first = filtered_alone(first_picture(source), source, own.vf)
         encoder = None
         if not Numbered.parse(output):
             encoder = PacketWriter(io.BytesIO(), output, source, own, Unheard())
@@ -250,7 +254,8 @@ class LongJob:
                 for piece in pieces:
                     sink.losses.expect(piece.extras)
                 packets = [self._store.content_of(piece) for piece in pieces]
-                joined = join(source, packets, sum(piece.frames for piece in pieces), sink, settings.duration)
+                frames = sum(piece.frames for piece in pieces)
+                joined = join(source, packets, frames, sink, self._first, settings.duration)
                 write_record(work.folder / "output.json", {"stamp": stamp_of(joined)})
                 sink.commit()
             except BaseException:

@@ -17,13 +17,14 @@ from at2ff_stream.media.sinks.base import Cleaned, Sink, writing
 from at2ff_stream.media.sinks.packets import PacketWriter
 from at2ff_stream.media.sinks.pictures import PictureSink
 from at2ff_stream.media.sources.base import Origin, Source
-from at2ff_stream.media.sources.excerpt import PastTheEndError
+from at2ff_stream.media.sources.excerpt import PastTheEndError, first_picture
 from at2ff_stream.notices import KeptNotices, Notices
 from at2ff_stream.outputs import write_whole
 from at2ff_stream.pipeline.course import Course
+from at2ff_stream.pipeline.filter_stage import filtered_alone
 from at2ff_stream.pipeline.long_job.recipe import Recipe
 from at2ff_stream.pipeline.long_job.store import PieceStore, staged_picture
-from at2ff_stream.pipeline.long_job.work import Piece, SavedPicture, TimeRange, Work, first_picture
+from at2ff_stream.pipeline.long_job.work import Piece, SavedPicture, TimeRange, Work
 from at2ff_stream.pipeline.passage import passage
 from at2ff_stream.pipeline.plan_file import SAME_TIME
 from at2ff_stream.pipeline.totals import Totals
@@ -42,7 +43,8 @@ def make_on_a_worker(work: Work, run: Run, wanted: TimeRange) -> None:
 def make(work: Work, run: Run, wanted: TimeRange, progress: Callable[[Report], None], writes_the_output: bool) -> None:
     """Makes whatever is missing of that range. `progress` gets the report of the piece that is under way."""
     with contextlib.closing(work.open_source()) as source:
-        store, first = PieceStore(work, Recipe(work, source)), first_picture(source)
+        store = PieceStore(work, Recipe(work, source))
+        first = filtered_alone(first_picture(source), source, work.settings.vf)
     for gap in store.done(wanted)[1]:
         number = None
         if writes_the_output:
@@ -97,7 +99,7 @@ class _PieceMaker(Sink):
         picture.pts += round((self._source.zero - self._work.zero) / picture.time_base)
         with writing(self._work.folder):
             self._content.write(frame)
-        self._totals.add(frame)
+        self._totals.add(frame.unfiltered or frame)
         self._note(picture, position)
         self._is_sound = True
 

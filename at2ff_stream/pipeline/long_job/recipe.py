@@ -19,7 +19,9 @@ _OF_THE_OUTPUT = "start", "duration", "codec", "crf", "encoder_option", "pixel_f
 
 def deciding_settings(settings: Settings) -> dict[str, Any]:
     """Those that bear on the output's frames, as a record holds them."""
-    return dict(as_json(settings.of_the_picture | {name: getattr(settings, name) for name in _OF_THE_OUTPUT}))
+    of_the_output = {name: getattr(settings, name) for name in _OF_THE_OUTPUT}
+    of_the_filters = {"vf": settings.vf} if settings.vf else {}  # earlier releases' records have no such key
+    return dict(as_json(settings.of_the_picture | of_the_output | of_the_filters))
 
 
 class Recipe:
@@ -27,6 +29,7 @@ class Recipe:
 
     def __init__(self, work: Work, source: Source) -> None:
         self._work, self._source, self._rate = work, source, float(source.rate)
+        self._noise_reach = noise_reach(work.settings, work.plan)
         self._stamps = [stamp_if_there(file) for file in source.files]
         self.all_files = digest_of(self._stamps)
         defects = work.settings.defect_file
@@ -64,7 +67,7 @@ class Recipe:
 
     def _reach_of_corrections(self, piece: Piece) -> TimeRange:
         """Noise reduction carries a correction into the frames around it, which may be sparser than these."""
-        frames = noise_reach(self._work.settings)
+        frames = self._noise_reach
         margin = 2 * frames * max(piece.longest_step, 1 / self._rate)
         return TimeRange(piece.since - margin, piece.until + margin)
 

@@ -1,19 +1,14 @@
 """What a long job is to make, and the records of the pieces in which it is made."""
 
-import contextlib
 import dataclasses
-import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from at2ff_stream.errors import At2ffError
-from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sources.base import Source
 from at2ff_stream.media.sources.choosing import open_source
-from at2ff_stream.media.sources.excerpt import excerpt
 from at2ff_stream.notices import Unheard
 from at2ff_stream.pipeline.plan_file import PlanFile
 from at2ff_stream.report import Report
@@ -58,15 +53,6 @@ class Work:
 
 def folder_for(output: Path) -> Path:
     return output.with_name(f"{output.name}.at2ff-work")
-
-
-def first_picture(source: Source) -> Picture:
-    """Reads a source that has just been opened, up to the output's first picture."""
-    with contextlib.closing(excerpt(source, threading.Event())) as items:
-        for item in items:
-            if isinstance(item, Picture):
-                return item
-    raise At2ffError(f"{source.name} has no pictures.")
 
 
 class SavedPicture(NamedTuple):

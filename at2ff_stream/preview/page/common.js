@@ -11,13 +11,16 @@ export function address(path, query = {}) {
 export const clock = (seconds) => `${Math.floor(seconds / 60)}:${(seconds % 60).toFixed(2).padStart(5, "0")}`;
 export const pause = (milliseconds) => new Promise((resume) => setTimeout(resume, milliseconds));
 
-// Shows the setting in its menu. A number that was given as a flag is listed too.
-export function showNoiseReduction(setting) {
-  const menu = element("noise_reduction");
-  for (const name of ["off", "light", "medium", "strong", String(setting)]) {
-    if (![...menu.options].some((option) => option.value === name)) menu.add(new Option(name, name));
+export const NOISE_REDUCTIONS = { off: "Off", light: "Light", medium: "Medium", strong: "Strong" };
+
+// Fills a menu with pairs of a value and its words, and selects a value. One that they lack is listed as it is.
+export function showChoice(id, choices, value) {
+  const menu = element(id);
+  for (const [own, words] of [...choices, [value, value]]) {
+    if (![...menu.options].some((option) => option.value === String(own))) menu.add(new Option(words, own));
   }
-  menu.value = setting;
+  if (menu.shown !== value || document.activeElement !== menu) menu.value = value; // not under someone's hand
+  menu.shown = value;
 }
 
 const VIEWING = `
@@ -26,8 +29,8 @@ const VIEWING = `
     <button id="in" data-keys="+ =" aria-label="Zoom in">+</button><button id="actual" data-keys="1">1:1</button>
     <button id="fit" data-keys="0">Fit</button>
   </span>
-  <button id="flip" data-keys="b" aria-label="All before, or all after">Flip</button>
-  <button id="help" data-keys="h ?" aria-label="The keys">Keys</button>`;
+  <button id="flip" data-keys="b" aria-label="Switch between before and after">Flip</button>
+  <button id="help" data-keys="h ?" aria-label="List the keys">Keys</button>`;
 
 // Adds the zoom's buttons, and binds each control to the keys in its data-keys, which the help lists.
 export function bind(stage) {
@@ -57,7 +60,7 @@ export function bind(stage) {
     const control = controls.get(event.key);
     const own = event.key === " " ? "button, select, [type=checkbox], [type=text]" : "select, [type=text]";
     const isTheElementsOwn = event.target.matches(own) || (event.key.startsWith("Arrow") && event.target.matches("[type=range]"));
-    const isTheBrowsers = (event.ctrlKey || event.metaKey || event.altKey) && event.key !== "z";
+    const isTheBrowsers = (event.ctrlKey || event.metaKey || event.altKey) && !"zZy".includes(event.key);
     if (!control || control.closest("[hidden]") || isTheElementsOwn || isTheBrowsers) return;
     event.preventDefault();
     control.click();

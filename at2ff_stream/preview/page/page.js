@@ -1,4 +1,4 @@
-import { address, bind, clock, element, pause, showNoiseReduction } from "./common.js";
+import { NOISE_REDUCTIONS, address, bind, clock, element, pause, showChoice } from "./common.js";
 import { Stage } from "./stage.js";
 
 const stage = new Stage(element("picture"), element("split"));
@@ -45,9 +45,9 @@ function showFigures() {
 function showControls() {
   const { playback } = figures;
   element("pause").textContent = figures.paused ? "Play" : "Pause";
-  if (!element("detect").length) element("detect").append(...figures.detects.map((name) => new Option(name)));
-  for (const name of ["preset", "detect"]) if (!inHand.has(name)) element(name).value = figures[name];
-  if (!inHand.has("noise_reduction")) showNoiseReduction(figures.noise_reduction);
+  for (const [name, choices] of Object.entries({ preset: {}, detect: figures.detect_labels, noise_reduction: NOISE_REDUCTIONS })) {
+    if (!inHand.has(name)) showChoice(name, Object.entries(choices), figures[name]);
+  }
   if (!inHand.has("sensitivity")) {
     element("sensitivity").value = Math.log2(figures.sensitivity);
     element("sensitivity_value").textContent = figures.sensitivity;

@@ -1,5 +1,11 @@
-import { address, bind, clock, element, pause, showNoiseReduction } from "./common.js";
+// The review page: which frame is shown, and what the controls do with it.
+
+import { NOISE_REDUCTIONS, bind, clock, element, pause, showChoice } from "./common.js";
+import { showCorrections } from "./corrections.js";
+import { Playback } from "./playback.js";
+import { get, post } from "./server.js";
 import { Sheet } from "./sheet.js";
+import { bindShotMenus, cutsOf, labelled, showShot } from "./shots.js";
 import { Stage } from "./stage.js";
 import { Timeline } from "./timeline.js";
 
@@ -9,32 +15,25 @@ const style = getComputedStyle(document.documentElement);
 const colourOf = (state) => style.getPropertyValue(`--${state}`);
 const stage = new Stage(element("picture"), element("split"));
 const [near, whole] = ["near", "whole"].map((id) => new Timeline(element(id), seek));
-const sheet = new Sheet(element("sheet"), async ({ position, box }) => {
-  await go(position);
-  if (!stage.zoom) stage.zoomTo(Math.max(2, stage.nextZoom(1)));
-  stage.centreOn(box);
-});
+const sheet = new Sheet(element("sheet"), ({ position, box }) => visit(position, box));
+const playback = new Playback();
 let state = null;
-let frame = null; // that is on the screen
+let frame = null; // that is on the screen, or was before playing began
 let wanted = null; // the time that is to be, until it is
 let loading = null;
 let ahead = null; // the picture that the next step is likely to need
 let refusal = "";
 
-function tell(error) {
-  refusal = error instanceof TypeError ? "The review has stopped. All that was shown is saved." : (error?.message ?? "");
-  const told = [refusal, state?.error, state?.export.told, ...(state?.warnings ?? [])];
-  element("warning").textContent = [...new Set(told.filter(Boolean))].join(" ");
-}
+const currentTime = () => (playback.positions ? playback.position : (wanted?.time ?? frame?.position ?? 0));
 
-async function ask(path, query, options) {
-  const response = await fetch(address(path, query), options);
-  if (!response.ok) throw new Error(await response.text());
-  return response;
+function tell(error) {
+  refusal = error instanceof TypeError ? "The review has stopped. All your changes are saved." : (error?.message ?? "");
+  element("warning").textContent = [...new Set([refusal, ...(state?.messages ?? [])].filter(Boolean))].join(" ");
 }
 
 // One frame is fetched at a time, and the newest wish wins.
 function go(time) {
+  stopPlaying();
   wanted = { time };
   loading ??= (async () => {
     try {
@@ -49,15 +48,15 @@ function go(time) {
 }
 
 async function pairAt(time, [width, height]) {
-  const response = await ask("picture", { time });
+  const response = await get("picture", { time });
   if (response.status === 204) return null; // it is not ready
   if (response.headers.get("Content-Type") === "image/png") return createImageBitmap(await response.blob());
   return createImageBitmap(new ImageData(new Uint8ClampedArray(await response.arrayBuffer()), width, 2 * height));
 }
 
 async function load(wish) {
-  const slow = setTimeout(() => (element("state").textContent = "Working…"), 300);
-  const response = await ask("frame", { time: wish.time }).finally(() => clearTimeout(slow));
+  const slow = setTimeout(() => (element("state").textContent = "Cleaning this frame…"), 300);
+  const response = await get("frame", { time: wish.time }).finally(() => clearTimeout(slow));
   if (response.status === 204) return;
   const next = await response.json();
   const pair = (ahead?.time === next.position && (await ahead.pair)) || (await pairAt(next.position, next.size));
@@ -77,58 +76,82 @@ function seek(time) {
   go(Math.max(time, 0));
 }
 
-async function change(route, body = {}) {
-  try {
-    await ask(route, {}, { method: "POST", body: JSON.stringify(body) });
-    tell(null);
-  } catch (error) {
-    tell(error);
-  }
-  await loading;
-  ahead = null;
-  await Promise.all([refresh(), go(wanted?.time ?? frame?.position ?? 0)]);
+async function visit(time, box) {
+  await go(time);
+  if (!stage.zoom) stage.zoomTo(Math.max(2, stage.nextZoom(1)));
+  stage.centreOn(box);
 }
 
-const cuts = () => state.shots.filter((shot, n) => shot.after_cut || !n).map(({ start }) => start);
-const found = (shot) => Object.keys(shot.damage).map((kind) => state.names[kind] ?? kind).join(", ");
+async function play() {
+  element("play").textContent = "Pause";
+  playback.wish = {};
+  await loading;
+  if (!playback.isOn || !frame) return;
+  await playback.start(frame.position).catch((error) => {
+    if (error.name === "AbortError") return; // it was paused as it began
+    tell(error);
+    go(frame.position);
+  });
+}
+
+function stopPlaying() {
+  if (!playback.isOn) return;
+  playback.stop();
+  element("play").textContent = "Play";
+  element("state").textContent = "";
+}
+
+playback.onProgress = (share) => (element("state").textContent = `Getting this shot ready to play: ${Math.round(100 * share)}%`);
+playback.onFrame = (video, position) => {
+  stage.show(video, frame.size);
+  element("state").textContent = "";
+  element("clock").textContent = `Playing, ${clock(position)}`;
+  showShots();
+};
+
+// Shows the frame again as the plan now has it, and plays on if it was playing.
+async function showAnew() {
+  const wasPlaying = playback.isOn;
+  await loading;
+  ahead = null;
+  await go(currentTime());
+  if (wasPlaying) play();
+}
+
+async function change(route, body = {}) {
+  await post(route, body).then(() => tell(null), tell);
+  await refresh().catch(tell);
+}
 
 function showShots() {
   if (!state) return;
-  const position = frame?.position ?? 0;
-  const shots = state.shots.map((shot) => {
-    const colour = shot.detect === "off" ? "#24583f" : shot.detect !== "auto" ? "#2f5286" : found(shot) ? "#6b5420" : "#3a404c";
-    const label = shot.detect === "off" ? "left alone" : shot.detect !== "auto" ? shot.detect : found(shot) || "nothing";
-    return { ...shot, colour, label };
-  });
-  near.draw(position);
-  whole.draw(position, shots);
-  const shot = state.shots.findLast(({ start, end }) => start <= position + SAME_TIME && (end === null || position < end));
-  const number = cuts().filter((start) => start <= position + SAME_TIME).length;
-  const doubts = Object.keys(shot?.doubts ?? {}).map((kind) => `Signs of ${state.names[kind] ?? kind}, left alone.`);
-  const told = shot && [`Shot ${number}: ${found(shot) || "nothing found"}.`, shot.reason, ...doubts].join(" ");
-  element("shot").textContent = told || "This shot is still being looked over.";
-  if (document.activeElement !== element("detect")) element("detect").value = shot?.detect ?? "auto";
+  near.draw(currentTime());
+  whole.draw(currentTime(), labelled(state));
+  showShot(state, currentTime());
 }
 
 async function refresh() {
-  const isFirst = !state;
-  state = await (await ask("state")).json();
-  if (isFirst) {
-    element("detect").replaceChildren(...state.detects.map((name) => new Option(name === "off" ? "leave alone" : name, name)));
+  const newest = await (await get("state")).json();
+  const before = state;
+  if (before && newest.revision < before.revision) return; // it was overtaken on its way
+  state = newest;
+  if (!before) {
     element("output").value = state.output;
     element("lossless").checked = state.lossless;
-  }
-  if (document.activeElement !== element("noise_reduction")) showNoiseReduction(state.noise_reduction);
+  } else if (state.revision !== before.revision) showAnew(); // in this tab or in another
+  showChoice("noise_reduction", Object.entries(NOISE_REDUCTIONS), state.noise_reduction);
+  showCorrections(state, ({ start, box }) => visit(start, box), (correction) => change("remove", { correction }));
   const { running, frames, total } = state.export;
   element("source").textContent = state.source;
-  element("saved").textContent = `${state.cleaned} frames ready. Corrections: ${state.corrections}, saved in ${state.plan}`;
+  element("saved").textContent = `${state.cleaned} frames ready. Corrections: ${state.corrections.length}, saved in ${state.plan}`;
   element("undo").disabled = !state.can_undo;
+  element("redo").disabled = !state.can_redo;
   element("export").hidden = running;
   element("progress").hidden = element("stop").hidden = !running;
   if (total) Object.assign(element("progress"), { max: total, value: frames });
   tell(refusal ? new Error(refusal) : null);
-  const since = Math.max(0, (frame?.position ?? 0) - NEAR / state.rate);
-  const length = Math.max(state.length, (frame?.position ?? 0) + 1 / state.rate);
+  const since = Math.max(0, currentTime() - NEAR / state.rate);
+  const length = Math.max(state.length, currentTime() + 1 / state.rate);
   await Promise.all([near.load(since, Math.min(length, since + (2 * NEAR) / state.rate)), whole.load(0, length), sheet.load()]);
   showShots();
 }
@@ -138,13 +161,13 @@ const isSame = (one, other) => String(one) === String(other);
 
 // A second click on it takes the correction away again.
 function overrule({ box, state: fate }) {
-  const own = frame.corrections.findLast((one) => isSame(one.box, box));
+  const correction = frame.corrections.findLast((one) => isSame(one.box, box));
   const action = fate === "repaired" ? "keep" : "accept";
-  return own ? change("remove", own) : change("correct", { time: frame.position, over: "frame", action, box });
+  return correction ? change("remove", { correction }) : change("correct", { time: frame.position, over: "frame", action, box });
 }
 
 stage.overlay = () => {
-  if (!frame || !element("outlines").checked) return [];
+  if (!frame || playback.positions || !element("outlines").checked) return [];
   const chosen = sheet.chosen?.entry;
   const [left, top, width, height] = chosen && Math.abs(chosen.position - frame.position) < SAME_TIME ? chosen.box : [];
   return [
@@ -154,24 +177,34 @@ stage.overlay = () => {
   ];
 };
 stage.onClick = (pixel) => {
-  if (!frame || wanted) return;
+  if (!frame || wanted || playback.isOn) return;
   const smallest = (things) => things.filter(({ box }) => holds(box, pixel)).sort((a, b) => a.box[2] * a.box[3] - b.box[2] * b.box[3])[0];
   const thing = smallest([...frame.corrections, ...frame.marks]);
-  if (thing) thing.action ? change("remove", thing) : overrule(thing);
+  if (thing) thing.action ? change("remove", { correction: thing }) : overrule(thing);
 };
 for (const tool of document.getElementsByName("tool")) {
   tool.addEventListener("change", () => {
-    const over = () => (tool.value === "keep" ? element("over").value : "frame");
-    stage.onBox = tool.value ? (box) => change("correct", { time: frame.position, over: over(), action: tool.value, box }) : null;
+    const correct = async (box) => {
+      await go(currentTime());
+      change("correct", { time: frame.position, over: element("over").value, action: tool.value, box });
+    };
+    stage.onBox = tool.value ? correct : null;
     element("stage").classList.toggle("boxing", Boolean(tool.value));
   });
 }
+for (const panel of document.getElementsByName("panel")) {
+  panel.addEventListener("change", () => {
+    for (const name of ["repairs", "corrections"]) element(`${name}_panel`).hidden = name !== panel.value;
+  });
+}
 
+const step = (way) => (playback.isOn ? go(currentTime()) : frame?.[way] != null && go(frame[way]));
 const clicks = {
-  back: () => frame?.before != null && go(frame.before),
-  forward: () => frame?.after != null && go(frame.after),
-  earlier: () => seek(cuts().findLast((start) => start < frame.position - SAME_TIME) ?? 0),
-  later: () => seek(cuts().find((start) => start > frame.position + SAME_TIME) ?? frame.position),
+  play: () => (playback.isOn ? go(currentTime()) : play()),
+  back: () => step("before"),
+  forward: () => step("after"),
+  earlier: () => seek(cutsOf(state).findLast((start) => start < currentTime() - SAME_TIME) ?? 0),
+  later: () => seek(cutsOf(state).find((start) => start > currentTime() + SAME_TIME) ?? currentTime()),
   previous: () => sheet.step(-1),
   next: () => sheet.step(1),
   overrule: async () => {
@@ -183,21 +216,32 @@ const clicks = {
   },
   outlines: () => stage.draw(),
   undo: () => change("undo"),
+  redo: () => change("redo"),
   export: () => change("export", { name: element("output").value, lossless: element("lossless").checked }),
   stop: () => change("stop"),
 };
 for (const [id, act] of Object.entries(clicks)) element(id).addEventListener("click", act);
-element("over").addEventListener("change", (event) => event.target.blur()); // or it would take the keys
-element("detect").addEventListener("change", (event) => {
-  event.target.blur();
-  change("detect", { time: frame?.position ?? 0, detect: event.target.value });
+// A menu or a button that has been used with the mouse gives up the focus, or it would take the keys.
+document.addEventListener("change", ({ target }) => target.matches("select, [type=radio], [type=checkbox]") && target.blur());
+document.addEventListener("click", ({ target, detail }) => detail && target.matches("button") && target.blur());
+element("noise_reduction").addEventListener("change", ({ target }) => change("noise_reduction", { level: target.value }));
+element("filter").addEventListener("change", ({ target }) => {
+  sheet.filter = target.value;
+  sheet.choose(null);
+  sheet.show();
 });
-element("noise_reduction").addEventListener("change", (event) => {
-  event.target.blur();
-  change("noise_reduction", { level: event.target.value });
-});
+bindShotMenus((setting, value) => change("choose", { time: currentTime(), setting, value }));
 bind(stage);
-go(0);
+
+// A reload keeps the place, the zoom and the wipe.
+const place = JSON.parse(sessionStorage.getItem("place")) ?? { time: 0, zoom: null, centre: stage.centre, wipe: 0 };
+addEventListener("pagehide", () => {
+  const { zoom, centre } = stage;
+  sessionStorage.setItem("place", JSON.stringify({ time: currentTime(), zoom, centre, wipe: element("split").value }));
+});
+Object.assign(stage, { zoom: place.zoom, centre: place.centre });
+stage.wipe(place.wipe);
+go(place.time);
 for (;;) {
   await refresh().catch(tell);
   await pause(1000);

@@ -5,7 +5,7 @@ const CLICK = 4; // a drag of fewer pixels
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 export class Stage {
-  pair = null; // the original above the cleaned picture, perhaps scaled down
+  pair = null; // a bitmap or a video: the original above the cleaned picture, perhaps scaled
   size = [16, 9]; // of the frame itself
   zoom = null; // device pixels for each of the frame's; null to fit
   centre = [0.5, 0.5];
@@ -48,7 +48,7 @@ export class Stage {
   }
 
   show(pair, size) {
-    this.pair?.close();
+    if (this.pair !== pair) this.pair?.close?.();
     Object.assign(this, { pair, size });
     this.canvas.parentElement.style.setProperty("--aspect", size[0] / size[1]);
     this.draw();

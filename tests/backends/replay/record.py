@@ -1,7 +1,8 @@
 """Writes the property tests' steps, with the reference's results, for replay.cpp.
 
-Each is a 16-byte name, the allowed difference, 16 parameters, the number of inputs, then the inputs
-and the result. A plane is its sample size, whether it is float, its height, its width, and its samples.
+Each is a 16-byte name, the allowed difference, 16 parameters, the number of inputs, then the inputs,
+the result, and for a list step what its output holds before it runs.
+A plane is its sample size, whether it is float, its height, its width, and its samples.
 """
 
 import struct
@@ -10,11 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
+from at2ff_stream.backends.list_steps import ListStep
 from tests.backends import test_noise_conformance as noise
 from tests.backends.test_conformance import (
     FORMATS,
     STEP_SHAPES,
     allowed_difference,
+    blank_for,
     check_paper,
     recorded_list_steps,
     recorded_steps,
@@ -44,5 +47,6 @@ with Path(sys.argv[1]).open("wb") as file:
     ]:
         params = step.params + [0] * (16 - len(step.params))
         file.write(struct.pack("<16sf16fi", step.name.encode(), allowed, *params, len(inputs)))
-        for plane in (*inputs, result):
+        before = [blank_for(step, result)] if isinstance(step, ListStep) else []
+        for plane in (*inputs, result, *before):
             file.write(struct.pack("<4i", plane.itemsize, plane.dtype.kind == "f", *plane.shape) + plane.tobytes())

@@ -44,7 +44,7 @@ int main(int, char** arguments) {
         Stored got = expected;
         if (const ListKernel kernel = find_portable_list(name); kernel.run) {
             ListJob list = {};
-            memset(got.data.data(), 0, got.data.size());
+            got = Stored();
             memcpy(list.params, job.params, sizeof job.params);
             for (size_t i = 0; i < inputs.size(); ++i) list.inputs[i] = inputs[i].array();
             list.out = got.array();

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from at2ff_stream.filter.damage.case import Case, Proposal, Suspicion
+from at2ff_stream.filter.damage.case import NAMED_BY_THE_USER, Case, Proposal, Suspicion
 from at2ff_stream.filter.damage.effort import Budget
 from at2ff_stream.filter.damage.evidence import Evidence
 from at2ff_stream.filter.damage.impulses.forms import is_better_restored, noise_in
@@ -116,7 +116,7 @@ class Impulses(Damage[Mapping[int, Spikes], ImpulseFinding]):
     @classmethod
     def reason(cls, evidence: Evidence, finding: ImpulseFinding, settings: Settings) -> str:
         if finding.is_everywhere:
-            return f"--detect {settings.detect} names it."
+            return NAMED_BY_THE_USER
         form = next(iter(finding.noise.values())).form
         return f"Single samples stand far outside all eight of their neighbours, {_FORM_IN_WORDS[form]}."
 
