@@ -53,10 +53,10 @@ def labelled_frames(clip: Path, seed: int) -> Iterator[Labelled]:
         sides = originals[:number][::-1][:NEARBY], originals[number + 1 :][:NEARBY]
         note = Note(number / RATE, (number - 1) / RATE, (number + 1) / RATE, frame.replaced)
         held = Held(note, frame, sides, marks_of(frame))
-        yield Labelled(held, {mark: not _within(is_dirt[number], mark).any() for mark in held.marks})
+        yield Labelled(held, {mark: not within(is_dirt[number], mark).any() for mark in held.marks})
 
 
-def _within(mask: Array, mark: Mark) -> Array:
+def within(mask: Array, mark: Mark) -> Array:
     left, top, width, height = mark.box
     return mask[top : top + height, left : left + width]
 

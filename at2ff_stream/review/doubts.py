@@ -18,6 +18,7 @@ from at2ff_stream.review.marks import Mark, range_of
 
 WEIGHTS = Path(__file__).with_name("doubts.json")
 LIKELY_WRONG = 0.3  # the doubt from which repairs that lie close together are taken for those of one object
+_PLAINLY_VISIBLE = 0.08  # of the picture's range, which is about 20 levels of 255
 _AROUND = 8  # pixels around a mark that count as its surroundings
 _REACH = 12  # pixels by which an object is looked for in the neighbouring frames
 _POINTS = 16  # of a mark, and as many of its surroundings, that are compared there
@@ -26,12 +27,16 @@ _FLOOR = 0.005  # of the picture's range. It keeps the logarithms finite
 
 
 def doubts_of(marks: Sequence[Mark], frame: Cleaned, sides: Sequence[Sequence[Picture]]) -> dict[Mark, float]:
-    """From 0 to 1. A repair that was made is wrong if the mark is subject, and one that was refused if it is dirt."""
+    """From 0 to 1. A repair that was made is wrong if the mark is subject, and one that was refused if it is dirt.
+
+    A change too faint to be seen matters less, whether or not it is wrong.
+    """
     doubts = {}
     for mark, features in zip(marks, features_of(marks, frame, sides), strict=True):
         log_odds = _weights()["intercept"] + sum(_weights()[name] * value for name, value in features.items())
         is_subject = (1 + math.tanh(log_odds / 2)) / 2
-        doubts[mark] = 1 - is_subject if mark.is_refused else is_subject
+        visibility = min(math.exp(features["contrast"]) / _PLAINLY_VISIBLE, 1)
+        doubts[mark] = (1 - is_subject if mark.is_refused else is_subject) * visibility**2
     return doubts
 
 

@@ -56,7 +56,7 @@ def test_stacks_and_pictures_get_as_many_frames_as_the_chain_gives(output):
 
 
 @needs_ffmpeg
-@pytest.mark.parametrize("chain", ["fps=10", "fps=60", "bwdif=1,deflicker=s=9", "deshake", "trim=start=0.5"])
+@pytest.mark.parametrize("chain", ["fps=10", "fps=60", "bwdif=1,atadenoise", "deshake", "trim=start=0.5"])
 def test_sound_stays_in_step(chain):
     ffmpeg(f"{FLASH_AND_BEEP} in.mkv")
     assert clean("in.mkv", "out.mkv", vf=chain, detect="off").warnings == ()

@@ -77,6 +77,7 @@ def test_clients_are_capped_and_stalled_ones_hold_nothing_up(serve_clip):
 @pytest.mark.slow
 def test_the_page(serve_clip, open_browser):
     from selenium.webdriver import ActionChains, Keys
+    from selenium.webdriver.support.select import Select
 
     _, port = serve_clip("--token", "open sesame")
     with open_browser() as browser:
@@ -115,15 +116,15 @@ def test_the_page(serve_clip, open_browser):
 
         element("fit").send_keys("m")
         wait_until(lambda: np.ptp(np.asarray(screenshot(browser, "picture").convert("RGB")), axis=2).max() == 255)
-        element("detect").send_keys("off")
+        Select(element("detect")).select_by_visible_text("Look for no damage")
         wait_until(lambda: element("flags").text == "--detect off")
         element("sensitivity").send_keys(Keys.END)
-        element("preset").send_keys("paper")
+        Select(element("preset")).select_by_value("paper")
         wait_until(lambda: element("found").text == "not surveyed")
         wait_until(lambda: element("flags").text == "--preset paper --detect off --sensitivity 4")
         assert "next to nothing" in element("warning").text
         assert element("clock").text[:7] == "0:00.10"
-        assert browser.get_log("browser") == []
+        assert browser.name == "firefox" or browser.get_log("browser") == []  # its driver has no log
         browser.get(browser.find_element("link text", "a snapshot").get_attribute("href"))
         assert browser.execute_script("return document.images[0].naturalWidth") == 160
 

@@ -4,6 +4,7 @@ import struct
 from pathlib import Path
 from typing import BinaryIO
 
+from at2ff_stream.media.picture import LARGEST_SIDE
 from at2ff_stream.media.tags import PNG_SIGNATURE
 
 _PNG_HEADER = struct.Struct(">16x2I2B")
@@ -34,7 +35,8 @@ def is_too_short_for_its_size(start: bytes, file_size: int) -> bool:
         return False
     width, height, bits, colour_type = _PNG_HEADER.unpack_from(start)
     declared = width * height * bits * _PNG_CHANNELS.get(colour_type, 1) // 8
-    return bool(declared > _BEST_DEFLATE_RATIO * file_size)
+    is_within_the_limit = max(width, height) <= LARGEST_SIDE  # past it, the decoder refuses by itself
+    return bool(is_within_the_limit and declared > _BEST_DEFLATE_RATIO * file_size)
 
 
 def _read(file: BinaryIO, count: int) -> bytes:
