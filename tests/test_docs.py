@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -14,8 +15,9 @@ import tifffile
 
 import at2ff_stream
 from at2ff_stream.settings.fields import NAMES
+from tests.support import scenes
 from tests.support.camera import PASSWORD, frames_in, like_the_camera, needs_server, wait_until
-from tests.support.media import needs_ffmpeg, with_flat_chroma, write_clip
+from tests.support.media import arrays, at2ff, ffmpeg, needs_ffmpeg, packets, probe, with_flat_chroma, write_clip
 from tests.support.pictures import salted, smooth
 
 ROOT = Path(__file__).parents[1]
@@ -35,10 +37,60 @@ at2ff() {{
 """
 
 
+def old_film():
+    """With dust, flicker and shake."""
+    random, scene = np.random.default_rng(0), scenes.backdrop(frames=1)[0]
+    shaken = [np.roll(scene, random.integers(-3, 4, 2), (0, 1)) * random.uniform(0.8, 1) for _ in range(24)]
+    scenes.stored("film.mkv", scenes.dusty(np.array(shaken, np.uint8)))
+
+
+def old_tape():
+    ffmpeg(
+        "-f lavfi -i testsrc2=s=180x144:r=50:d=0.4 -f lavfi -i sine=d=0.4 -vf noise=alls=8:allf=t,interlace "
+        "-flags +ildct+ilme -pix_fmt yuv422p -c:v ffv1 -c:a aac tape.mkv"
+    )
+
+
+def run_the_recipe(source):
+    (line,) = re.findall(rf"^at2ff (clean {source} .*)", PAGES["recipes.md"], re.MULTILINE)
+    run = at2ff(*shlex.split(line))
+    assert run.returncode == 0, run.stderr
+    assert "warning" not in run.stderr
+
+
+@pytest.mark.slow
+def test_the_recipe_for_a_film_lessens_flicker_shake_and_dust():
+    old_film()
+    run_the_recipe("film.mkv")
+
+    def faults(name, inset):
+        clip = np.array(arrays(name, "gray"), float)[:, inset:-inset, inset:-inset]
+        levels = clip.mean(axis=(1, 2))
+        changes = abs(np.diff(clip / levels[:, None, None], axis=0))
+        return {"flicker": abs(np.diff(levels)).mean(), "shake": np.median(changes), "dust": np.mean(changes > 0.4)}
+
+    before, after = faults("film.mkv", 16), faults("restored.mkv", 8)
+    for fault in before:
+        assert after[fault] < 0.6 * before[fault], fault
+
+
+@needs_ffmpeg
+@pytest.mark.slow
+def test_the_recipe_for_a_tape_gives_progressive_video_with_its_sound():
+    old_tape()
+    run_the_recipe("tape.mkv")
+    video = probe("tape.mp4")["streams"][0]
+    wanted = {"width": 164, "height": 136, "r_frame_rate": "50/1", "nb_frames": "20", "display_aspect_ratio": "4:3"}
+    assert {key: video[key] for key in wanted} == wanted
+    assert video["field_order"] == "progressive"
+    assert [data for data, _ in packets("tape.mp4", "audio")] == [data for data, _ in packets("tape.mkv", "audio")]
+
+
 def make_inputs():
     Path("archive").mkdir()
     for name in "in.mp4", "archive/in.mp4":
         write_clip(name, [with_flat_chroma(salted(smooth(), 0.02, n)) for n in range(5)], "yuv420p", "libx264")
+    old_film(), old_tape()
     stack = np.random.default_rng(0).integers(1000, 1020, (10, 48, 64)).astype(np.uint16)
     stack[:, 7, 9] = 9000
     np.save("stack.npy", stack), np.save("dark.npy", stack), tifffile.imwrite("stack.tif", stack)
@@ -88,6 +140,10 @@ def test_links_lead_somewhere():
         folder = ROOT if name == "README.md" else ROOT / "docs"
         links = re.findall(r"\]\((?!https:)([^)#]+)", text)
         assert [link for link in links if not (folder / link).exists()] == [], name
+        for page, anchor in re.findall(r"\]\((?:docs/)?([\w-]+\.md)?#([^)]+)\)", text):
+            headings = re.findall(r"^#+ (.*)", PAGES[page or name], re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            assert anchor in anchors, f"{name} links to {page}#{anchor}"
 
 
 @needs_server

@@ -35,7 +35,7 @@ class _Group(TyperGroup):
 
 app = typer.Typer(
     cls=_Group,
-    help="Remove hot pixels, sparkles, dust and salt and pepper from video, and leave good pixels alone.",
+    help="Remove noise, hot pixels, film dirt and other damage from video, with nothing to tune.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -63,7 +63,7 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _common(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
-    traceback: Annotated[bool, typer.Option("--traceback", help="Show where an error arose.")] = False,
+    traceback: Annotated[bool, typer.Option("--traceback", help="Show Python's traceback for an error.")] = False,
 ) -> None:
     terminal.show_tracebacks = traceback
 

@@ -22,10 +22,12 @@ if TYPE_CHECKING:
 )
 def batch(
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Files and folders.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the tree is mirrored.")],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for the results, which get the inputs' subfolders.")
+    ],
     settings: Settings,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
-    jobs: Annotated[int | None, typer.Option(min=1, metavar="N", help="Files at once on this machine.")] = None,
+    jobs: Annotated[int | None, typer.Option(min=1, metavar="N", help="How many files to clean at once.")] = None,
 ) -> None:
     """Clean whole folders. A second run does only what is missing or has changed."""
     from at2ff_stream.batch.job import Job

@@ -13,7 +13,7 @@ from at2ff_stream.settings.fields import FILTER, SPEED, Settings
 @with_settings(FILTER, SPEED, also=("overwrite", "quiet"))
 def demo(
     settings: Settings,
-    clip: Annotated[str | None, typer.Argument(help="A clean clip of yours; otherwise a drawn scene.")] = None,
+    clip: Annotated[str | None, typer.Argument(help="A clean clip of yours. Without one, a scene is drawn.")] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the video and the still go.")] = Path("at2ff-demo"),
     noise: Annotated[float, typer.Option(min=0.0001, max=0.99, help="The share of samples to damage.")] = 0.2,
 ) -> None:

@@ -6,6 +6,7 @@ EXAMPLES = {
     "clean": (
         "in.mp4 out.mp4 --nr medium",
         "film.mkv out.mkv --plan film.plan.json --lossless --resume",
+        "tape.avi out.mp4 --vf bwdif,crop=704:568",
         "- - --raw 640x512:gray16le",
     ),
     "preview": ("0", "rtsp://user@camera/stream --web 8080", "film.mkv --detect dust"),

@@ -27,7 +27,9 @@ def with_settings(
         for field in dataclasses.fields(Settings)
         if (field.metadata["group"] in groups or field.name in also) and field.name not in without
     ]
-    config = typer.Option(metavar="FILE_OR_PROFILE", help="Read settings from TOML; flags win over it.")
+    config = typer.Option(
+        metavar="FILE_OR_PROFILE", help="Read settings from a TOML file or a built-in profile. Flags override it."
+    )
     flags = [_parameter("config", str, config), *map(_flag, fields)]
     shorts = [short for short, name in _SHORT_FLAGS.items() if any(field.name == name for field in fields)]
     flags = [*(_parameter(short, str, typer.Option(f"--{short}", hidden=True)) for short in shorts), *flags]

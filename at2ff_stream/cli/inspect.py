@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 def inspect(
     source: Annotated[str, typer.Argument(help="Anything that `clean` reads. A camera is watched for 10 seconds.")],
     settings: Settings,
-    as_json: Annotated[bool, typer.Option("--json", help="Print it as a plan file.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the findings as JSON, which `clean --plan` can follow.")
+    ] = False,
 ) -> None:
     """Say what is wrong with SOURCE, shot by shot, and change nothing."""
     from at2ff_stream.pipeline import inspection

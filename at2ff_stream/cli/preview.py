@@ -13,9 +13,9 @@ def preview(
     source: Annotated[str, typer.Argument(help="A camera's number or device, a URL, or a file.")],
     settings: Settings,
     web: Annotated[str | None, typer.Option(metavar="[HOST:]PORT", help="Serve a page instead of a window.")] = None,
-    token: Annotated[str | None, typer.Option(help="What --web asks of viewers; or set AT2FF_TOKEN.")] = None,
+    token: Annotated[str | None, typer.Option(help="A password for the web page. Or set AT2FF_TOKEN.")] = None,
     window: Annotated[bool | None, typer.Option(help="Open a window. The default, without --web.")] = None,
-    record: Annotated[str | None, typer.Option(metavar="FILE", help="Also record.")] = None,
+    record: Annotated[str | None, typer.Option(metavar="FILE", help="Also record to this file.")] = None,
     publish: Annotated[
         str | None, typer.Option(metavar="URL", help="Also publish: RTSP, RTMP, SRT, UDP or a loopback device.")
     ] = None,

@@ -19,10 +19,10 @@ def review(
     settings: Settings,
     plan: Annotated[
         str | None,
-        typer.Option(metavar="FILE.json", help="The plan file to make or go on with. NAME.plan.json by default."),
+        typer.Option(metavar="FILE.json", help="Where corrections are saved. The default is NAME.plan.json."),
     ] = None,
     web: Annotated[str, typer.Option(metavar="[HOST:]PORT", help="Where to serve the page. 0 is any free port.")] = "0",
-    token: Annotated[str | None, typer.Option(help="What the page asks of its users; or set AT2FF_TOKEN.")] = None,
+    token: Annotated[str | None, typer.Option(help="A password for the page. Or set AT2FF_TOKEN.")] = None,
     opens: Annotated[bool, typer.Option("--open/--no-open", help="Open the page in a browser.")] = True,
 ) -> None:
     """Go through the repairs of SOURCE in a browser, correct them, and save a plan file."""

@@ -86,7 +86,7 @@ def count_of_frames(count: int) -> str:
 
 
 def doubt(kind: str, where: str = "") -> str:
-    return f"Unsure of {KINDS[kind].words}{where}, and left alone. If you see any, try --detect {kind}."
+    return f"There may be {KINDS[kind].words}{where}. To be safe it was left. If you see any, try --detect {kind}."
 
 
 def _summarise(report: Report) -> None:
@@ -100,7 +100,7 @@ def _summarise(report: Report) -> None:
     if report.noise:
         kinds = sorted(report.damage.items(), key=lambda item: -item[1])
         found = [f"{KINDS[kind].words} in {count_of_frames(count)}" for kind, count in kinds]
-        say(f"Found {', '.join(found) or 'no impulse noise'}.")
+        say(f"Found {', '.join(found) or 'no damage'}.")
     around = f", of which {report.smoothed:,} were only lightly smoothed" * bool(report.smoothed)
     rest = "; the rest are untouched" * (not report.denoised_frames)
     say(f"Repaired {report.repaired_share:.3%} of samples ({report.repaired:,}){around}{rest}.")
@@ -118,6 +118,7 @@ def _summarise(report: Report) -> None:
     if report.last_error:
         say(f"Time lost without the source: {report.lost_seconds:.1f} s. The last cause: {report.last_error}")
     if report.light_frames:
-        say(f"To keep up, {count_of_frames(report.light_frames)} got lighter cleaning. Name a preset to prevent that.")
+        advice = "To keep full quality and drop frames instead, add --preset balanced."
+        say(f"To keep up, {count_of_frames(report.light_frames)} got lighter cleaning. {advice}")
     elif report.dropped > 0.1 * report.frames and set(report.noise) - {"clean"} and report.preset != "fast":
-        say("If this machine is too slow for the source, name no preset: the filter then does less when it must.")
+        say("If this machine is too slow for the source, leave out --preset. Cleaning then gets lighter when it must.")

@@ -51,7 +51,9 @@ class _Cluster(Workers):
             if self._client.status != "running" or future.cancelled():
                 raise At2ffError(f"lost the scheduler at {self._address}. Run the command again.") from error
             cause = f"{type(error).__name__}: {error}".splitlines()[0]
-            raise ClusterError(f"the cluster failed ({cause}). Has every worker this at2ff-stream?") from error
+            raise ClusterError(
+                f"the cluster failed ({cause}). Check that every worker has this release of at2ff-stream."
+            ) from error
 
 
 @contextlib.contextmanager

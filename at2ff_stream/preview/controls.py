@@ -23,8 +23,8 @@ from at2ff_stream.report import Report
 from at2ff_stream.settings.damage_kinds import damage_words, detect_choices, detect_labels
 from at2ff_stream.settings.fields import Settings
 
-_LIGHT_WARNING = "Cleaning lightly, to keep up. Pick a preset to have its full work, and drop frames instead."
-_ONLY_FILES = "only a file that is not being recorded or published can be moved in."
+_LIGHT_WARNING = "Cleaning lightly, to keep up. To keep full quality and drop frames instead, choose a preset."
+_ONLY_FILES = "seeking needs a file that is not being recorded or published."
 
 
 def flags_of(settings: Settings) -> str:

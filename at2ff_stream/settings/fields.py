@@ -45,56 +45,72 @@ def _setting(default: T, kind: v.Kind, group: str, text: str) -> T:
 class Settings:
     """Validated settings. docs/settings.md describes each one."""
 
-    preset: Preset = _setting(_DEFAULT_PRESET, v.choice(Preset), FILTER, "How thoroughly to clean.")
-    detect: str = _setting("auto", v.one_of(detect_choices), FILTER, "Name the damage, if you know it.")
-    sensitivity: float = _setting(1.0, v.number(0.25, 4), FILTER, "Above 1 repairs more, below 1 less.")
+    preset: Preset = _setting(
+        _DEFAULT_PRESET, v.choice(Preset), FILTER, "Speed against quality. paper is the published AT-2FF filter alone."
+    )
+    detect: str = _setting("auto", v.one_of(detect_choices), FILTER, "Force the repair of one kind of damage.")
+    sensitivity: float = _setting(
+        1.0, v.number(0.25, 4), FILTER, "Above 1 also repairs fainter specks. Below 1 repairs fewer."
+    )
     noise_reduction: str | float = _setting(
         _DEFAULT_NOISE_REDUCTION,
         v.name_or_number(list(NOISE_STRENGTHS), 0, 3),
         FILTER,
-        "Or --nr. Remove grain and a camera's noise too: off, light, medium, strong, or a number where 1 is medium.",
+        "Also remove grain and sensor noise: off, light, medium, strong, or a number where 1 is medium. Short: --nr.",
     )
-    polarity: Polarity = _setting("both", v.choice(Polarity), FILTER, "Repair only bright or only dark impulses.")
-    temporal: bool = _setting(True, v.SWITCH, FILTER, "Use the neighbouring frames.")
-    dering: bool = _setting(True, v.SWITCH, FILTER, "Smooth the ringing around compressed impulses.")
+    polarity: Polarity = _setting(
+        "both", v.choice(Polarity), FILTER, "Repair only the bright specks, or only the dark ones."
+    )
+    temporal: bool = _setting(True, v.SWITCH, FILTER, "Use the neighbouring frames. Off, each frame is cleaned alone.")
+    dering: bool = _setting(True, v.SWITCH, FILTER, "Smooth the ripples that compression leaves around a speck.")
     levels: tuple[float, float] | None = _setting(
-        None, v.LEVELS, FILTER, "The values of pepper and salt, if not the format's own."
+        None, v.LEVELS, FILTER, "The values of the black and the white dots of salt and pepper noise."
     )
-    epsilon1: float = _setting(20.0, v.number(1, 1e6), FILTER, "Width of the paper's detection memberships.")
-    epsilon2: float = _setting(2.0, v.number(1, 1e6), FILTER, "Width of the weighted mean's membership.")
+    epsilon1: float = _setting(20.0, v.number(1, 1e6), FILTER, "The AT-2FF paper's parameter for finding noise.")
+    epsilon2: float = _setting(2.0, v.number(1, 1e6), FILTER, "The AT-2FF paper's parameter for filling it in.")
 
     roi: tuple[int, int, int, int] | None = _setting(None, v.REGION, SENSOR, "Clean only this region.")
     defects: "PathLike | v.PixelMask | ArrayLike | None" = _setting(
-        None, v.DEFECTS, SENSOR, "Always repair the pixels that this marks."
+        None, v.DEFECTS, SENSOR, "A picture whose white pixels are always repaired. See `calibrate`."
     )
-    bits: int | None = _setting(None, v.integer(8, 16), SENSOR, "How many low bits of 16 the sensor uses.")
-    bayer: bool = _setting(False, v.SWITCH, SENSOR, "Grey frames are a Bayer mosaic, of any pattern.")
+    bits: int | None = _setting(None, v.integer(8, 16), SENSOR, "The sensor's bit depth, if it is stored in 16 bits.")
+    bayer: bool = _setting(False, v.SWITCH, SENSOR, "Treat grey frames as a raw Bayer mosaic, of any pattern.")
     spot_size: int | None = _setting(None, v.integer(1, 12), SENSOR, "The widest spot to remove, in pixels.")
     tracks: bool = _setting(False, v.SWITCH, SENSOR, "Remove particles' tracks from a sensor's data.")
     destripe: bool = _setting(False, v.SWITCH, SENSOR, "Remove the stripes of a sensor's rows and columns.")
-    invalid: float | None = _setting(None, v.number(-1e30, 1e30), SENSOR, "The value of a depth map's holes.")
+    invalid: float | None = _setting(None, v.number(-1e30, 1e30), SENSOR, "The value that marks a hole in a depth map.")
     hole_size: int = _setting(5, v.integer(1, 20), SENSOR, "The widest hole to fill, in pixels.")
 
-    backend: BackendName = _setting("auto", v.choice(BackendName), SPEED, "Where the filter runs.")
-    threads: int | None = _setting(None, v.integer(1, 1024), SPEED, "The native backend's threads.")
-    simd: Simd = _setting("auto", v.choice(Simd), SPEED, "Force the native backend's vector instructions.")
+    backend: BackendName = _setting(
+        "auto", v.choice(BackendName), SPEED, "Run on an NVIDIA GPU, on compiled CPU code, or on NumPy."
+    )
+    threads: int | None = _setting(None, v.integer(1, 1024), SPEED, "How many CPU threads the native backend uses.")
+    simd: Simd = _setting("auto", v.choice(Simd), SPEED, "Force a set of CPU vector instructions.")
 
-    raw: str | None = _setting(None, v.RAW, INPUT, "The source has no header, and these frames.")
-    stride: int | None = _setting(None, v.integer(1, 1 << 20, "BYTES"), INPUT, "From one raw row to the next.")
+    raw: str | None = _setting(None, v.RAW, INPUT, "Read frames with no header, of this size and pixel format.")
+    stride: int | None = _setting(
+        None, v.integer(1, 1 << 20, "BYTES"), INPUT, "The length of a raw row, if rows are padded."
+    )
     dataset: str | None = _setting(
         None, v.text("NAME", keeps_case=True), INPUT, "What to clean in an HDF5, Zarr or FITS file."
     )
     size: tuple[int, int] | None = _setting(None, v.SIZE, INPUT, "The picture size to ask a camera for.")
-    rate: float | None = _setting(None, v.RATE, INPUT, "Frames a second, of a camera or of untimed input.")
-    camera_format: str | None = _setting(None, v.text("NAME"), INPUT, "Such as mjpeg or yuyv422.")
-    transport: Transport = _setting("tcp", v.choice(Transport), INPUT, "How RTSP is carried.")
-    timeout: float = _setting(5.0, v.seconds(0.1, 600), INPUT, "How long a live source may be silent.")
+    rate: float | None = _setting(None, v.RATE, INPUT, "The frame rate of a camera, or of input that has none.")
+    camera_format: str | None = _setting(
+        None, v.text("NAME"), INPUT, "What to ask a camera for, such as mjpeg or yuyv422."
+    )
+    transport: Transport = _setting("tcp", v.choice(Transport), INPUT, "The network protocol for RTSP.")
+    timeout: float = _setting(
+        5.0, v.seconds(0.1, 600), INPUT, "Reconnect if a live source sends nothing for this long."
+    )
     lookahead: int = _setting(
         0, v.integer(0, 200, "FRAMES"), INPUT, "Delay a camera or a pipe by up to so many frames, to clean it better."
     )
     wait: float | None = _setting(None, v.WAIT, INPUT, "Keep trying a camera or server that is not up yet.")
     tls_verify: bool | None = _setting(None, v.SWITCH, INPUT, "Check the certificates of encrypted connections.")
-    ca_file: PathLike | None = _setting(None, v.path("FILE"), INPUT, "Trust these certificates; implies checking.")
+    ca_file: PathLike | None = _setting(
+        None, v.path("FILE"), INPUT, "Trust these certificates. This turns checking on."
+    )
     start: float | None = _setting(None, v.seconds(0, 1e9), INPUT, "Begin this far into a file.")
     duration: float | None = _setting(None, v.seconds(0.001, 1e9), INPUT, "Stop after this long.")
 
@@ -103,19 +119,23 @@ class Settings:
     )
     codec: str | None = _setting(None, v.text("NAME"), OUTPUT, "An FFmpeg video encoder, such as libx265.")
     crf: float | None = _setting(None, v.number(0, 63), OUTPUT, "Encoder quality; lower is better.")
-    encoder_option: Mapping[str, str] | None = _setting(None, v.PAIRS, OUTPUT, "Pass to the encoder; repeatable.")
+    encoder_option: Mapping[str, str] | None = _setting(
+        None, v.PAIRS, OUTPUT, "An option for the encoder. It may be given several times."
+    )
     pixel_format: str | None = _setting(None, v.text("NAME"), OUTPUT, "Encode in this FFmpeg pixel format.")
-    lossless: bool = _setting(False, v.SWITCH, OUTPUT, "Store the cleaned samples exactly.")
+    lossless: bool = _setting(False, v.SWITCH, OUTPUT, "Store the result with no compression loss.")
     segment: float | None = _setting(None, v.seconds(1, 1e9), OUTPUT, "Record a camera in files this long.")
-    keep: str | None = _setting(None, v.KEEP, OUTPUT, "Remove segments beyond this, such as 7d or 200G.")
+    keep: str | None = _setting(None, v.KEEP, OUTPUT, "Delete the oldest segments beyond an age or size, such as 7d.")
     overwrite: bool = _setting(False, v.SWITCH, OUTPUT, "Replace outputs that exist.")
 
     plan: PathLike | None = _setting(None, v.path("FILE.json"), JOB, "Follow a plan file from `review` or `inspect`.")
-    resume: bool = _setting(False, v.SWITCH, JOB, "Keep the work as it goes, and go on from what was kept.")
-    jobs: int | None = _setting(None, v.integer(1, 1024), JOB, "Spread the file over so many processes.")
-    scheduler: str | None = _setting(None, v.text("ADDRESS", keeps_case=True), JOB, "Spread it over this Dask cluster.")
+    resume: bool = _setting(False, v.SWITCH, JOB, "Save progress on the way, and continue a run that was stopped.")
+    jobs: int | None = _setting(None, v.integer(1, 1024), JOB, "Split the file among this many processes.")
+    scheduler: str | None = _setting(None, v.text("ADDRESS", keeps_case=True), JOB, "Split it over this Dask cluster.")
 
-    mask: PathLike | None = _setting(None, v.path("FILE"), REPORT, "Write a video of what was changed.")
+    mask: PathLike | None = _setting(
+        None, v.path("FILE"), REPORT, "Write a video that shows which pixels were repaired."
+    )
     stats: PathLike | None = _setting(None, v.path("FILE.json"), REPORT, "Write the summary as JSON.")
     quiet: bool = _setting(False, v.SWITCH, REPORT, "Print only warnings and errors.")
 

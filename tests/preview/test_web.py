@@ -142,7 +142,7 @@ def test_visible_noise_is_told_and_the_page_can_reduce_it(serve):
     told = figures(port)
     assert told["noise_reduction"] == "off"
     assert told["noise_is_visible"] is True
-    assert "--nr" in told["found"]
+    assert "noise reduction is off" in told["found"]
     assert (told["noise_level"], grain()) == pytest.approx((8, 8), rel=0.3)
     assert status(port, "/noise_reduction", "loud") == 400
     with chromium() as browser:

@@ -120,3 +120,4 @@ class Proposal:
     hides_later_kinds: bool = False  # the frames as they came show nothing reliable of the kinds after it
     comes_before_copies: bool = False  # it is repaired in the frames themselves even if a copy of them has a plan
     votes: float = 0  # in one picture, by which the plans for a frame and for its copy are compared
+    lesser_names: frozenset[str] = frozenset()  # those of its names that have fewer votes than another

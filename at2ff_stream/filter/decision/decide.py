@@ -80,7 +80,9 @@ def _shared_out(full: _Proposed, small: _Proposed) -> tuple[_Proposed, _Proposed
     """Which repairs are made in the frames themselves, and which in their copies. Only film's damage is in a copy."""
     kept = {kind: one for kind, one in full.proposals.items() if one.comes_before_copies}
     rivals = [one for kind, one in full.proposals.items() if kind not in kept and one.votes]
-    is_all_of_film = all(KINDS[name].is_of_film for one in (*rivals, *small.proposals.values()) for name in one.names)
+    # Some of a film's dirt is always voted to be something else.
+    names = [*(one.names for one in rivals), *(one.names - one.lesser_names for one in small.proposals.values())]
+    is_all_of_film = all(KINDS[name].is_of_film for of_a_proposal in names for name in of_a_proposal)
     votes, votes_of_the_copy = (sum(one.votes for one in group) for group in (rivals, small.proposals.values()))
     film_doubts = frozenset(name for name in small.doubts if KINDS[name].is_of_film)
     if small.proposals and is_all_of_film and votes <= _VOTES_AGAINST_A_COPY * votes_of_the_copy:

@@ -65,7 +65,7 @@ def reason(evidence: Evidence, plan: Plan, settings: Settings) -> str:
     found = list(_found(evidence, plan))
     sentences = [] if found else [reason_for_no_specks(evidence)]
     if plan.on_small_copies and not evidence.are_copies_despiked:
-        sentences.append("This is scanned film, and is judged on a small picture of it.")
+        sentences.append("This is scanned film, and is analysed in a smaller copy.")
     for kind, finding, its_evidence in found:
         is_named = settings.detect in plan.damage and KINDS[settings.detect].code == table()[kind].code
         sentences.append(NAMED_BY_THE_USER if is_named else kind.reason(its_evidence, finding, settings))

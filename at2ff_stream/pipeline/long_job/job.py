@@ -140,7 +140,7 @@ class LongJob:
         if frames := self.report().frames:
             self._notices.note(f"Going on from the {frames} frames that are done.")
         elif had_pieces:
-            self._notices.note("The work that was kept cannot be shown to fit this source and plan, so it is redone.")
+            self._notices.note("The saved work may not match this source and plan, so it is redone.")
 
     def _remove_the_folder(self) -> None:
         """It loses its name first, so that a kill cannot leave half of it."""

@@ -23,7 +23,7 @@ _EARLY_SAMPLES = 6  # of a shot, between which blotches are always sought
 
 
 class Blotches(CountedDamage):
-    why = "Large closed shapes come for one picture, with nothing like them before or after."
+    why = "Large marks appear for one frame, with nothing like them before or after."
 
     def is_likely(self, evidence: Evidence) -> bool:
         """They come with dirt."""

@@ -135,7 +135,7 @@ class Columns(Damage[LineFeatures, Lines]):
         listed = ", ".join(places[:_MOST_LISTED])
         if len(places) > _MOST_LISTED:
             listed += f" and {len(places) - _MOST_LISTED} more"
-        return f"Lines that stay in place are sharper than any optics can draw: {listed}."
+        return f"These lines stay in place, and are sharper than a lens could make them: {listed}."
 
 
 def lasting_lines(evidence: Evidence) -> Iterator[LastingLine]:

@@ -18,7 +18,7 @@ _TAPE_LINES = 608  # of the tallest capture
 
 
 class Dropouts(CountedDamage):
-    why = "Pieces of scan line, or strips of random data, stand off the lines around them. No other picture has them."
+    why = "Pieces of scan line, or strips of random data, differ from the lines around them and from the other frames."
     needs_full_size = True
 
     def is_likely(self, evidence: Evidence) -> bool:

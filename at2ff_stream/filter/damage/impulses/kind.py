@@ -118,7 +118,7 @@ class Impulses(Damage[Mapping[int, Spikes], ImpulseFinding]):
         if finding.is_everywhere:
             return NAMED_BY_THE_USER
         form = next(iter(finding.noise.values())).form
-        return f"Single samples stand far outside all eight of their neighbours, {_FORM_IN_WORDS[form]}."
+        return f"Single pixels differ greatly from all eight of their neighbours, {_FORM_IN_WORDS[form]}."
 
 
 def _proven_noise(case: Case) -> dict[int, ImpulseNoise]:

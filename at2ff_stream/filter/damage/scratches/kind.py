@@ -88,7 +88,7 @@ class Scratches(Damage[Sequence[Sighting], Sequence[Track]]):
 
     @classmethod
     def reason(cls, evidence: Evidence, finding: Sequence[Track], settings: Settings) -> str:
-        return "Thin upright lines last from picture to picture, and do not move with the scene."
+        return "Thin vertical lines last from frame to frame, and do not move with the scene."
 
 
 def _first_pictures(evidence: Evidence) -> list[Sequence[Sighting]]:

@@ -110,13 +110,13 @@ class SensorDefects(Damage[Sequence[Peaks], Optics | None]):
             return ""
         what = "This is a measurement in a colour mosaic" if evidence.structure.is_mosaic else "This is a measurement"
         if finding.is_undersampled:
-            return f"{what}. Its own peaks are about one sample wide, as defects are, so all of them stay."
+            return f"{what}. Its real points are about one pixel wide, as defects are, so none is removed."
         if finding.removes_spots:
-            return f"{what}. No lens drew its peaks, which are a slight part of it, so spots and tracks go as well."
+            return f"{what}. Its bright points are few and unlike a lens's, so spots and tracks are removed too."
         if finding.subject_sharpness:
             also = ", and particles' tracks" if finding.removes_tracks else ""
-            return f"{what}. Its own peaks are wider than a sample, and stay. What is sharper goes{also}."
-        return f"{what}. Only single samples that are sharper than any optics can draw go."
+            return f"{what}. Its real points are wider than a pixel, and stay. What is sharper is removed{also}."
+        return f"{what}. Only single pixels that are sharper than a lens could make are removed."
 
 
 def peaks_of(evidence: Evidence) -> Peaks | None:

@@ -150,10 +150,10 @@ def reason_for_no_specks(evidence: Evidence) -> str:
     """For `inspect`, where nothing is to be repaired."""
     votes = votes_of(evidence)
     if not votes.pictures:
-        return "Too few samples stand outside their neighbours to be noise."
+        return "Too few pixels differ from their neighbours for this to be noise."
     if votes.rates.sum() * len(votes.pictures) < 0.5:
         return f"Nothing looks like damage in {_pictures_examined(votes)}."
-    return f"Only {_specks_look(votes)} like damage in {_pictures_examined(votes)}, which may be the subject's own."
+    return f"Only {_specks_look(votes)} like damage in {_pictures_examined(votes)}, and may be part of the scene."
 
 
 def _specks_look(votes: PooledVotes) -> str:

@@ -46,9 +46,11 @@ def propose_specks(case: Case) -> Proposal | None:
         return None
     density = float(votes.amounts @ among(*TRANSIENT)) / votes.pictures[0].cells
     finding = _speck_finding(case.evidence, rates, density, case.forced_kind, _earlier_finding(case).sites)
+    names = frozenset(map(reported_name, finding.main_classes))
     return Proposal(
         finding,
-        names=frozenset(map(reported_name, finding.main_classes)),
+        names=names,
+        lesser_names=names - {reported_name(max(rates, key=rates.__getitem__))},
         protection=Protection(
             follows_marks=bool(finding.transient_classes),
             density=density,
