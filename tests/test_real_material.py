@@ -75,3 +75,11 @@ def test_a_tapes_dropout_goes_and_a_films_dirt_is_hinted_at(data):
     assert clean(data / "real" / "tape-dropout.png", "tape.png").damage == {"dropouts": 1}
     report = clean(data / "real" / "super8-colour.png", "film.png")
     assert (report.repaired, report.doubts) == (0, {"dust": 1})
+
+
+def test_a_scan_is_cleaned_though_some_of_its_dirt_is_voted_to_be_other_damage(data):
+    from benchmarks import archive, marks
+
+    pictures = marks.read(data / "film" / "london.mkv")
+    score = marks.Marks(pictures).score(archive.as_a_scan(pictures, 2048, "linear", 0))
+    assert score.dirt_gone / score.dirt >= 0.71 - LEEWAY
