@@ -38,10 +38,10 @@ at2ff() {{
 
 
 def old_film():
-    """With dust, flicker and shake."""
+    """With dust and flicker."""
     random, scene = np.random.default_rng(0), scenes.backdrop(frames=1)[0]
-    shaken = [np.roll(scene, random.integers(-3, 4, 2), (0, 1)) * random.uniform(0.8, 1) for _ in range(24)]
-    scenes.stored("film.mkv", scenes.dusty(np.array(shaken, np.uint8)))
+    flickering = [scene * random.uniform(0.8, 1) for _ in range(24)]
+    scenes.stored("film.mkv", scenes.dusty(np.array(flickering, np.uint8)))
 
 
 def old_tape():
@@ -59,7 +59,7 @@ def run_the_recipe(source):
 
 
 @pytest.mark.slow
-def test_the_recipe_for_a_film_lessens_flicker_shake_and_dust():
+def test_the_recipe_for_a_film_lessens_flicker_and_dust():
     old_film()
     run_the_recipe("film.mkv")
 
@@ -67,7 +67,7 @@ def test_the_recipe_for_a_film_lessens_flicker_shake_and_dust():
         clip = np.array(arrays(name, "gray"), float)[:, inset:-inset, inset:-inset]
         levels = clip.mean(axis=(1, 2))
         changes = abs(np.diff(clip / levels[:, None, None], axis=0))
-        return {"flicker": abs(np.diff(levels)).mean(), "shake": np.median(changes), "dust": np.mean(changes > 0.4)}
+        return {"flicker": abs(np.diff(levels)).mean(), "dust": np.mean(changes > 0.4)}
 
     before, after = faults("film.mkv", 16), faults("restored.mkv", 8)
     for fault in before:

@@ -12,7 +12,7 @@ from at2ff_stream.settings.fields import FILTER, OUTPUT, SENSOR, SPEED, Settings
     SPEED,
     OUTPUT,
     also=("raw", "stride", "dataset", "rate", "quiet"),
-    without=("segment", "keep", "overwrite"),
+    without=("segment", "keep", "overwrite", "vf"),
 )
 def review(
     source: Annotated[str, typer.Argument(help="A video file, a sequence such as in_%04d.png, or a picture.")],

@@ -12,7 +12,7 @@ from typing import BinaryIO, NamedTuple
 
 
 def _names(text: str) -> frozenset[bytes]:
-    return frozenset(text.encode().split())
+    return frozenset(name.encode("latin-1") for name in text.split())
 
 
 _FIRST_BOXES = _names("ftyp moov mdat free skip wide pnot")
@@ -22,15 +22,19 @@ _PADDING = _names("free skip wide JUNK JUNQ")
 _STRUCTURE = _names(
     "ftyp styp mdat moof mfra sidx ssix pdin prft mvhd mvex iods pnot PICT tkhd edts tref tapt load mdhd hdlr elng "
     "vmhd smhd gmhd nmhd sthd hmhd dinf stts ctts cslg stss stps sdtp stsc stsz stz2 stco co64 sgpd sbgp subs padb "
-    "hnti hinf WLOC LOOP SelO AllF "
+    "hnti hinf WLOC LOOP SelO AllF keys ilst mhdr ctry lang pitm iloc iinf iprp iref idat grpl "
     "avih strh strf indx idx1 vprp dmlh movi odml"
 )
 # FFmpeg turns these into tags, chapters and side data, which are compared as such.
-_MODELLED = _names("chpl HMMT FIRM kind name loci titl auth perf gnre dscp albm cprt yrrc keyw strn INFO")
+_MODELLED = _names(
+    "chpl HMMT FIRM kind name loci titl auth perf gnre dscp albm cprt yrrc keyw strn INFO "
+    "©alb ©ART ©aut ©chp ©cmt ©com ©cpy ©day ©dir ©dis ©ed1 ©enc ©fmt ©gen ©grp ©hst ©inf ©lyr ©mak ©mod ©nam ©ope "
+    "©prd ©PRD ©prf ©req ©st3 ©swr ©too ©trk ©url ©wrn ©wrt"
+)
 _SPHERICAL_UUID = bytes.fromhex("ffcc8263f8554a938814587a02521fdd")
 _XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 _WORDS = {b"XMP_": "XMP tags", b"_PMX": "XMP tags", b"IDIT": "recording date", b"gps ": "GPS index"}
-_TEXT_TYPES = 1, 2, 4, 5  # of a tag's value
+_TEXT_TYPES, _NUMBER_TYPES = (1, 2, 4, 5), (21, 22, 23)  # of a tag's value. FFmpeg reads no others
 _LONGEST_PADDING_READ = 1 << 12
 _MOST_BOXES = 100_000  # on one level
 _DEEPEST = 8
@@ -45,7 +49,7 @@ class _Box(NamedTuple):
 @dataclass
 class Contents:
     extras: set[str] = field(default_factory=set)  # each in words for the user
-    typed_tags: set[str] = field(default_factory=set)  # the keys of tags whose values are not text
+    typed_tags: set[str] = field(default_factory=set)  # the keys of tags whose values are numbers
     has_phone_location: bool = False  # in `©xyz`, where phones look for it
     track_types: list[str] = field(default_factory=list)  # each track's sample type, such as `avc1` or `mebx`
 
@@ -139,8 +143,8 @@ class _Mp4Reader(_Reader):
                 self._read_tags(box)
             elif box.name == b"uuid":
                 self._read_uuid(box)
-            elif box.name.startswith(b"\xa9"):  # a tag in text
-                self._contents.has_phone_location |= box.name == b"\xa9xyz"
+            elif box.name == b"\xa9xyz":
+                self._contents.has_phone_location = True
             elif box.name or depth == 0:
                 self._list(box)
 
@@ -157,14 +161,21 @@ class _Mp4Reader(_Reader):
     def _read_tags(self, meta: _Box) -> None:
         has_a_version = self._content(meta, 8)[4:] != b"hdlr"  # as in MP4, and not in QuickTime
         inner = {box.name: box for box in self._boxes(meta.start + 4 * has_a_version, meta.end)}
+        for box in inner.values():
+            if box.name:
+                self._list(box)
         if b"keys" not in inner or b"ilst" not in inner:
             return
         keys = [_shown(self._content(key)) for key in self._boxes(inner[b"keys"].start + 8, inner[b"keys"].end)]
         for item in self._boxes(inner[b"ilst"].start, inner[b"ilst"].end):
             number = int.from_bytes(item.name)
             value_type = int.from_bytes(self._content(item, 12)[8:])
-            if 0 < number <= len(keys) and value_type not in _TEXT_TYPES:
+            if not 0 < number <= len(keys) or value_type in _TEXT_TYPES:
+                continue
+            if value_type in _NUMBER_TYPES:
                 self._contents.typed_tags.add(keys[number - 1])
+            else:
+                self._contents.extras.add(f"tag {keys[number - 1]}")
 
 
 class _AviReader(_Reader):

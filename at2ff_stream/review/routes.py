@@ -101,7 +101,6 @@ class Routes:
             "detects": {
                 name: detect_labels()[name] for name in (shot_choices() if session.is_surveyed else ("auto", "off"))
             },
-            "sensitivity": session.settings.sensitivity,
             "noise_reduction": plan.noise_reduction,
             "names": damage_words(),
             "corrections": [dataclasses.asdict(one) for one in plan.corrections],

@@ -12,7 +12,7 @@ from PIL import Image
 from at2ff_stream import At2ffError, clean
 from at2ff_stream.media.sinks.encoders import quality_options
 from at2ff_stream.media.tags import PNG_SIGNATURE, png_chunk, riff_chunk
-from tests.support.media import arrays, decoded, ffmpeg, needs_ffmpeg, packets, probe
+from tests.support.media import arrays, at2ff, decoded, ffmpeg, needs_ffmpeg, packets, probe
 from tests.support.pictures import smooth
 
 pytestmark = needs_ffmpeg
@@ -46,6 +46,8 @@ def add_to(file, path, addition):
         ((), bytes(range(128, 200)), "data after the last box"),
         ((), box(b"uuid", XMP_UUID + b"<x/>"), "XMP tags"),
         ((), box(b"sefd", b"a vendor's"), '"sefd" box'),
+        ((), box(b"meta", bytes(4) + box(b"hdlr", bytes(25)) + box(b"xml ", b"<Camera/>")), '"xml" box'),
+        ((b"moov", b"udta"), box(b"\xa9fpt", b"\0\5\0\0+1.50"), '"©fpt" box'),
         ((b"moov",), box(b"gps ", bytes(range(16))), "GPS index"),
         ((b"moov", b"udta"), box(b"XMP_", b"<x/>"), "XMP tags"),
         ((b"moov", b"udta"), box(b"GPMF", bytes(range(8))), '"GPMF" box'),
@@ -195,6 +197,13 @@ def test_a_file_is_warned_of_wherever_it_is_cut(kind):
         Path("cut").write_bytes(data[:-missing])
         warnings = clean("cut", f"{missing}.mkv", detect="off").warnings
         assert "cut is damaged or truncated" in " ".join(warnings), missing
+
+
+def test_a_whole_file_from_a_pipe_is_not_taken_for_one_cut_short():
+    Image.new("L", (64, 48)).save("map.png")
+    data = ffmpeg(f"{VIDEO} -f matroska -")
+    run = at2ff("clean", "-", "out.mkv", "--defects", "map.png", "--quiet", input=data, text=False)
+    assert (run.returncode, run.stderr) == (0, b"")
 
 
 def test_a_png_that_cannot_hold_its_size_is_refused_before_decoding():

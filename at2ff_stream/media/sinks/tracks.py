@@ -169,13 +169,15 @@ def _is_rebuilt(stream: Stream) -> bool:
 
 def _sample_type(stream: Stream) -> str | None:
     """What an MP4 or MOV file calls the track, such as `mebx`."""
-    types = contents_of(Path(stream.container.name.removeprefix("file:"))).track_types
+    scheme, _, path = stream.container.name.partition(":")
+    types = contents_of(Path(path)).track_types if scheme == "file" else []  # a pipe cannot be read twice
     return types[stream.index] if stream.index < len(types) else None
 
 
 def _keeps_its_type(stream: Stream, kind: str, sample_type: str | None) -> bool:
     """The MOV muxer takes any track, but leaves one that it does not know with no type, so that nothing can read it."""
-    return stream.codec_context is not None or kind not in ("mov", "mp4", "ipod", "3gp") or sample_type in _MOV_KNOWS
+    is_known = stream.codec_context is not None or stream.type == "subtitle" or sample_type in _MOV_KNOWS
+    return is_known or kind not in ("mov", "mp4", "ipod", "3gp")
 
 
 def _data_name(stream: Stream) -> str | None:

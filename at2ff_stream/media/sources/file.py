@@ -271,7 +271,7 @@ class FileSource(Source):
     def _ended_early(self) -> bool:
         """Whether the header promised more."""
         family = self.container.format.name.split(",")[0]
-        if self.files and is_cut_short(self.files[0], family):
+        if self.files and not (self.inlet or self.is_remote) and is_cut_short(self.files[0], family):
             return True
         index = self.stream.index_entries
         if family == "mov" and (self._packets >= len(index) or self._last_packet[0] == index[len(index) - 1].pos):
