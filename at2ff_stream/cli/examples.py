@@ -4,9 +4,8 @@ EXAMPLES = {
     "inspect": ("film.mkv", "film.mkv --start 1:30 --duration 20", "film.mkv --json > film.plan.json"),
     "review": ("film.mkv", "film.mkv --plan reel2.json --detect dust", "'scan_%06d.dpx' --web 8080 --no-open"),
     "clean": (
-        "in.mp4 out.mp4 --nr medium",
+        "in.mp4 out.mp4 --nr medium --vf bwdif",
         "film.mkv out.mkv --plan film.plan.json --lossless --resume",
-        "tape.avi out.mp4 --vf bwdif,crop=704:568",
         "- - --raw 640x512:gray16le",
     ),
     "preview": ("0", "rtsp://user@camera/stream --web 8080", "film.mkv --detect dust"),
