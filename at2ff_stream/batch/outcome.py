@@ -1,7 +1,7 @@
 """What became of one file of a batch."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from at2ff_stream.errors import At2ffError
 from at2ff_stream.report import Report
@@ -13,6 +13,10 @@ class Outcome:
     status: Literal["cleaned", "up to date", "kept", "failed"]
     error: str | None = None
     report: Report | None = None
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Outcome":
+        return cls(**record | {"report": record["report"] and Report(**record["report"])})
 
     @classmethod
     def failed(cls, name: str, error: Exception) -> "Outcome":

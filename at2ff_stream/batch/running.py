@@ -1,12 +1,16 @@
 """Running a batch's files on workers, and finding out which file is to blame when one dies."""
 
+import contextlib
+import dataclasses
 import functools
+import json
 from collections.abc import Callable, Iterator, Sequence
 
 from at2ff_stream.batch.outcome import Outcome
 from at2ff_stream.batch.plan import Group, split
 from at2ff_stream.batch.work import do
 from at2ff_stream.jobs.processes import WorkerDiedError
+from at2ff_stream.jobs.records import digest_of, read_record
 from at2ff_stream.jobs.runner import ClusterError, Runner, Workers
 from at2ff_stream.jobs.runs import Run
 from at2ff_stream.outputs import remove_leftovers
@@ -39,8 +43,15 @@ def outcomes_of(
 
 
 def _do_on_a_worker(settings: Settings, run: Run, group: Group) -> list[Outcome]:
+    """A Dask worker can die with a result that it has not sent yet. So that is saved, and a second try returns it."""
+    path = run.folder / f"{digest_of([task.name for task in group])}.outcomes"
+    if saved := read_record(path):
+        return [Outcome.from_record(record) for record in saved["outcomes"]]
     with run.reporting(group[0].name) as progress:
-        return do(group, settings, progress)
+        outcomes = do(group, settings, progress)
+    with contextlib.suppress(OSError):  # the outputs are whole without it
+        path.write_text(json.dumps({"outcomes": [dataclasses.asdict(outcome) for outcome in outcomes]}))
+    return outcomes
 
 
 def _size_of(group: Group) -> int:

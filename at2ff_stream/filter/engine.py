@@ -45,11 +45,11 @@ class Job:
     targets: Sequence[Plane]  # they get the repairs
     layout: Layout  # once the job is done, it has any fields or mosaic that were found
     denoised: Sequence[Plane] | None = None  # if they are given, they get the repairs with their noise reduced
-    settings: Settings | None = None  # its own, in place of the engine's
     plan: Plan | None = None  # a file's frame brings its shot's plan, and its transition
     transition: Transition = field(default_factory=Transition)
     is_fresh: bool = False  # earlier results are to have no bearing on it
     keeps_unvetoed: bool = False
+    settings: Settings | None = None  # its own, in place of the engine's
     # The engine sets the rest.
     outcome: Outcome = field(default_factory=Outcome)
     unvetoed: list[Plane] | None = None  # the targets before any repair was taken back, if some may have been
