@@ -16,7 +16,8 @@ class Outcome:
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Outcome":
-        return cls(**record | {"report": record["report"] and Report(**record["report"])})
+        report = Report(**record["report"]) if record["report"] else None
+        return cls(record["name"], record["status"], record["error"], report)
 
     @classmethod
     def failed(cls, name: str, error: Exception) -> "Outcome":

@@ -4,6 +4,7 @@ import collections
 import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from at2ff_stream.errors import At2ffError, SettingsError
@@ -15,7 +16,7 @@ from at2ff_stream.media.sources.base import Origin, Source
 from at2ff_stream.media.sources.excerpt import first_picture
 from at2ff_stream.notices import Notices, Unheard
 
-_MOST_WAITING = 16  # frames that are remembered while the chain holds them. Only what is told of a frame needs them
+_MOST_WAITING = 16  # frames that are remembered while the chain holds them. Older ones get a later frame's counts
 _MOST_DRIFT = 0.1  # seconds by which the chain may move a picture against the sound, beyond a frame's time
 
 
@@ -24,6 +25,7 @@ class _Label(NamedTuple):
 
     serial: int
     time: float
+    file: Path | None  # by which a batch names the frame's output
 
 
 def prepare(source: Source, chain: str) -> Origin:
@@ -81,7 +83,7 @@ class FilterStage:
         self._waiting.append((self._pushed, frame))
         if self._chain_of_originals:
             self._originals += (one for one, _ in self._chain_of_originals.push(frame.original.for_display()))
-        yield from self._given_by(self._chain.push(picture, _Label(self._pushed, picture.time)))
+        yield from self._given_by(self._chain.push(picture, _Label(self._pushed, picture.time, frame.picture.file)))
 
     def flush(self) -> Iterator[Cleaned]:
         if self._chain_of_originals:
@@ -114,6 +116,7 @@ class FilterStage:
                     self._waiting.popleft()
             unfiltered = self._waiting[0][1]
             self._inherit(picture, unfiltered.picture)
+            picture.file = label.file if isinstance(label, _Label) else unfiltered.picture.file
             if not self._given:
                 self._describe_the_output(picture, unfiltered.picture)
             self._given += 1
@@ -122,12 +125,8 @@ class FilterStage:
             yield replace(unfiltered, picture=picture, original=original, unfiltered=unfiltered)
 
     def _inherit(self, picture: Picture, unfiltered: Picture) -> None:
-        picture.arrived, picture.channel, picture.connection = (
-            unfiltered.arrived,
-            unfiltered.channel,
-            unfiltered.connection,
-        )
-        picture.file, picture.tags, picture.is_torn = unfiltered.file, unfiltered.tags, unfiltered.is_torn
+        for name in "arrived", "channel", "connection", "tags", "is_torn":
+            setattr(picture, name, getattr(unfiltered, name))
         picture.number = unfiltered.number if self._keeps_numbers else None
 
     def _describe_the_output(self, picture: Picture, unfiltered: Picture) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
+from PIL import Image
 
 from at2ff_stream import At2ffError, SettingsError, clean, frames
 from at2ff_stream.media.filter_chain import Filter, parse
@@ -170,6 +171,17 @@ def test_a_batch_filters_videos_and_sequences():
     run = at2ff("batch", "in", "--out", "out", "--vf", "deflicker,crop=32:24")
     assert run.returncode == 0, run.stderr
     assert [one.shape for name in ("clip.mkv", "f%d.png") for one in arrays(f"out/{name}", "gray")] == [(24, 32)] * 20
+
+
+@pytest.mark.slow
+def test_each_picture_of_a_batch_keeps_its_name_however_long_the_chain_holds_it():
+    Path("in").mkdir()
+    bars = np.full((40, 48, 64), 100, np.uint8)
+    for number, picture in enumerate(bars):
+        picture[:, number] = 200
+        Image.fromarray(picture).save(f"in/f{number}.png")
+    assert at2ff("batch", "in", "--out", "out", "--vf", "deflicker=size=30").returncode == 0
+    assert [np.asarray(Image.open(f"out/f{n}.png"))[0].argmax() for n in range(40)] == list(range(40))
 
 
 @pytest.mark.slow
