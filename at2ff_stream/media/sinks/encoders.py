@@ -237,7 +237,8 @@ def _reads_back(encoding: Encoding, container: str) -> bool:
         with av.open(file, "w", format=container) as trial:
             stream = trial.add_stream(encoding.codec, rate=25, options=dict(encoding.options))
             assert isinstance(stream, av.VideoStream)
-            stream.width, stream.height, stream.pix_fmt = 64, 64, encoding.format.name
+            encoder = stream.codec_context
+            encoder.width, encoder.height, encoder.pix_fmt = 64, 64, encoding.format.name
             frame = av.VideoFrame(64, 64, encoding.format.name)
             for plane in frame.planes:
                 plane.update(bytes(plane.buffer_size))
