@@ -43,7 +43,7 @@ def outcomes_of(
 
 
 def _do_on_a_worker(settings: Settings, run: Run, group: Group) -> list[Outcome]:
-    """A Dask worker can die with a result that it has not sent yet. So that is saved, and a second try returns it."""
+    """Cleans a group and saves its outcomes, so that a retry has them if a Dask worker dies before sending them."""
     path = run.folder / f"{digest_of([task.name for task in group])}.outcomes"
     if saved := read_record(path):
         return [Outcome.from_record(record) for record in saved["outcomes"]]

@@ -88,6 +88,7 @@ class Routes:
         session, plan = self._session, self._editor.plan
         history, export = self._editor.history_of(_tab(asked)), session.export.state
         told = self._worker.error, export.get("told"), *session.notices.warnings
+        labels, detects = detect_labels(), shot_choices() if session.is_surveyed else ("auto", "off")
         surveyed = plan.shots[-1].end or 0 if plan.shots else 0
         return {
             "source": plan.source,
@@ -98,9 +99,7 @@ class Routes:
             "length": (self._editor.is_whole and surveyed) or max(surveyed, session.source.length or 0),
             "cleaned": len(self._worker.frames),
             "shots": [dataclasses.asdict(one) for one in plan.shots],
-            "detects": {
-                name: detect_labels()[name] for name in (shot_choices() if session.is_surveyed else ("auto", "off"))
-            },
+            "detects": {name: labels[name] for name in detects},
             "noise_reduction": plan.noise_reduction,
             "names": damage_words(),
             "corrections": [dataclasses.asdict(one) for one in plan.corrections],

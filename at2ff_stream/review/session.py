@@ -113,6 +113,7 @@ class Session:
 
     def picture_span(self, note: Note) -> tuple[float, float | None]:
         """From the first frame that shows that frame's picture, or a field of it, to just after the last."""
+        # Each analysed frame's time, and whether it repeats the picture of the frame before it.
         frames = [
             (time, any(transition.repeats) if shot.plan.structure.has_pulldown else all(transition.repeats))
             for number in sorted(self._reels)

@@ -80,7 +80,7 @@ def _shared_out(full: _Proposed, small: _Proposed) -> tuple[_Proposed, _Proposed
     """Which repairs are made in the frames themselves, and which in their copies. Only film's damage is in a copy."""
     kept = {kind: one for kind, one in full.proposals.items() if one.comes_before_copies}
     rivals = [one for kind, one in full.proposals.items() if kind not in kept and one.votes]
-    # Some of a film's dirt is always voted to be something else.
+    # The classifier always takes a few of a film's specks for other damage, so the copy's minor kinds do not count.
     names = [*(one.names for one in rivals), *(one.names - one.lesser_names for one in small.proposals.values())]
     is_all_of_film = all(KINDS[name].is_of_film for of_a_proposal in names for name in of_a_proposal)
     votes, votes_of_the_copy = (sum(one.votes for one in group) for group in (rivals, small.proposals.values()))

@@ -88,7 +88,8 @@ class StreamPlanner:
         With look-ahead, several samples are in by then. The sequential test takes a step for each, as it does without.
         """
         plan = self.last_plan
-        inherited = sum(sample.number < number for sample in evidence.samples)  # the last shot took their steps
+        # Samples inherited from the shot before have been decided on already.
+        inherited = sum(sample.number < number for sample in evidence.samples)
         for count in range(inherited + 1, len(evidence.samples)):
             plan = decide(replace(evidence, samples=evidence.samples[:count], present=number), self._settings, plan)
         return plan

@@ -14,7 +14,8 @@ from at2ff_stream.media.picture import EXACTLY, UNSPECIFIED, Picture
 from at2ff_stream.notices import Notices
 
 _RGB_MATRIX, _BT709, _BT601 = 0, 1, 6
-_LIKE_BT601 = (UNSPECIFIED, 5, _BT601)
+_BT601_PAL = 5  # the same matrix, under the number that PAL video uses
+_LIKE_BT601 = (UNSPECIFIED, _BT601_PAL, _BT601)
 _LIKE_BT709_TRANSFER = (UNSPECIFIED, 1, 6, 14, 15)
 _SHAPE_TOLERANCE = 0.03  # a broadcast's 704 and 720 columns fill the same screen
 
@@ -57,7 +58,7 @@ class Conformer:
 
     def __call__(self, picture: Picture) -> av.VideoFrame:
         self._tell_of_changes(picture)
-        if self._has_another_shape(picture):
+        if (picture.width, picture.height) != self._size and self._has_another_shape(picture):
             picture = _between_bars(picture, self._shape)
         frame, (width, height) = picture.to_video(), self._size
         own = ColorRange.MPEG if picture.limited else ColorRange.JPEG
@@ -83,8 +84,7 @@ class Conformer:
         return frame
 
     def _has_another_shape(self, picture: Picture) -> bool:
-        is_resized = (picture.width, picture.height) != self._size
-        return is_resized and abs(_shape_of(picture) / self._shape - 1) > _SHAPE_TOLERANCE
+        return abs(_shape_of(picture) / self._shape - 1) > _SHAPE_TOLERANCE
 
     def _tell_of_changes(self, picture: Picture) -> None:
         size, first_size = f"{picture.width}x{picture.height}", "x".join(map(str, self._size))
@@ -94,7 +94,7 @@ class Conformer:
                 f"The picture's size changes to {size}. Such frames are cleaned at their own size, then scaled to the "
                 f"first size, {first_size}{bars}."
             )
-        elif abs(_shape_of(picture) / self._shape - 1) > _SHAPE_TOLERANCE:
+        elif self._has_another_shape(picture):
             self._notices.warn(
                 "The shape of the pixels changes, but the output has only the first one's, so such frames will look "
                 "stretched. Clean each part apart, with --start and --duration."
@@ -122,7 +122,7 @@ def _colours_of(picture: Picture) -> dict[str, int]:
         return {}
     transfer = picture.video.color_trc
     tags = {
-        "matrix": _BT601 if picture.matrix == 5 else picture.matrix,
+        "matrix": _BT601 if picture.matrix == _BT601_PAL else picture.matrix,
         "primaries": picture.video.color_primaries,
         "transfer": _BT709 if transfer in _LIKE_BT709_TRANSFER else transfer,
     }
