@@ -3,14 +3,13 @@
 import contextlib
 import dataclasses
 import functools
-import json
 from collections.abc import Callable, Iterator, Sequence
 
 from at2ff_stream.batch.outcome import Outcome
 from at2ff_stream.batch.plan import Group, split
 from at2ff_stream.batch.work import do
 from at2ff_stream.jobs.processes import WorkerDiedError
-from at2ff_stream.jobs.records import digest_of, read_record
+from at2ff_stream.jobs.records import digest_of, read_record, write_record
 from at2ff_stream.jobs.runner import ClusterError, Runner, Workers
 from at2ff_stream.jobs.runs import Run
 from at2ff_stream.outputs import remove_leftovers
@@ -50,7 +49,7 @@ def _do_on_a_worker(settings: Settings, run: Run, group: Group) -> list[Outcome]
     with run.reporting(group[0].name) as progress:
         outcomes = do(group, settings, progress)
     with contextlib.suppress(OSError):  # the outputs are whole without it
-        path.write_text(json.dumps({"outcomes": [dataclasses.asdict(outcome) for outcome in outcomes]}))
+        write_record(path, {"outcomes": [dataclasses.asdict(outcome) for outcome in outcomes]})
     return outcomes
 
 

@@ -12,6 +12,7 @@ from av.filter.context import FilterContext
 
 from at2ff_stream.errors import At2ffError, SettingsError
 from at2ff_stream.media import ffmpeg_log
+from at2ff_stream.media.field_order import FieldOrder
 from at2ff_stream.media.picture import Picture
 
 # A filter's text runs to the next comma, semicolon or bracket that is neither quoted nor escaped.
@@ -25,7 +26,7 @@ _FRAME_BY_FRAME = (
     *("colorbalance", "colorchannelmixer", "colortemperature", "setrange"),
 )
 _COUNTS_OR_TIMES = re.compile(r"(?<!\w)(n|t|pts|pos|random|enable)(?![\w=])|enable=")  # variables, and not options
-_FIELD_ORDERS = {"P": 1, "T": 2, "B": 3}  # FFmpeg's AVFieldOrder, by the letter that `showinfo` prints
+_ORDERS_IN_SHOWINFO = {"P": FieldOrder.PROGRESSIVE, "T": FieldOrder.TOP_FIRST, "B": FieldOrder.BOTTOM_FIRST}
 
 
 class Filter(NamedTuple):
@@ -111,7 +112,7 @@ class Traits(NamedTuple):
     """What a frame has, and PyAV does not show."""
 
     pixel_aspect: Fraction | None
-    field_order: int
+    field_order: FieldOrder
 
     @classmethod
     def of(cls, picture: Picture) -> "Traits":
@@ -122,7 +123,7 @@ class Traits(NamedTuple):
         found = re.search(r"sar:(\d+)/(\d+) .*? i:([PTB])", "".join(text for *_, text in messages))
         if found is None:
             raise At2ffError("this FFmpeg's `showinfo` filter does not tell a frame's aspect ratio, which vf needs.")
-        return cls(Fraction(int(found[1]), int(found[2]) or 1) or None, _FIELD_ORDERS[found[3]])
+        return cls(Fraction(int(found[1]), int(found[2]) or 1) or None, _ORDERS_IN_SHOWINFO[found[3]])
 
 
 class RunningChain:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from at2ff_stream.errors import At2ffError, SettingsError
+from at2ff_stream.media.field_order import FieldOrder
 from at2ff_stream.media.filter_chain import Filter, RunningChain, Traits, parse, rate_after
 from at2ff_stream.media.picture import Picture
 from at2ff_stream.media.sinks.base import Cleaned
@@ -103,7 +104,8 @@ class FilterStage:
         self._rate = rate_after(self._filters, first, self._source.rate)
         self._chain = RunningChain(self._filters, first, self._source.rate)
         if self._compares:  # an original is a copy, which has lost the order of its fields
-            order = Filter("setfield", {2: "tff", 3: "bff"}.get(Traits.of(first).field_order, "prog"))
+            modes = {FieldOrder.TOP_FIRST: "tff", FieldOrder.BOTTOM_FIRST: "bff"}
+            order = Filter("setfield", modes.get(Traits.of(first).field_order, "prog"))
             self._chain_of_originals = RunningChain([order, *self._filters], first, self._source.rate)
         if first.orientation != 1:
             self._notices.note("The filters see the picture as it is stored, before a player turns it upright.")

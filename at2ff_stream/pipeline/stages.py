@@ -83,9 +83,8 @@ class Pipeline:
         # A file never drops a frame; a live source never builds a backlog.
         self._decoded: Channel[Item] = Channel(2 if source.live else _QUEUED_FRAMES, newest_wins=source.live)
         self._outlets: list[Channel[Any]] = [Channel(sink.backlog, source.live or sink.may_drop) for sink in sinks]
-        self._outlets_of_unfiltered = [
-            outlet for sink, outlet in zip(sinks, self._outlets, strict=True) if sink.takes_unfiltered
-        ]
+        self._sink_at = dict(zip(self._outlets, sinks, strict=True))  # the outlet that `items` adds has none
+        self._outlets_of_unfiltered = [outlet for outlet, sink in self._sink_at.items() if sink.takes_unfiltered]
         self._workers: list[tuple[threading.Thread, threading.Event]] = []
         self._stop, self._over = threading.Event(), threading.Event()
         self._errors: list[BaseException] = []
@@ -168,7 +167,7 @@ class Pipeline:
         try:
             reader.start()
             self._spawn("filter", self._filter)
-            for sink, outlet in zip(self._sinks, self._outlets, strict=False):
+            for outlet, sink in self._sink_at.items():
                 self._spawn("write", self._write, sink, outlet)
             yield
         except Exception as error:
@@ -380,7 +379,7 @@ class Pipeline:
     def _put(self, frame: Cleaned, outlets: Sequence[Channel[Any]]) -> None:
         for outlet in outlets:
             outlet.put(frame, size=2 * _bytes_of(frame.picture))
-        served = [sink for sink, outlet in zip(self._sinks, self._outlets, strict=False) if outlet in outlets]
+        served = [self._sink_at[outlet] for outlet in outlets if outlet in self._sink_at]
         while not (self.source.live or all(sink.is_ready for sink in served) or self._stop.wait(0.05)):
             pass
 

@@ -10,8 +10,6 @@ from at2ff_stream.media.sinks.base import Cleaned
 from at2ff_stream.media.sinks.conform import Conformer
 from at2ff_stream.media.sinks.writer import ByteSink
 
-_FIELD_ORDERS = {2: "t", 3: "b", 4: "t", 5: "b"}  # by FFmpeg's AVFieldOrder
-
 
 class RawSink(ByteSink):
     """A raw source comes out laid out as it went in. Any other comes out in its own format, unpadded."""
@@ -44,7 +42,8 @@ class Y4mSink(ByteSink):
 
     def _header(self, first: Picture, limited: bool) -> bytes:
         rate, aspect, name = self._source.rate, first.pixel_aspect, self._layout.format.name.removesuffix("le")
-        fields = _FIELD_ORDERS.get(self._source.field_order, "t") if first.layout.interlaced else "p"
+        first_field = "b" if self._source.field_order.is_bottom_first else "t"
+        fields = first_field if first.layout.interlaced else "p"
         siting = {"left": "420mpeg2", "topleft": "420paldv"}.get(self._source.chroma_siting or "", "420jpeg")
         colours = {"yuv420p": siting, "yuva444p": "444alpha"}.get(name)
         colours = colours or name.replace("gray", "mono").removeprefix("yuv").removesuffix("p")

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 import av
 
+from at2ff_stream.media.field_order import FieldOrder
 from at2ff_stream.media.link import Link
 from at2ff_stream.media.picture import Picture
 
@@ -63,7 +64,7 @@ class Origin:
         self.zero = Fraction(0)  # the time in the file that `start` has made zero, once the first picture is read
         self.container: av.container.InputContainer | None = None  # holds the other tracks and tags
         self.stream: av.VideoStream | None = None
-        self.field_order = 0  # FFmpeg's AVFieldOrder, in which 0 is unknown
+        self.field_order = FieldOrder.UNKNOWN
 
     def follow(self, source: "Origin", rate: Fraction) -> None:
         """Becomes like that source, with its frames at another rate."""

@@ -11,6 +11,7 @@ import av
 from av.video.reformatter import ColorRange
 
 from at2ff_stream.errors import At2ffError
+from at2ff_stream.media.field_order import FieldOrder
 from at2ff_stream.media.picture import LARGEST_SIDE, Picture, check_size
 from at2ff_stream.media.pipes import Inlet, short_frame
 from at2ff_stream.media.sources.base import Item, Source, chosen_rate, fraction
@@ -58,7 +59,7 @@ class FileSource(Source):
             self.close()
             raise
         self.crop = None if "crop" in (settings.vf or "") else crop_of(self.stream)
-        self.field_order = self.stream.codec_context.field_order
+        self.field_order = FieldOrder(self.stream.codec_context.field_order)
         self._decoder = _decoder_for(self.stream)
         # With a thread for each frame, the decoder forgets to mark the frames it had to patch up.
         self._decoder.thread_type = "SLICE"

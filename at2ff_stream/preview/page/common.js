@@ -8,6 +8,7 @@ export function address(path, query = {}) {
   return search ? `${path}?${search}` : path;
 }
 
+export const SAME_TIME = 1e-5; // seconds within which two times are those of one frame
 export const clock = (seconds) => `${Math.floor(seconds / 60)}:${(seconds % 60).toFixed(2).padStart(5, "0")}`;
 export const pause = (milliseconds) => new Promise((resume) => setTimeout(resume, milliseconds));
 

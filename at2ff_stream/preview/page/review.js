@@ -1,6 +1,6 @@
 // The review page: which frame is shown, and what the controls do with it.
 
-import { NOISE_REDUCTIONS, bind, clock, element, pause, showChoice } from "./common.js";
+import { NOISE_REDUCTIONS, SAME_TIME, bind, clock, element, pause, showChoice } from "./common.js";
 import { showCorrections } from "./corrections.js";
 import { Playback } from "./playback.js";
 import { get, post } from "./server.js";
@@ -10,7 +10,6 @@ import { Stage } from "./stage.js";
 import { Timeline } from "./timeline.js";
 
 const NEAR = 60; // frames on either side, in the upper strip
-const SAME_TIME = 1e-5;
 const style = getComputedStyle(document.documentElement);
 const colourOf = (state) => style.getPropertyValue(`--${state}`);
 const stage = new Stage(element("picture"), element("split"));

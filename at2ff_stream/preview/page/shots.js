@@ -1,8 +1,7 @@
 // What the review page says of the shots, and the menus by which one shot gets settings of its own.
 
-import { NOISE_REDUCTIONS, element, showChoice } from "./common.js";
+import { NOISE_REDUCTIONS, SAME_TIME, element, showChoice } from "./common.js";
 
-const SAME_TIME = 1e-5;
 const AS_THE_FILE = { "": "As the whole file" };
 const SENSITIVITIES = [[0.5, "Repair much less"], [0.7, "Repair less"], [1, "Normal"], [1.4, "Repair more"], [2, "Repair much more"]];
 
