@@ -248,6 +248,18 @@ class Destripe(ListStep):
 
 
 @step_class
+class Transients(ListStep):
+    """(a plane before its repair and after, the planes of two other frames) to the starkest repaired points.
+
+    A point counts if it has under half of its height in one of the other frames. The list holds floats: x, y, and the
+    height, which is negative for a dark point. The starkest come first, and unused rows are zero.
+    """
+
+    points: ClassVar[int] = 64  # rows of the list
+    least: float  # height, which a point must exceed
+
+
+@step_class
 class Follow(ListStep):
     """(points, their plane, the planes of two other frames) to whether each point moves along a path through those.
 

@@ -280,13 +280,13 @@ class Engine:
             held.wait = wait_for_all([held.wait, start(memory.workspace.output_in)])
 
     def _is_ready_for_verdict(self, held: _Held, newest: _Held) -> bool:
-        if not any(review.waits_for_later_pictures for review in held.reviews):
-            return True
         if held.delays is None:
             is_out_of_time = not held.settings.looks_ahead
         else:
             is_out_of_time = newest.frame.number - held.frame.number >= held.delays.veto
-        return is_out_of_time or newest.position.is_ahead_of(held.position, VETO_REACH)
+        if is_out_of_time or newest.position.is_ahead_of(held.position, VETO_REACH):
+            return True
+        return not any(review.waits_for_later_pictures for review in held.reviews)
 
     def _finish(self, held: _Held) -> None:
         job = held.job

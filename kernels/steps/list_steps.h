@@ -27,7 +27,7 @@
     X(Features) X(Convolve) X(Confine)            \
     AT2FF_BYTE_STEPS(X)                           \
     X(Profiles) X(Bridge) X(Descratch)            \
-    X(Destripe) X(Follow)                         \
+    X(Destripe) X(Transients) X(Follow)           \
     X(Streaks) X(Infill)                          \
     X(Reduce) X(Tone) X(Enlarge)
 // clang-format on

@@ -4,6 +4,76 @@
 
 namespace {
 
+template <int Bytes> AT2FF_INLINE bool are_equal(const void* one, const void* other) {
+    u8 differences = 0;
+    AT2FF_ACROSS
+    for (int i = 0; i < Bytes; ++i) differences |= static_cast<const u8*>(one)[i] ^ static_cast<const u8*>(other)[i];
+    return differences == 0;
+}
+
+// Lists the starkest repaired samples that one of two other frames lacks. It is one piece of work, for the host.
+struct Transients : Gathers {
+    static constexpr int inputs = 4;  // a plane before its repair and after; the planes of two other frames
+    static constexpr int kRun = 32;   // samples that are compared at once. Most runs have no repair
+    struct Params {
+        float least;
+    };
+
+    static AT2FF_INLINE int entries(const ListJob&) { return 1; }
+    static AT2FF_INLINE int parts(const Params&, const ListJob&) { return 1; }
+    static AT2FF_INLINE int cycles(const Params&, const ListJob& job) {
+        return job.inputs[0].height * (job.inputs[0].width / 4);
+    }
+
+    // Under 1e30 in size, and so no NaN either. It goes by the bits, as the compiler assumes finite floats.
+    template <class T> static AT2FF_INLINE bool is_ordinary(T sample) {
+        Bits bits;
+        bits.real = float(sample);
+        return !kIsFloat<T> || (bits.whole & 0x7fffffffu) < 0x7149f2cau;
+    }
+
+    // Keeps the list in order of falling size. Of equal points, the one that came first stays ahead.
+    static AT2FF_INLINE void insert(const Array& list, int x, int y, float height) {
+        int row = list.height - 1;
+        for (; row > 0 && magnitude(*at<float>(list, 2, row - 1)) < magnitude(height); --row)
+            for (int i = 0; i < 3; ++i) *at<float>(list, i, row) = *at<float>(list, i, row - 1);
+        float* entry = at<float>(list, 0, row);
+        entry[0] = float(x), entry[1] = float(y), entry[2] = height;
+    }
+
+    template <class T> static AT2FF_INLINE void consider(const Params& p, const ListJob& job, int x, int y) {
+        const T own = *at<T>(job.inputs[0], x, y), ground = *at<T>(job.inputs[1], x, y);
+        if (!is_ordinary(own) || !is_ordinary(ground)) return;
+        const float height = float(own) - float(ground), weakest = *at<float>(job.out, 2, job.out.height - 1);
+        if (magnitude(height) <= greater(p.least, magnitude(weakest))) return;
+        bool is_transient = false;
+        for (int k = 2; k < inputs; ++k) {
+            const T other = *at<T>(job.inputs[k], x, y);
+            is_transient |= is_ordinary(other) && (float(other) - float(ground)) / height < 0.5f;
+        }
+        if (is_transient) insert(job.out, x, y, height);
+    }
+
+    template <class T> static AT2FF_INLINE void list_points(const Params& p, const ListJob& job) {
+        const int width = job.inputs[0].width;
+        for (int y = 0; y < job.inputs[0].height; ++y) {
+            const T *before = at<T>(job.inputs[0], 0, y), *after = at<T>(job.inputs[1], 0, y);
+            for (int left = 0; left < width; left += kRun) {
+                if (left + kRun <= width && are_equal<kRun * sizeof(T)>(before + left, after + left)) continue;
+                for (int x = left; x < lesser(left + kRun, width); ++x)
+                    if (before[x] != after[x]) consider<T>(p, job, x, y);
+            }
+        }
+    }
+
+    static AT2FF_INLINE void run(const Params& p, const ListJob& job, int, int) {
+        for (int i = 0; i < 3 * job.out.height; ++i) *at<float>(job.out, i % 3, i / 3) = 0;
+        if (job.inputs[0].bytes == 1) list_points<u8>(p, job);
+        else if (job.inputs[0].bytes == 2) list_points<u16>(p, job);
+        else list_points<float>(p, job);
+    }
+};
+
 // For each listed point, whether two other frames have like points in line with it, and chance does not explain that.
 struct Follow : Gathers {
     static constexpr int inputs = 4;  // floats: x, y, least height with the point's sign; own plane; two other planes

@@ -13,6 +13,12 @@ template <class T> AT2FF_INLINE bool stands_out(T own, T low, T high, T floor, f
     return excess(excess(out, floor), only_if(most, wary)) > most;
 }
 
+// That share of a height, which is under 1. A whole number rounds down.
+template <class T> AT2FF_INLINE T share_of(T height, float share) {
+    if constexpr (kIsFloat<T>) return height * share;
+    else return T(unsigned(height) * u16(share * 65535.f) >> 16);
+}
+
 // Flags what is known to be no measurement: mapped defects, the invalid value, NaN and infinity.
 template <class T> struct Known : Flags {
     using In = Inputs<Input<T, T, 0>, Input<u8, u8, 0>>;
@@ -42,28 +48,36 @@ template <class T, bool Crowded> struct HotPixelsAmong : Flags {
     // What optics draw raises the nearest neighbours above the others, by a share of its height.
     static AT2FF_INLINE bool is_sharp(const Params& p, T own, T low, T high) {
         const T height = beyond(own, low, high), rough = excess(T(high - low), T(p.calm));
-        if constexpr (kIsFloat<T>) return height * p.softness >= rough;
-        else return T(unsigned(height) * u16(p.softness * 65535.f) >> 16) >= rough;
+        return share_of(height, p.softness) >= rough;
     }
 
-    // It stands out from at least one neighbour of each opposite pair.
+    // A slope hides a defect from its neighbours' span, but not from the middles of opposite ones.
+    static AT2FF_INLINE Span<T> span_of_middles(const Neighbours<T>& n) {
+        T least = midway(n.v[0], n.v[7]), most = least;
+        repeat<3>(3, [&](int i) AT2FF_LAMBDA {
+            const T middle = midway(n.v[1 + i], n.v[6 - i]);
+            least = lesser(least, middle), most = greater(most, middle);
+        });
+        return {least, most};
+    }
+
+    // It stands out from those middles, or else from all four of its nearest neighbours or all four corners.
     template <class W> static AT2FF_INLINE auto may_act(const Params& p, W w) {
         const Neighbours<T> n(w);
-        T low = greater(n.v[0], n.v[7]), high = lesser(n.v[0], n.v[7]);
-        repeat<3>(3, [&](int i) AT2FF_LAMBDA {
-            low = lesser(low, greater(n.v[1 + i], n.v[6 - i])), high = greater(high, lesser(n.v[1 + i], n.v[6 - i]));
-        });
-        return exceeds(beyond(w(0, 0), low, high), T(p.floor));
+        const auto span_of = [&](int i, int j) AT2FF_LAMBDA {
+            return Span<T>{lesser(lesser(n.v[i], n.v[7 - i]), lesser(n.v[j], n.v[7 - j])),
+                           greater(greater(n.v[i], n.v[7 - i]), greater(n.v[j], n.v[7 - j]))};
+        };
+        const Span<T> corners = span_of(0, 2), sides = span_of(1, 3), middles = span_of_middles(n);
+        const T off_level = beyond(w(0, 0), greater(corners.low, sides.low), lesser(corners.high, sides.high));
+        const T off_slope = excess(beyond(w(0, 0), middles.low, middles.high), T(p.floor));
+        return exceeds(greater(off_level, off_slope), T(p.floor));
     }
     template <class W> static AT2FF_INLINE u8 idle(const Params&, W) { return 0; }
 
     template <class W> static AT2FF_INLINE u8 at(const Params& p, W w) {
         const Neighbours<T> n(w);
-        // A slope hides a defect from its neighbours' span, but not from the middles of opposite ones.
-        T least = midway(n.v[0], n.v[7]), most = least;
-        repeat<4>(4, [&](int i) AT2FF_LAMBDA {
-            least = lesser(least, midway(n.v[i], n.v[7 - i])), most = greater(most, midway(n.v[i], n.v[7 - i]));
-        });
+        const auto [least, most] = span_of_middles(n);
         const bool is_off_slope = stands_out(w(0, 0), least, most, T(2 * T(p.floor)), 1, p.bright, p.dark);
         const u8 on_slope = is_off_slope & is_sharp(p, w(0, 0), least, most) ? 255 : 0;
         const Span<T> span = Crowded ? n.without_two_at_each_end() : n.without_one_at_each_end();
@@ -123,20 +137,20 @@ template <class T> struct Spots : Flags {
 // Flags the bright ridges that are sharper than optics can draw, and not flagged yet: particles' tracks.
 template <class T> struct Tracks : Flags {
     static constexpr int kReach = 24;
+    static constexpr float kRounding = 1e-4f;  // more than a share loses in 16 bits
     static constexpr bool searches = true, screens = true;
     using In = Inputs<Input<T, T, 3>, Input<u8, u8, 0>>;
     struct Params {
         float floor, softness, margin, keeps_flags;
     };
 
-    // It rises over the floor from level ground, and one shoulder is under half as high. The softness is never more.
+    // It rises over the floor, and its lower shoulder is as low as the softness asks.
     template <class W, class F> static AT2FF_INLINE auto may_act(const Params& p, W w, F flags) {
         const auto steep_rise = [&](int dx, int dy) AT2FF_LAMBDA {
             const T before = w(-2 * dx, -2 * dy), after = w(2 * dx, 2 * dy);
             const T rise = excess(w(0, 0), greater(before, after));
             const T shoulder = excess(lesser(w(-dx, -dy), w(dx, dy)), lesser(before, after));
-            const T foot = greater(distance(before, w(-3 * dx, -3 * dy)), distance(after, w(3 * dx, 3 * dy)));
-            return (excess(rise, shoulder) > shoulder) & (T(rise / 4) >= foot) ? rise : T(0);
+            return share_of(rise, p.softness + kRounding) >= shoulder ? rise : T(0);
         };
         const T rise = greater(steep_rise(1, 0), steep_rise(0, 1));
         return exceeds(flags(0, 0) ? T(0) : rise, T(p.floor));

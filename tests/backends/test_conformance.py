@@ -20,6 +20,7 @@ from at2ff_stream.backends.list_steps import (
     Destripe,
     Enlarge,
     ListStep,
+    Transients,
 )
 from at2ff_stream.filter.damage.blotches.kind import Blotches
 from at2ff_stream.filter.damage.columns.kind import Columns
@@ -280,6 +281,26 @@ def test_each_list_step_agrees_on_the_same_input(options, form):
         out = lane.upload("out", blank_for(step, expected))
         lane.run(step, *(lane.upload(f"input {n}", array) for n, array in enumerate(inputs)), out=out)
         assert np.abs(lane.peek(out).astype(float) - expected).max() <= allowed_difference(step, expected), step
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+def test_the_starkest_transient_points_are_listed_first_and_fixed_ones_never(options, dtype):
+    after = np.full((9, 75), 120, dtype)
+    before = after.copy()
+    before[1, :70] = 131 + np.arange(70)  # more than the list holds
+    before[8, 74], before[4, 40], before[5, 5] = 20, 250, 129  # a dark one, a fixed one and a faint one
+    other = after.copy()
+    other[4, 40] = 250
+    if dtype is np.float32:
+        before[6, :3] = np.nan, np.inf, -3e38
+
+    lane = open_backend(options["backend"], simd=options.get("simd", "auto")).lane(after.shape, dtype)
+    out = lane.buffer("out", (Transients.points, 3), np.float32)
+    planes = [lane.upload(f"input {n}", plane) for n, plane in enumerate([before, after, other, other])]
+    lane.run(Transients(least=10), *planes, out=out)
+    assert lane.peek(out).tolist() == [[74, 8, -100], *([x, 1, 11 + x] for x in range(69, 6, -1))]
+    lane.run(Transients(least=79), *planes, out=out)
+    assert lane.peek(out).tolist() == [[74, 8, -100], [69, 1, 80], *[[0, 0, 0]] * 62]
 
 
 @pytest.mark.parametrize("every", [1, 3])

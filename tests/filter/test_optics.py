@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from at2ff_stream import denoise
+from at2ff_stream.filter.damage.kind import at_once
+from at2ff_stream.filter.damage.sensor import peaks
+from at2ff_stream.filter.pictures.scale import sensor_scale
 
 
 def star_field(width, count=150, seed=0):
@@ -51,3 +54,14 @@ def test_a_mosaics_stars_stay_though_each_colour_has_one_sample_of_them_and_a_lo
     mosaic = (star_field(2.5, 0)[0] * np.tile([[1, 2], [2, 0.5]], (200, 100))).astype(np.uint16)
     mosaic[7, 9] = 60000
     assert np.argwhere(denoise(mosaic) != mosaic).tolist() == [[7, 9]]
+
+
+def test_peaks_are_the_same_however_the_work_is_divided(monkeypatch):
+    sky = star_field(2)
+    whole = at_once(peaks.measure_peaks(sky, sensor_scale(sky)))
+    monkeypatch.setattr(peaks, "_SAMPLES_IN_A_STEP", 1000)
+    monkeypatch.setattr(peaks, "_PEAKS_IN_A_STEP", 7)
+    divided = at_once(peaks.measure_peaks(sky, sensor_scale(sky)))
+    assert divided.wide == whole.wide > 50
+    assert np.array_equal(divided.width, whole.width)
+    assert np.array_equal(divided.every.heights, whole.every.heights)

@@ -88,6 +88,7 @@ _FUNCTIONS: dict[type[steps.Step], Callable[..., Any]] = {
     list_steps.FillDefects: restore.fill_defects,
     list_steps.Profiles: lines.profiles,
     list_steps.Destripe: lines.destripe,
+    list_steps.Transients: points.transients,
     list_steps.Follow: points.follow,
     list_steps.Bridge: lines.bridge,
     list_steps.Descratch: lines.descratch,

@@ -2,9 +2,27 @@
 
 import numpy as np
 
-from at2ff_stream.backends.list_steps import Follow
+from at2ff_stream.backends.list_steps import Follow, Transients
 from at2ff_stream.backends.numpy.windows import NEIGHBOURS
 from at2ff_stream.backends.samples import Array
+
+
+def transients(step: Transients, before: Array, after: Array, one: Array, other: Array) -> Array:
+    y, x = np.nonzero(before != after)
+    own, ground, *others = (_ordinary(plane[y, x]) for plane in (before, after, one, other))
+    heights = own - ground
+    with np.errstate(over="ignore"):
+        is_transient = np.any([(samples - ground) / heights < 0.5 for samples in others], axis=0)
+    points = np.column_stack([x, y, heights])[is_transient & (abs(heights) > np.float32(step.least))]
+    starkest = points[np.argsort(-abs(points[:, 2]), kind="stable")[: step.points]]
+    return np.pad(starkest, ((0, step.points - len(starkest)), (0, 0)))
+
+
+def _ordinary(samples: Array) -> Array:
+    """As floats, with NaN in place of any that is huge or infinite."""
+    floats = samples.astype(np.float32)
+    with np.errstate(invalid="ignore"):  # signalling NaN
+        return np.where(abs(floats) < np.float32(1e30), floats, np.float32(np.nan))
 
 
 def follow(step: Follow, points: Array, own: Array, first: Array, second: Array) -> Array:

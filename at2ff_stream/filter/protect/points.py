@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from at2ff_stream.backends import samples
-from at2ff_stream.backends.list_steps import Follow
+from at2ff_stream.backends.list_steps import Follow, Transients
 from at2ff_stream.backends.protocol import Lane
 from at2ff_stream.backends.samples import Array
 
 _LEAST_HEIGHT = 5  # standard deviations of the noise, of a point in another frame
 _FAINTEST = 0.2  # the share of a point's height that it still has when it straddles four samples
-_MOST_POINTS = 64  # of a frame that are followed, the starkest first
 _MOST_CHANCE = 0.05  # that as many unrelated points would line up
 _NO_SAMPLES = np.zeros(0, int), np.zeros(0, int)
 
@@ -44,18 +43,15 @@ class PointFollower:
     def note(self, number: int, before: Array) -> None:
         self._sources[number] = samples.loaded(before)
 
-    def moving_points(self, number: int, changed: Array, after: Array, noise: float) -> tuple[Array, Array]:
-        """The rows and columns of the repaired samples that belong to moving points. Pictures ask in order.
-
-        `changed` numbers the repaired samples in reading order.
-        """
+    def moving_points(self, number: int, after: Array, noise: float) -> tuple[Array, Array]:
+        """The rows and columns of the repaired samples that belong to moving points. Pictures ask in order."""
         self._sources = {other: plane for other, plane in self._sources.items() if other >= number - self._reach}
         before = self._sources[number]
         others = {other - number: plane for other, plane in self._sources.items() if other != number}
         searches = [search for search in _SEARCHES if search.first in others and search.second in others]
-        if not (searches and len(changed)):
+        if not searches:
             return _NO_SAMPLES
-        points = _transient_points(before, changed, samples.loaded(after.take(changed)), others, noise)
+        points = self._transient_points(before, after, others[min(others)], others[max(others)], noise)
         if not len(points):
             return _NO_SAMPLES
 
@@ -65,27 +61,14 @@ class PointFollower:
             self._lane.run(step, points, before, others[first], others[second], out=out)
         return _with_shoulders(points[answers.any(axis=(0, 2))], before) if answers.any() else _NO_SAMPLES
 
-
-def _transient_points(before: Array, changed: Array, ground: Array, others: dict[int, Array], noise: float) -> Array:
-    """`Follow`'s list of the repaired samples that the earliest or the latest of the other frames lacks.
-
-    So fixed defects drop out. `ground` is what the repairs have put in place of the changed samples.
-    """
-    ground = ground.astype(np.float32)
-    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):  # what was not finite stays repaired
-        heights = before.take(changed) - ground
-        is_transient = np.zeros(len(changed), bool)
-        for offset in {min(others), max(others)}:
-            is_transient |= (others[offset].take(changed) - ground) / heights < 0.5
-        sizes = abs(heights)
-        kept = np.flatnonzero(is_transient & (sizes > _LEAST_HEIGHT * noise) & (sizes < np.inf))
-    if len(kept) > _MOST_POINTS:
-        kept = kept[sizes[kept] >= np.sort(sizes[kept])[-_MOST_POINTS]][:_MOST_POINTS]
-
-    points = np.empty((len(kept), 3), np.float32)
-    points[:, 1], points[:, 0] = np.divmod(changed[kept], before.shape[1])
-    points[:, 2] = np.copysign(np.maximum(_FAINTEST * sizes[kept], _LEAST_HEIGHT * noise), heights[kept])
-    return points
+    def _transient_points(self, before: Array, after: Array, earliest: Array, latest: Array, noise: float) -> Array:
+        """`Follow`'s list of the repaired samples that one of the other frames lacks. So fixed defects drop out."""
+        listed, least = np.empty((Transients.points, 3), np.float32), _LEAST_HEIGHT * noise
+        self._lane.run(Transients(least=least), before, self._lane.ahead(after), earliest, latest, out=listed)
+        points = listed[: np.count_nonzero(listed[:, 2])]
+        heights = points[:, 2]
+        np.copysign(np.maximum(_FAINTEST * abs(heights), least), heights, out=heights)
+        return points
 
 
 def _with_shoulders(points: Array, plane: Array) -> tuple[Array, Array]:

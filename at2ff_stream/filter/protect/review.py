@@ -1,5 +1,6 @@
 """The review of one frame's repairs: which tests have a say in them, and putting back what they find to be subject."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
@@ -144,17 +145,17 @@ class _PointReview(Review):
         self._noise = picture.planes[picture.main_plane].scale.noise
         self._number = number
         self._follower = follower
-        self._changed = np.zeros(0, int)
 
     def note(self) -> None:
         super().note()
-        before, after = self._before[self._main_plane], self._after[self._main_plane]
-        self._follower.note(self._number, before)
-        self._changed = np.flatnonzero(before != after)
-        self.waits_for_later_pictures = len(self._changed) > 0
+        self._follower.note(self._number, self._before[self._main_plane])
+
+    @functools.cached_property
+    def waits_for_later_pictures(self) -> bool:  # type: ignore[override]
+        return not np.array_equal(self._before[self._main_plane], self._after[self._main_plane])
 
     def _subject(self) -> list[tuple[Array, Array]]:
-        y, x = self._follower.moving_points(self._number, self._changed, self._after[self._main_plane], self._noise)
+        y, x = self._follower.moving_points(self._number, self._after[self._main_plane], self._noise)
         shape = self._before[self._main_plane].shape
         return [(y, x) for plane in self._before if plane.shape == shape] if len(y) else []
 

@@ -39,7 +39,9 @@ class BlinkMeter:
         if np.array_equal(rows := some_rows(plane), self._last_rows):
             return
         self._last_rows = rows.copy()
-        change = np.subtract(self._finite(plane), self._origin, out=self._change, dtype=np.float32)
+        change = self._change
+        change[...] = self._finite(plane)
+        change -= self._origin
         self._sums[self.frames % 2] += change
         self._sums_of_squares[self.frames % 2] += np.square(change, out=change)
         self.frames += 1
@@ -55,6 +57,7 @@ class BlinkMeter:
         # Where photons are counted, most pixels stay at zero. So the mean of all is a floor, and so is one count.
         usual = max(float(of_even[::5, ::5].mean() + of_odd[::5, ::5].mean()) / 2, 0 if self._is_float else 1)
         in_even, in_odd = (variances[1:-1, 1:-1] > _VARIANCE_RATIO * usual for variances in (of_even, of_odd))
+        yield
         y, x = (places + 1 for places in true_places(in_even & in_odd))
         by_chance = np.count_nonzero(in_even) * np.count_nonzero(in_odd) / in_even.size  # of being hit in both
         if len(y) < 5 * by_chance + 10 * by_chance**0.5:

@@ -23,6 +23,8 @@ _LEAST_TRACK = 25  # the same. The scene's own thin lines are seldom so stark, a
 _FAINTEST_SHOULDER = 0.02  # of a peak's height. A sensor's crosstalk gives less
 _REACH = 3  # of the window around a peak
 _MOST_PEAKS = 5000  # that are measured in a picture
+# So much is measured in one frame of a stream. A large plane's bands are larger, so that it is not long in the work.
+_SAMPLES_IN_A_STEP, _MOST_BANDS, _PEAKS_IN_A_STEP = 170_000, 4, 800
 _RING = np.abs(np.indices((2 * _REACH + 1,) * 2) - _REACH).max(axis=0).ravel()  # of each sample of the window
 
 
@@ -61,46 +63,87 @@ def pool_peaks(planes: Sequence[Peaks]) -> Peaks:
     return Peaks(size, lone, wide, on_tracks, cells, light, sharpness, widths, every)
 
 
+class _Shapes(NamedTuple):
+    """The arrays have an entry for each local maximum. Heights are over the ground around it."""
+
+    heights: Array
+    is_peak: Array
+    is_wide: Array
+    is_on_a_track: Array
+    light: Array  # the sum of its window
+    sharpness: Array  # as in `Peaks`
+    widths: Array  # likewise
+    has_shoulders: Array  # as in `EveryPeak`
+
+
 def measure_peaks(plane: Array, scale: Scale) -> InSteps[Peaks]:
-    yield
-    y, x = _local_maxima(plane, _LEAST_PEAK * scale.noise)
+    y, x = yield from _local_maxima_by_bands(plane, _LEAST_PEAK * scale.noise)
     if not len(y):
         none = np.zeros(0)
         return Peaks(plane.size, 0, 0, 0, 0, 0, none, none, EveryPeak(none, none, none, np.zeros((0, 2), bool)))
-    yield
     step = len(y) // _MOST_PEAKS + 1
     y, x = y[::step], x[::step]
-    windows = sliding_window_view(plane, (2 * _REACH + 1,) * 2)[y, x].reshape(len(y), -1).astype(np.float64)
-    windows -= _medians(windows[:, _RING == _REACH])[:, None]
-    noise = np.maximum(1.48 * _medians(abs(windows[:, _RING == _REACH])), scale.noise)
+    batches = []
+    for start in range(0, len(y), _PEAKS_IN_A_STEP):
+        yield
+        batch = slice(start, start + _PEAKS_IN_A_STEP)
+        batches.append(_shapes_at(plane, y[batch], x[batch], scale.noise))
 
     yield
+    shapes = _Shapes(*map(np.concatenate, zip(*batches, strict=True)))
+    cell_numbers = y // CELL * plane.shape[1] + x // CELL
+    per_light = step / max(_light_above_the_median(plane), scale.noise)
+    every = shapes.heights / scale.noise, shapes.sharpness, per_light * shapes.heights, shapes.has_shoulders
+    return Peaks(
+        size=plane.size,
+        lone=step * int(np.sum(shapes.is_peak & ~shapes.is_wide)),
+        wide=step * int(shapes.is_wide.sum()),
+        on_tracks=step * int(shapes.is_on_a_track.sum()),
+        cells=len(np.unique(cell_numbers[shapes.is_wide])),
+        light=per_light * float(shapes.light[shapes.is_wide].sum()),
+        sharpness=shapes.sharpness[shapes.is_wide].clip(0, 1e6),
+        width=shapes.widths[shapes.is_wide],
+        every=EveryPeak(*(column[shapes.is_peak] for column in every)),
+    )
+
+
+def _shapes_at(plane: Array, y: Array, x: Array, least_noise: float) -> _Shapes:
+    """`y` and `x` are the corners of the windows around some local maxima."""
+    windows = sliding_window_view(plane, (2 * _REACH + 1,) * 2)[y, x].reshape(len(y), -1).astype(np.float64)
+    windows -= _medians(windows[:, _RING == _REACH])[:, None]
+    noise = np.maximum(1.48 * _medians(abs(windows[:, _RING == _REACH])), least_noise)
+
     heights = windows[:, _RING == 0][:, 0]
     neighbours = np.sort(windows[:, _RING == 1], axis=1)
     second_lowest, second_highest = neighbours[:, 1], neighbours[:, -2]
     is_peak = heights > _LEAST_PEAK * noise
-    is_wide = is_peak & (second_highest > LEAST_SHOULDER * noise)
-    sharpness = (heights - second_highest) / np.maximum(second_highest - second_lowest, noise)
-    cell_numbers = y // CELL * plane.shape[1] + x // CELL
-    per_light = step / max(_light_above_the_median(plane), scale.noise)
+    widths = _widths(windows, np.maximum(heights, noise))
+
     _, above, _, left, right, _, below, _ = windows[:, _RING == 1].T
     shoulders = np.column_stack([np.maximum(left, right), np.maximum(above, below)])
     has_shoulders = shoulders > np.maximum(LEAST_SHOULDER * noise, _FAINTEST_SHOULDER * heights)[:, None]
     has_shoulders &= (windows[:, _RING == 2].max(axis=1) < heights / 4)[:, None]  # or it is a part of a track
-    every = heights / scale.noise, sharpness, per_light * heights, has_shoulders
-    widths = _widths(windows, np.maximum(heights, noise))
-    is_on_a_track = (heights > _LEAST_TRACK * noise) & (second_highest > heights / 4) & (widths <= NARROWEST)
-    return Peaks(
-        size=plane.size,
-        lone=step * int(np.sum(is_peak & ~is_wide)),
-        wide=step * int(is_wide.sum()),
-        on_tracks=step * int(is_on_a_track.sum()),
-        cells=len(np.unique(cell_numbers[is_wide])),
-        light=per_light * float(windows[is_wide].sum()),
-        sharpness=sharpness[is_wide].clip(0, 1e6),
-        width=widths[is_wide],
-        every=EveryPeak(*(column[is_peak] for column in every)),
+    return _Shapes(
+        heights=heights,
+        is_peak=is_peak,
+        is_wide=is_peak & (second_highest > LEAST_SHOULDER * noise),
+        is_on_a_track=(heights > _LEAST_TRACK * noise) & (second_highest > heights / 4) & (widths <= NARROWEST),
+        light=windows.sum(axis=1),
+        sharpness=(heights - second_highest) / np.maximum(second_highest - second_lowest, noise),
+        widths=widths,
+        has_shoulders=has_shoulders,
     )
+
+
+def _local_maxima_by_bands(plane: Array, least_height: float) -> InSteps[tuple[Array, Array]]:
+    rows = max(_SAMPLES_IN_A_STEP // plane.shape[1], len(plane) // _MOST_BANDS + 1)
+    corners = []
+    for top in range(0, len(plane), rows):
+        yield
+        y, x = _local_maxima(plane[top : top + rows + 2 * _REACH], least_height)
+        corners.append((top + y, x))
+    y, x = map(np.concatenate, zip(*corners, strict=True))
+    return y, x
 
 
 def _local_maxima(plane: Array, least_height: float) -> tuple[Array, Array]:
