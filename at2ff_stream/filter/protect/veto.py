@@ -175,6 +175,8 @@ def _p_in_a_crowd(pool: _Pool, shape: tuple[int, int], has_clusters: bool) -> Ar
 
 def _p_in_a_flock(pool: _Pool) -> Array:
     """That as many of the like marks around each fly on paths. Those come several at a time."""
+    if not pool.flies.any():
+        return np.ones(len(pool.flies))
     own, other = _like_pairs(_FLOCK_RADIUS, pool.centres, pool.classes)
     like = 1 + np.bincount(own, minlength=len(pool.flies))
     flying = pool.flies + np.bincount(own, pool.flies[other], len(pool.flies))
