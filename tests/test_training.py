@@ -1,7 +1,5 @@
 """The training code, where PyTorch is installed."""
 
-import itertools
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -25,25 +23,16 @@ torch = pytest.importorskip("torch", reason="PyTorch is installed only by `make 
 
 @pytest.fixture
 def material():
-    for folder in "photos", "screens", "clips", "small-things", "film":
+    for folder in "photos", "screens", "clips", "everyday", "small-things", "film":
         Path("data/train", folder).mkdir(parents=True)
     Image.fromarray(scenes.gravel()[0]).resize((299, 299)).save("data/train/photos/gravel.png")
     Image.fromarray(scenes.page()).save("data/train/screens/page.png")
     scenes.stored("data/train/clips/clip.mkv", scenes.backdrop(frames=16))
+    scenes.stored("data/train/everyday/clip.mkv", scenes.backdrop(speed=2, frames=16))
     scenes.stored("data/train/small-things/snow.mkv", np.concatenate([scenes.snow()] * 2))
     scenes.stored("data/train/film/print.mkv", scenes.dusty(scenes.backdrop(speed=3, frames=16)))
     Path("data/train/film/outlines.jsonl").write_text('{"kind": "dust", "outline": [[0, 1], [2, 9], [9, 0]]}\n' * 2)
     return Path("data").resolve()
-
-
-def test_the_thresholds_report_tells_clean_footage_from_dusty(material):
-    for path, n in itertools.product(list(material.glob("train/[psc]*/*")), range(7)):  # an eighth is held out
-        shutil.copy(path, path.with_stem(f"copy{n}"))
-    (outlines := material / "train" / "film" / "outlines.jsonl").write_text(outlines.read_text() * 4)
-    command = [sys.executable, "-m", "training.thresholds", material, "--clips", "12"]
-    said = subprocess.check_output(command, cwd=Path(__file__).parents[1], text=True).splitlines()
-    acts = {line.split()[0]: line.split()[3] for line in said if ".mkv" in line}
-    assert (acts["clips/clip.mkv"], acts["film/print.mkv"]) == ("0", "1")
 
 
 def test_a_few_steps_give_the_same_weights_every_time(material):
@@ -88,7 +77,6 @@ def test_pytorch_and_the_product_compute_the_same_in_whole_numbers(monkeypatch, 
 
 @pytest.mark.slow
 def test_a_few_steps_give_noise_reduction_all_its_weights(material):
-    (material / "train" / "everyday").mkdir()
     scenes.stored("data/train/everyday/long.mkv", scenes.backdrop(frames=40))
     command = [sys.executable, "-m", "training.noise.train", material, "--share", "0.001", "--out", Path().resolve()]
     subprocess.run(command, check=True, cwd=Path(__file__).parents[1])

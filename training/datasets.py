@@ -40,15 +40,15 @@ _DRAWINGS = {
 FOR_CLASSIFIER = Recipe(
     side=224,
     frames=5,
-    scenes={"footage": 2, "photograph": 4.5, **_DRAWINGS},
+    scenes={"footage": 5, "photograph": 4.5, **_DRAWINGS},
     kinds={
         "none": 9,
         "hot": 1.6,
         "stuck": 0.9,
-        "radiation": 1.3,
+        "radiation": 1.5,
         "sparkles": 1,
         "dust": 1.5,
-        "film": 1.7,
+        "film": 2.4,
         "rescaled": 0.7,
         "salt": 1,
         "dense": 0.7,

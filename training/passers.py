@@ -107,10 +107,14 @@ def splashes(chance: Chance, clip: Array) -> None:
         paint(frame, region * blurred(cover, softness), colour)
 
 
-def sparks(chance: Chance, clip: Array) -> None:
-    """They fly from a source whose glare flickers, as from a welder, a grinder or a firework."""
+def sparks(chance: Chance, clip: Array, haste: float = 1) -> None:
+    """They fly from a source whose glare flickers, as from a welder, a grinder or a firework.
+
+    `haste` makes them so many times faster, and the exposure as much shorter.
+    """
     side, source = clip.shape[1], chance.uniform(-0.4, 1.4, 2) * clip.shape[1]
     count, speed, shutter = chance.between(20, 400), chance.spread(6, 70), chance.one_of([0.1, 0.3, 0.5, 1])
+    speed, shutter = speed * haste, shutter / haste
     angles, births = chance.uniform(0, 6.28, count), chance.uniform(-8, len(clip), count)
     velocities = (speed * np.exp(chance.normal(0, 0.5, count)))[:, None] * np.c_[np.cos(angles), np.sin(angles)]
     widths, glows = chance.spread(0.8, 3) * chance.uniform(0.5, 1.5, count), chance.uniform(0.2, 1.3, count)

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from training import drawings, film, passers
+from training import drawings, film, particles, passers
 from training.cameras import AdaptiveCamera
 from training.chance import Array, Chance, T, blurred, resized
 
@@ -20,7 +20,7 @@ _PASSERS = {
     passers.balls: 0.08,
     passers.rain: 0.06,
     passers.splashes: 0.06,
-    passers.sparks: 0.06,
+    passers.sparks: 0.1,
     passers.creatures: 0.07,
     passers.drifting_stars: 0.05,
     passers.timestamp: 0.13,
@@ -28,7 +28,9 @@ _PASSERS = {
     passers.flash: 0.04,
     passers.bars: 0.05,
 }
-FOLDERS = ("photos", "screens", "clips", "small-things", "film")
+# Only their motion tells these from damage, so a single picture gets none.
+_PARTICLES = {particles.confetti: 0.025, particles.fireworks: 0.02}
+FOLDERS = ("photos", "screens", "clips", "everyday", "small-things", "film")
 
 
 class Library:
@@ -90,7 +92,7 @@ def _photograph(chance: Chance, library: Library, side: int) -> Array:
         picture = _square(chance, [photo], side, chance.uniform(1.5, 2.3))[0]
     else:
         picture = _square(chance, [photo[: max(side, 299), : max(side, 299)]], side, shrink)[0]
-    if chance.maybe(0.15):
+    if chance.maybe(0.2):
         picture = drawings.pebbled(chance, picture)
     if chance.maybe(0.12):  # at night, when only glints and lamps are left
         picture = 255 * (picture / 255) ** chance.uniform(2, 5)
@@ -213,7 +215,7 @@ def scene(
     if frames > 1 and chance.maybe(0.05):
         cut = chance.between(1, frames - 1)
         clip[cut:] = _footage(chance, library.runs["footage"], side, frames - cut, hurry)
-    for passer, probability in _PASSERS.items():
+    for passer, probability in (_PASSERS | (_PARTICLES if frames > 1 else {})).items():
         if chance.maybe(probability / (3 if is_old else 1)):
             passer(chance, clip)
     if is_old:

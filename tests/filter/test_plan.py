@@ -60,8 +60,8 @@ def test_no_votes_no_work_and_no_doubt():
     assert (plan.damage, plan.doubts) == (set(), set())
 
 
-def test_a_little_dirt_in_every_picture_is_proof_and_two_specks_are_a_doubt():
-    dirty, unsure = decide(shot("film", [1, 2, 1, 1, 2, 1]), AUTO), decide(shot("film", [0, 2, *[0] * 14]), AUTO)
+def test_a_little_dirt_in_every_picture_is_proof_and_one_speck_is_a_doubt():
+    dirty, unsure = decide(shot("film", [1, 2, 1, 1, 2, 1]), AUTO), decide(shot("film", [1, *[0] * 15]), AUTO)
     assert (dirty.damage, dirty.findings[Specks].extent, dirty.doubts) == ({"dust"}, "changes", set())
     assert (unsure.damage, unsure.doubts) == (set(), {"dust"})
 
@@ -131,14 +131,14 @@ def test_fixed_defects_are_repaired_where_they_recur():
     }
 
 
-@pytest.mark.parametrize(("voted", "noise"), [(0.9, {0: ImpulseNoise("exact", (0, 255))}), (0.1, {})])
+@pytest.mark.parametrize(("voted", "noise"), [(0.9, {0: ImpulseNoise("exact", (0, 255))}), (0.02, {})])
 def test_dense_spikes_go_to_the_rules_only_if_the_classifier_agrees(voted, noise):
     assert noise_of(decide(shot("salt", [0] * 3, SALTED, voted), AUTO)) == noise
 
 
 def test_spiky_hot_pixels_go_to_the_restorer_and_not_to_the_rules():
     spikes = Spikes(640 * 480, 200, 0.0007, 180, 9, strays=200)
-    plan = decide(shot("hot", [20] * 3, spikes, 1), AUTO)
+    plan = decide(shot("hot", [20] * 3, spikes, 1, same_places=True), AUTO)
     assert (noise_of(plan), plan.damage) == ({}, {"hot"})
 
 

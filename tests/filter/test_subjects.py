@@ -107,6 +107,20 @@ def test_a_moving_point_stays_in_a_measurement_and_hot_pixels_go(sigma, speed, r
     assert result[:, is_hot].max() < 1100
 
 
+def test_a_few_hot_pixels_stay_repaired_in_a_stream_whose_own_specks_outrank_them():
+    random, shape = np.random.default_rng(0), (720, 1280)
+    lamps = cv2.GaussianBlur(np.float32(random.random(shape) < 0.0001), (0, 0), 1.3)
+    is_hot = np.zeros(shape, bool)
+    is_hot[90::180, 150::320] = True
+    hot = 95 * cv2.filter2D(is_hot.astype(np.float32), -1, np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 4)
+    denoiser = Denoiser()
+    for time in range(7):
+        clean_frame = textured(*shape, 2 * time) // 8 + 30 + 1600 * np.roll(lamps, 2 * time, axis=1)
+        result = denoiser((clean_frame + hot).clip(0, 255).astype(np.uint8))
+    assert denoiser.damage == {"hot"}
+    assert np.median((result - clean_frame)[is_hot]) < 15
+
+
 def test_a_field_of_stars_one_sample_wide_is_left_with_a_hint_unless_hot_pixels_are_named():
     random = np.random.default_rng(0)
     light = sum(min(150 / random.random(), 3e4) * star(*random.uniform(4, 124, 2), 0.25) for _ in range(120))
@@ -123,3 +137,10 @@ def test_a_stream_goes_on_when_it_first_shows_pulldown_at_a_height_that_16_does_
     clip = np.array(fields[::2])
     clip[:, 1::2] = np.array(fields[1::2])[:, 1::2]
     assert np.array_equal(as_a_stream(clip), clip)
+
+
+def test_what_a_median_leaves_of_dense_salt_is_not_taken_for_dust():
+    truth, random, denoiser = textured(432, 768) // 2, np.random.default_rng(0), Denoiser()
+    for _ in range(7):
+        denoiser(np.where(random.random(truth.shape) < 0.1, np.uint8(255), truth))
+        assert denoiser.damage == {"salt"}

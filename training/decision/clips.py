@@ -13,7 +13,7 @@ import av
 import cv2
 import numpy as np
 
-from training import damage, film, flaws, lookalikes, passers
+from training import damage, film, flaws, lookalikes, particles, passers
 from training.chance import Array, Chance
 from training.datasets import FOR_CLASSIFIER
 from training.examples import TO_LIMITED_YUV, TO_YUV, Planes, encoded, to_planes
@@ -96,6 +96,9 @@ def _excerpt(chance: Chance, frames: list[Array]) -> Array:
 def _with_damage(chance: Chance, clip: Array, kind: str, dirt: film.Dirt) -> Array:
     if kind == "none":
         return clip
+    if kind == "mixed":
+        with_defects = _with_damage(chance, clip, chance.one_of(["hot", "hot", "stuck"]), dirt).clip(0, 255)
+        return _with_damage(chance, with_defects, chance.one_of(["dust", "dust", "sparkles", "radiation"]), dirt)
     if kind == "dense":
         return damage.impulses(chance, clip, chance.one_of([chance.spread(0.03, 0.3), chance.uniform(0.2, 0.95)]))
     if kind == "blotches":
@@ -188,13 +191,31 @@ def at_full_size(seed: tuple[int, int], footage: Footage, frames: list[Array], d
     return Clip(path, footage.repository, kind)
 
 
+def with_mixed_damage(
+    seed: tuple[int, int], footage: Footage, frames: list[Array], dirt: film.Dirt, folder: Path
+) -> Clip:
+    """Writes an excerpt with both fixed and transient specks. Otherwise each would count against the other."""
+    chance, path = Chance(8, *seed), folder / "mixed-{}-{}.mkv".format(*seed)
+    _write(chance, _excerpt(chance, frames), "mixed", dirt, path)
+    return Clip(path, footage.repository, "mixed")
+
+
 def with_sparks(seed: tuple[int, int], footage: Footage, frames: list[Array], dirt: film.Dirt, folder: Path) -> Clip:
     """Writes an excerpt with drawn sparks in an unsteady light. Little of the real footage has any."""
     chance = Chance(4, *seed)
     clip, path = _excerpt(chance, frames), folder / "sparks-{}-{}.mkv".format(*seed)
-    passers.sparks(chance, clip)
+    passers.sparks(chance, clip, haste=1 + seed[1] // 2 * 2)  # from the third variant on, they outrun any search
     clip *= np.exp(chance.normal(0, chance.spread(0.005, 0.1), (len(clip), 1, 1, 1)))
     _write(chance, clip, "none", dirt, path)
+    return Clip(path, footage.repository, footage.damage, is_drawn=True)
+
+
+def with_particles(seed: tuple[int, int], footage: Footage, frames: list[Array], dirt: film.Dirt, folder: Path) -> Clip:
+    """Writes an excerpt with drawn flurries, confetti or fireworks. Little of the real footage has any."""
+    chance = Chance(7, *seed)
+    clip, path = _excerpt(chance, frames), folder / "particles-{}-{}.mkv".format(*seed)
+    chance.one_of([particles.flurries, particles.confetti, particles.fireworks])(chance, clip)
+    _write(chance, clip.clip(0, 255), "none", dirt, path)
     return Clip(path, footage.repository, footage.damage, is_drawn=True)
 
 

@@ -12,14 +12,20 @@ from training.decision.clips import Clip
 from training.scenes import Library
 
 _VARIANTS_OF_FOOTAGE = 24
-# What writes the clips with each drawn subject, and how many of them each piece of footage gives.
-_DRAWN = {"sparks": (clips.with_sparks, 2), "masts": (clips.with_masts, 2), "stripes": (clips.with_stripes, 1)}
+# What writes the clips with each drawn subject or with mixed damage, and how many of them each piece of footage gives.
+_SPECIAL = {
+    "sparks": (clips.with_sparks, 4),
+    "particles": (clips.with_particles, 1),
+    "mixed": (clips.with_mixed_damage, 2),
+    "masts": (clips.with_masts, 2),
+    "stripes": (clips.with_stripes, 1),
+}
 _LARGE_SIDE, _LARGE_VARIANTS = 700, 2  # of footage that is at least so many pixels high and wide
 _BATCHES_OF_SCENES, _BATCHES_OF_STILLS, _IN_A_BATCH = 70, 200, 20
 
 
 class Batch(NamedTuple):
-    source: str  # "footage", "large", "scenes", "stills", or a drawn subject
+    source: str  # "footage", "large", "scenes", "stills", or one of the special kinds
     number: int
 
     @property
@@ -32,7 +38,7 @@ def batches(data: Path) -> list[Batch]:
     counts = {
         "footage": footage,
         "large": footage,
-        **dict.fromkeys(_DRAWN, footage),
+        **dict.fromkeys(_SPECIAL, footage),
         "scenes": _BATCHES_OF_SCENES,
         "stills": _BATCHES_OF_STILLS,
     }
@@ -65,8 +71,8 @@ def _written(batch: Batch, data: Path, folder: Path) -> list[Clip]:
     if batch.source == "large":
         count = _LARGE_VARIANTS if min(frames[0].shape[:2]) >= _LARGE_SIDE else 0
         return [clips.at_full_size((batch.number, n), footage, frames, library.dirt, folder) for n in range(count)]
-    if batch.source in _DRAWN:
-        write, count = _DRAWN[batch.source]
+    if batch.source in _SPECIAL:
+        write, count = _SPECIAL[batch.source]
         return [write((batch.number, n), footage, frames, library.dirt, folder) for n in range(count)]
     seeds_of_variants = [(batch.number, variant) for variant in range(_VARIANTS_OF_FOOTAGE)]
     variants = [clips.from_footage(seed, footage, frames, library.dirt, folder) for seed in seeds_of_variants]

@@ -18,7 +18,7 @@ from training.decision.levels import CleanClips, levels_for
 FOLDS = 6
 # How much a clip counts. It is 1 for one that was given damage.
 _IF_CLEAN, _IF_AS_IT_CAME = 3, 2
-_IF_FILM = 3  # real dirt is fainter than any other damage, and only two films have it
+_IF_FILM = 6  # real dirt is fainter than any other damage, and only two films have it
 
 
 def fold_of(repository: str) -> int:

@@ -28,14 +28,14 @@ class Truth(NamedTuple):
 
 _TRANSIENT, _FIXED, _DIRT = {"sparkles", "radiation", "salt", "rescaled"}, {"hot", "stuck"}, {"dust", "film"}
 TRUTHS = {
-    "transient specks": Truth(_TRANSIENT | _DIRT, either={"dense", "blotches", "dropouts"}),
-    "many specks": Truth(_TRANSIENT | _DIRT, either=_FIXED | {"dense", "blotches", "dropouts"}),
-    "fixed specks": Truth(_FIXED, either={"dense"}),
-    "specks": Truth(_TRANSIENT | _FIXED, either=_DIRT | {"dense", "blotches", "dropouts"}),
-    "dirt": Truth(_DIRT, either=_TRANSIENT | _FIXED | {"dense", "blotches"}),
-    "soft specks": Truth(_DIRT, either=_TRANSIENT | _FIXED | {"dense", "blotches"}),
-    "impulses": Truth({"salt", "dense"}, either={"stuck"}),
-    "blotches": Truth({"blotches"}, either=_DIRT | {"dense"}),
+    "transient specks": Truth(_TRANSIENT | _DIRT | {"mixed"}, either={"dense", "blotches", "dropouts"}),
+    "many specks": Truth(_TRANSIENT | _DIRT | {"mixed"}, either=_FIXED | {"dense", "blotches", "dropouts"}),
+    "fixed specks": Truth(_FIXED | {"mixed"}, either={"dense"}),
+    "specks": Truth(_TRANSIENT | _FIXED | {"mixed"}, either=_DIRT | {"dense", "blotches", "dropouts"}),
+    "dirt": Truth(_DIRT, either=_TRANSIENT | _FIXED | {"mixed", "dense", "blotches"}),
+    "soft specks": Truth(_DIRT, either=_TRANSIENT | _FIXED | {"mixed", "dense", "blotches"}),
+    "impulses": Truth({"salt", "dense"}, either={"stuck", "mixed"}),
+    "blotches": Truth({"blotches"}, either=_DIRT | {"mixed", "dense"}),
     "dropouts": Truth({"dropouts"}, either={"dense"}),
     "scratches": Truth({"scratches"}, either={"film", "dense"}),
     "standing lines": Truth({"scratches", "columns"}, either={"film", "dense"}),

@@ -14,8 +14,8 @@ from training.decision.labels import Table
 # The share of the clean clips in which each model may start a repair. Most of those clips are small excerpts, with
 # grain or sped up, which are mistaken more often than footage as it comes.
 _FALSE_STARTS = {
-    "transient specks": 0.0022,
-    "many specks": 0.0003,
+    "transient specks": 0.0065,
+    "many specks": 0.00013,
     "specks": 0.0005,
     "dirt": 0.002,
     "soft specks": 0.01,
@@ -25,7 +25,7 @@ _FALSE_STARTS = {
 _OTHER_FALSE_STARTS = 0.001
 # Where a stream's share differs. It can wait for more proof of specks, while at a file's share it would leave larger
 # damage for a long time.
-_FALSE_STARTS_IN_A_STREAM = {"transient specks": 0.0012, "scratches": 0.002, "blotches": 0.0012}
+_FALSE_STARTS_IN_A_STREAM = {"transient specks": 0.0035, "many specks": 0.0002, "scratches": 0.002, "blotches": 0.0012}
 _HINTS_FOR_EACH_START = 6
 _IF_DRAWN = 12  # times as many of the drawn subjects may be mistaken, as they were chosen to look like damage
 _KEPT_IF_CLEAN = 0.15  # the share of clean shots that do not end a repair that is under way
@@ -33,7 +33,7 @@ _TAIL = 20  # clean clips with the highest scores, whose fall-off gives a level 
 _LEAST_START, _LEAST_HINT = 0.0, -2.0  # log odds, however far below them the clean clips are
 _LEAST_HYSTERESIS = 3  # log odds from starting down to stopping
 _LEAST_SUM = 1.0
-_DRIFTS_TRIED = np.arange(0, 4, 0.5)  # above the least
+_DRIFTS_TRIED = np.arange(0, 4, 0.125)  # above the least
 
 
 class Levels(NamedTuple):

@@ -45,7 +45,8 @@ def decide(evidence: Evidence, settings: Settings, context: Plan | None = None, 
     small, small_verdicts = _Proposed({}, frozenset()), {}
     if (copies := evidence.of_small_copies) and (full.hides_other_kinds or not evidence.are_copies_despiked):
         small_verdicts = verdicts_on(copies, context.verdicts_on_small_copies, context.damage_in_copies, models)
-        full, small = _shared_out(full, _proposed(Case(copies, settings, small_verdicts, context.on_small_copies)))
+        small = _proposed(Case(copies, settings, small_verdicts, context.on_small_copies))
+        full, small = _shared_out(full, small, evidence.are_copies_despiked)
 
     proposals, damage = [*full.proposals.values(), *small.proposals.values()], full.names | small.names
     return Plan(
@@ -76,12 +77,14 @@ def _proposed(case: Case) -> _Proposed:
     return _Proposed(proposals, frozenset(doubts))
 
 
-def _shared_out(full: _Proposed, small: _Proposed) -> tuple[_Proposed, _Proposed]:
+def _shared_out(full: _Proposed, small: _Proposed, is_despiked: bool) -> tuple[_Proposed, _Proposed]:
     """Which repairs are made in the frames themselves, and which in their copies. Only film's damage is in a copy."""
     kept = {kind: one for kind, one in full.proposals.items() if one.comes_before_copies}
     rivals = [one for kind, one in full.proposals.items() if kind not in kept and one.votes]
-    # The classifier always takes a few of a film's specks for other damage, so the copy's minor kinds do not count.
-    names = [*(one.names for one in rivals), *(one.names - one.lesser_names for one in small.proposals.values())]
+    # The classifier takes a few of a scan's specks for other damage, so its minor kinds do not count. In a despiked
+    # copy they do, since they show that the specks are what a median has left of dense noise.
+    of_the_copy = (one.names if is_despiked else one.names - one.lesser_names for one in small.proposals.values())
+    names = [*(one.names for one in rivals), *of_the_copy]
     is_all_of_film = all(KINDS[name].is_of_film for of_a_proposal in names for name in of_a_proposal)
     votes, votes_of_the_copy = (sum(one.votes for one in group) for group in (rivals, small.proposals.values()))
     film_doubts = frozenset(name for name in small.doubts if KINDS[name].is_of_film)

@@ -25,7 +25,7 @@ from at2ff_stream.filter.damage.specks.restore import SpeckRestorer, restoring_c
 from at2ff_stream.filter.damage.specks.still_dust import count_specks_on_calm_ground, remove_specks_on_calm_ground
 from at2ff_stream.filter.damage.specks.stray_colour import StrayColourRepair
 from at2ff_stream.filter.damage.specks.suspicions import speck_suspicions
-from at2ff_stream.filter.damage.specks.votes import Votes, measure_votes
+from at2ff_stream.filter.damage.specks.votes import Votes, measure_votes, suspects_among
 from at2ff_stream.filter.networks.classifier import Classifier
 from at2ff_stream.filter.networks.network import SPECK_CLASSES
 from at2ff_stream.filter.networks.restorer import no_defects_for
@@ -37,6 +37,7 @@ _MOST_COST_IF_FAST = 0.045  # that preset `fast` lets the restorer take: enough 
 # While a shot's votes in all lie between these two, every picture is looked at, and later every third.
 _FEWEST_TELLING_VOTES, _AMPLE_VOTES = 0.2, 30
 _LOOKS_IN_A_ROW, _MOST_LOOKS, _LATER_INTERVAL = 16, 24, 3
+_NO_SUSPECTS = np.zeros((0, 2), np.int32)
 
 
 class Specks(Damage[Votes, SpeckFinding]):
@@ -44,6 +45,7 @@ class Specks(Damage[Votes, SpeckFinding]):
         super().__init__(picture)
         self._light = LightRepair(picture)
         self._stray_colour: list[StrayColourRepair] = []
+        self._suspects = _NO_SUSPECTS  # sites in the proxy, from the last picture that was measured
 
     @functools.cached_property
     def _classifier(self) -> Classifier:
@@ -56,7 +58,11 @@ class Specks(Damage[Votes, SpeckFinding]):
     def measure(self, look: Look) -> Votes:
         view = self.picture.view(look.references)
         spike_counts = max((plane.spike_counts for plane in self.picture.planes), key=np.mean)
-        votes = measure_votes(self._classifier, view, spike_counts, self.settings.sensitivity, _claimed_cells(look))
+        suspects = self._suspects if view.references else _NO_SUSPECTS  # a single picture is judged on its own
+        votes = measure_votes(
+            self._classifier, view, spike_counts, self.settings.sensitivity, _claimed_cells(look), suspects
+        )
+        self._suspects = suspects_among(votes)
         seeks_still_dust = not view.references and self.settings.seeks_film_damage
         return dataclasses.replace(
             votes,
@@ -127,7 +133,7 @@ class Specks(Damage[Votes, SpeckFinding]):
     def amounts(cls, evidence: Evidence, finding: SpeckFinding) -> dict[str, float]:
         votes = votes_of(evidence)
         amounts: dict[str, float] = collections.defaultdict(float)
-        for speck_class, amount in zip(SPECK_CLASSES, votes.amounts.tolist(), strict=True):
+        for speck_class, amount in zip(SPECK_CLASSES, votes.counts.tolist(), strict=True):
             amounts[reported_name(speck_class)] += amount * len(votes.pictures) / votes.frames
         if finding.has_still_dust:
             amounts["dust"] += sum(picture.specks_on_calm_ground or 0 for picture in votes.pictures) / votes.frames

@@ -70,6 +70,12 @@ class PooledVotes:
         stands_for = np.concatenate([picture.stands_for for picture in self.voters])
         return np.asarray(stands_for @ self.all_sites.votes / len(self.voters))
 
+    @property
+    def counts(self) -> Array:
+        """About how many specks one picture has. Unlike in `amounts`, each site counts by its probability."""
+        stands_for, odds = np.concatenate([picture.stands_for for picture in self.voters]), self.all_sites.odds
+        return np.asarray(stands_for @ (odds / (1 + odds.sum(axis=1, keepdims=True))) / len(self.voters))
+
     @functools.cached_property
     def voters(self) -> list[Votes]:
         """A single picture does not tell transient damage from fixed. So it has no vote beside those that can."""

@@ -30,6 +30,9 @@ Rates = Mapping[str, float]  # votes in each picture, by the class of speck
 
 _MODELS_BY_CLASSES = {NOT_DIRT: ["specks"], TRANSIENT: ["transient specks", "many specks"], FIXED: ["fixed specks"]}
 _LEAST_SHARE = 0.15  # of the votes, for a class to be named
+# Votes in a picture, for a lesser class to be repaired. A speck's vote is split widely where no other picture helps.
+_LEAST_AMOUNT, _LEAST_AMOUNT_IN_A_STILL = 1, 0.3
+_DIRT_ON_FILM = 0.6  # the least share of the transient votes. The faintest hits are voted film's dirt too
 _LEAST_THAT_GOES_ON = 0.25  # of its earlier rate
 _SEVERAL_DEFECTS = 3  # that recur in the votes, from which there are taken to be many more
 
@@ -84,14 +87,22 @@ def _proven_rates(case: Case) -> dict[str, float]:
             is_carried_over = standings == {"carried over"}
             own = _carried_rates(votes, classes, earlier) if is_carried_over else votes.rates_or_leanings(classes)
             found += among(*classes) * own
-    if SPECK_CLASSES[found.argmax()] not in DIRT:  # other damage is not on film
+    if not found.any():
+        return {}
+
+    in_a_picture = np.maximum(found, votes.amounts)
+    is_mostly_dirt = found @ among(*DIRT) >= _DIRT_ON_FILM * (found @ among(*TRANSIENT))
+    if SPECK_CLASSES[found.argmax()] not in DIRT or not is_mostly_dirt:  # other damage is not on film
         found[among("film")] = 0
+        # A speck of dust shares its vote with film's dirt, and counts whole.
+        in_a_picture[among("dust")] += in_a_picture[among(*DIRT)].min()
     proven = {name: rate for name, rate in zip(SPECK_CLASSES, found.tolist(), strict=True) if rate}
 
-    # Stark damage crowds the rest out of the votes. So a class with a speck in each picture is repaired too, but not
+    # Stark damage crowds the rest out of the votes. So a class with few specks is repaired too, but not
     # hits, for which colour is smoothed everywhere.
-    amounts = {name: max(rate, votes.amounts[SPECK_CLASSES.index(name)]) for name, rate in proven.items()}
-    lesser = {name: proven[name] for name in _leading(amounts, 1) if name != "radiation"}
+    amounts = {name: in_a_picture[SPECK_CLASSES.index(name)] for name in proven}
+    least = _LEAST_AMOUNT_IN_A_STILL if votes.is_still else _LEAST_AMOUNT
+    lesser = {name: proven[name] for name in _leading(amounts, least) if name != "radiation"}
     return _main_rates(proven) | lesser
 
 

@@ -27,7 +27,7 @@ _OF_MANY_SPECKS = (
     *("positive fraction", "heavy grain", "best", "usual best"),
     *("spread", "evenness", "bunched", "both signs", "sparks", "size", "paths", "alone", "twins"),
 )
-_CELLS_OF_A_SMALL_PICTURE = 300  # 640x480
+_CELLS_OF_A_SMALL_PICTURE = 48  # 256x192
 _USUAL_PICTURES = 6  # that are sampled of a short shot. Fewer are no sign of damage
 _SAME_PLACE = 3  # pixels
 _MOST_COMPARED = 120  # sites whose places are compared with each other

@@ -13,7 +13,7 @@ from at2ff_stream.backends.numpy.windows import NEIGHBOURS
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import CELL, cells
 from at2ff_stream.filter.cells import GRID, pool_3x3, sixteenth_of
-from at2ff_stream.filter.damage.specks.classes import TRANSIENT, among
+from at2ff_stream.filter.damage.specks.classes import FIXED, NOT_DIRT, TRANSIENT, among
 from at2ff_stream.filter.damage.stencils import Stencil, stencil_at
 from at2ff_stream.filter.networks.classifier import Classifier, candidates_in
 from at2ff_stream.filter.networks.network import log_odds_for
@@ -26,6 +26,7 @@ _NO_VOTE, _WHOLE_VOTE = 1, 5  # log odds
 _RARE_SPIKES = 6  # in a picture with fewer, a spike adds _RARE_SPIKE_LOG_ODDS to its site
 _RARE_SPIKE_LOG_ODDS = 2
 _GROUND_DISTANCE = 6  # pixels from a speck to the samples that stand for its ground
+_MOST_SUSPECTS, _LEAST_VOTE_FOR_A_SUSPECT = 6, 0.2
 _MOST_STENCILS, _LEAST_VOTE_FOR_A_STENCIL = 3, 0.3
 
 
@@ -55,10 +56,16 @@ class Votes:
 
 
 def measure_votes(
-    classify: Classifier, view: View, spike_counts: Array, sensitivity: float, ignored: Array | None = None
+    classify: Classifier, view: View, spike_counts: Array, sensitivity: float, ignored: Array | None, suspects: Array
 ) -> Votes:
-    """`spike_counts` is for each cell of a plane, which may be subsampled. `ignored` is a mask of cells."""
+    """`spike_counts` is for each cell of a plane, which may be subsampled. `ignored` is a mask of cells.
+
+    `suspects` are sites that are classified however they rank, in place of the best of their cells.
+    """
     candidates = candidates_in(view)
+    x, y = (suspects.T - MARGIN) // CELL
+    suspected_cells = y * candidates.scores.shape[1] + x
+    candidates.sites[suspected_cells] = suspects
     counts = 1 if ignored is None else ~ignored
     scores = (candidates.scores * counts).ravel()
     spikes = (_stretched(spike_counts, candidates.scores.shape) * counts).ravel()
@@ -67,6 +74,8 @@ def measure_votes(
     starkest_count = max(_STARKEST, scores.size // (64 if view.references else 12))
     ranked = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores >= _LEAST_SCORE)]
     starkest, rest = np.split(ranked, [starkest_count])
+    is_suspected = np.isin(rest, suspected_cells)
+    starkest, rest = np.r_[starkest, rest[is_suspected]], rest[~is_suspected]
     step = len(rest) // _OF_THE_REST + 1
     chosen, drawn = np.r_[starkest, rest[::step]], _drawn_from(spikes)
 
@@ -104,6 +113,16 @@ def measure_votes(
         conditions=verdicts.conditions,
         stencils=_stencils(view, candidates.sites[chosen], votes[chosen_rows]),
     )
+
+
+def suspects_among(votes: Votes) -> Array:
+    """The sites that are likeliest to be fixed defects. A single picture does not tell those from hits or salt.
+
+    In a large picture, a few defects are outranked by the scene's own specks, and would be classified only by chance.
+    """
+    shares = votes.votes @ among(*(FIXED if votes.has_references else NOT_DIRT))
+    likeliest = np.argsort(-shares, kind="stable")[:_MOST_SUSPECTS]
+    return np.asarray(votes.sites[likeliest[shares[likeliest] > _LEAST_VOTE_FOR_A_SUSPECT]])
 
 
 def _mean_around(by_cell: Array) -> Array:
