@@ -17,17 +17,23 @@ struct Confine : Scatters {
     // One plane of a patch, which has Side x Side samples there and a border of Around.
     template <int Side, int Around>
     static AT2FF_INLINE void confine(const Params& p, const ListJob& job, Point corner, short* changes) {
-        constexpr int kWhole = Side + 2 * Around;
-        u8 lows[kWhole], highs[kWhole];
-        for (int x = 0; x < kWhole; ++x) lows[x] = 255, highs[x] = 0;
+        // A row is read as two spans that overlap, each as wide as a vector.
+        constexpr int kWhole = Side + 2 * Around, kSpan = kWhole >= 16 ? 16 : kWhole >= 8 ? 8 : 4;
+        u8 lows[kSpan], highs[kSpan];
+        for (int x = 0; x < kSpan; ++x) lows[x] = 255, highs[x] = 0;
         for (int n = 0; n < (p.has_references ? 3 : 1); ++n)
             for (int y = -Around; y < Side + Around; ++y) {
-                const u8* row = at<u8>(job.inputs[1 + n], corner.x - Around, corner.y + y);
+                const u8* left = at<u8>(job.inputs[1 + n], corner.x - Around, corner.y + y);
+                const u8* right = left + kWhole - kSpan;
                 AT2FF_ACROSS
-                for (int x = 0; x < kWhole; ++x) lows[x] = lesser(lows[x], row[x]), highs[x] = greater(highs[x], row[x]);
+                for (int x = 0; x < kSpan; ++x) {
+                    lows[x] = lesser(lows[x], lesser(left[x], right[x]));
+                    highs[x] = greater(highs[x], greater(left[x], right[x]));
+                }
             }
         u8 low = 255, high = 0;
-        for (int x = 0; x < kWhole; ++x) low = lesser(low, lows[x]), high = greater(high, highs[x]);
+        AT2FF_ACROSS
+        for (int x = 0; x < kSpan; ++x) low = lesser(low, lows[x]), high = greater(high, highs[x]);
 
         for (int y = 0; y < Side; ++y) {
             const u8* own = at<u8>(job.inputs[1], corner.x, corner.y + y);

@@ -10,12 +10,14 @@ import numpy as np
 
 from at2ff_stream.backends import samples
 from at2ff_stream.backends.list_steps import Follow, Transients
+from at2ff_stream.backends.numpy.windows import NEIGHBOURS
 from at2ff_stream.backends.protocol import Lane
 from at2ff_stream.backends.samples import Array
 
 _LEAST_HEIGHT = 5  # standard deviations of the noise, of a point in another frame
 _FAINTEST = 0.2  # the share of a point's height that it still has when it straddles four samples
 _MOST_CHANCE = 0.05  # that as many unrelated points would line up
+_AROUND = np.array([(0, 0), *NEIGHBOURS]).T
 _NO_SAMPLES = np.zeros(0, int), np.zeros(0, int)
 
 
@@ -73,7 +75,7 @@ class PointFollower:
 
 def _with_shoulders(points: Array, plane: Array) -> tuple[Array, Array]:
     """The rows and columns of the points, and of their finite neighbours."""
-    down, across = np.mgrid[-1:2, -1:2].reshape(2, -1)
+    across, down = _AROUND
     x, y = points[:, :2].T.astype(int)[..., None]
     y, x = (y + down).ravel().clip(0, len(plane) - 1), (x + across).ravel().clip(0, plane.shape[1] - 1)
     is_finite = np.isfinite(plane[y, x])

@@ -7,7 +7,6 @@ import numpy as np
 
 from at2ff_stream.backends.numpy.windows import NEIGHBOURS
 from at2ff_stream.backends.samples import Array
-from at2ff_stream.filter.cells import true_places
 from at2ff_stream.filter.damage.kind import InSteps
 from at2ff_stream.filter.pictures.scale import some_rows
 
@@ -56,25 +55,29 @@ class BlinkMeter:
         yield
         # Where photons are counted, most pixels stay at zero. So the mean of all is a floor, and so is one count.
         usual = max(float(of_even[::5, ::5].mean() + of_odd[::5, ::5].mean()) / 2, 0 if self._is_float else 1)
-        in_even, in_odd = (variances[1:-1, 1:-1] > _VARIANCE_RATIO * usual for variances in (of_even, of_odd))
-        yield
-        y, x = (places + 1 for places in true_places(in_even & in_odd))
-        by_chance = np.count_nonzero(in_even) * np.count_nonzero(in_odd) / in_even.size  # of being hit in both
-        if len(y) < 5 * by_chance + 10 * by_chance**0.5:
+        in_even, in_odd = (_off_the_edge(variances > _VARIANCE_RATIO * usual) for variances in (of_even, of_odd))
+        in_both, size = in_even & in_odd, in_even[1:-1, 1:-1].size
+        by_chance = np.count_nonzero(in_even) * np.count_nonzero(in_odd) / size  # of being hit in both
+        if np.count_nonzero(in_both) < 5 * by_chance + 10 * by_chance**0.5:
             return _NONE
 
-        surest = np.minimum(of_even[y, x], of_odd[y, x])
-        starkest = np.argsort(-surest)[: round(_MOST_SHARE * in_even.size) + 1]
-        y, x, surest = y[starkest], x[starkest], surest[starkest]
+        # From here on a pixel is known by its number in the plane.
+        width = self._origin.shape[1]
+        pixels = np.flatnonzero(in_both)
+        surest = np.minimum(of_even.take(pixels), of_odd.take(pixels))
+        if len(pixels) > (most := round(_MOST_SHARE * size) + 1):
+            starkest = np.argpartition(-surest, most)[:most]
+            pixels, surest = pixels[starkest], surest[starkest]
         yield
-        across, down = np.array(NEIGHBOURS).T
-        around = y[:, None] + down, x[:, None] + across
-        varies_alone = surest > _VARIANCE_RATIO * np.sort(of_even[around] + of_odd[around])[:, -2] / 2
-        y, x, around = y[varies_alone], x[varies_alone], (around[0][varies_alone], around[1][varies_alone])
+        around = (np.array(NEIGHBOURS) @ (1, width))[:, None] + pixels
+        of_neighbours = (of_even.take(around) + of_odd.take(around)) / 2
+        varies_alone = np.count_nonzero(_VARIANCE_RATIO * of_neighbours >= surest, axis=0) <= 1
+        pixels, around = pixels[varies_alone], around[:, varies_alone]
         # A bright star that is one pixel wide varies too, by its own shot noise, but never sinks to its ground.
-        excess = abs(self._means(y, x) - np.median(self._means(*around), axis=1))
-        blinks = excess < _MOST_EXCESS * np.sqrt((of_even[y, x] + of_odd[y, x]) / 2)
-        return y[blinks], x[blinks]
+        excess = abs(self._means(pixels) - np.median(self._means(around), axis=0))
+        blinks = excess < _MOST_EXCESS * np.sqrt((of_even.take(pixels) + of_odd.take(pixels)) / 2)
+        yield  # the news sets off a decision, which is work enough for one frame
+        return np.divmod(pixels[blinks], width)
 
     def _variances(self, half: int, frames: int) -> Array:
         variances: Array = np.square(self._sums[half])
@@ -83,5 +86,12 @@ class BlinkMeter:
         variances *= 1 / (frames - 1)
         return variances
 
-    def _means(self, y: Array, x: Array) -> Array:
-        return np.asarray(self._origin[y, x] + (self._sums[0, y, x] + self._sums[1, y, x]) / self.frames)
+    def _means(self, pixels: Array) -> Array:
+        sums = self._sums[0].take(pixels) + self._sums[1].take(pixels)
+        return np.asarray(self._origin.take(pixels) + sums / self.frames)
+
+
+def _off_the_edge(mask: Array) -> Array:
+    """Clears the mask's outermost rows and columns, and returns it."""
+    mask[[0, -1]] = mask[:, [0, -1]] = False
+    return mask
