@@ -32,11 +32,12 @@ def test_it_waits_for_a_camera_says_each_cause_once_and_closes_on_a_hang_up(came
     wait_until(lambda: frames_in("out.mkv"))
     camera.kill()
     run.hear("Still trying")
+    lost_at = time.monotonic()
     camera.start("basic", password="changed")
     run.hear("the login was refused")
     camera.wait_for_clients(4)
     camera.kill()
-    before = frames_in("out.mkv")
+    before, outage = frames_in("out.mkv"), time.monotonic() - lost_at
     camera.start("basic")
     run.hear("is back")
     wait_until(lambda: frames_in("out.mkv") > before + 15)
@@ -47,10 +48,10 @@ def test_it_waits_for_a_camera_says_each_cause_once_and_closes_on_a_hang_up(came
         (n, 1, True) for n in (2, 3)
     ]
     assert len(re.findall("warning.*login was refused", run.said)) == 1
-    assert 0 < stats["lost_seconds"] < stats["seconds"]
+    assert outage < stats["lost_seconds"] < stats["seconds"]  # the wait before the file began counts too
     assert f"Time lost without the source: {stats['lost_seconds']:.1f} s" in run.said
     assert [stream["codec_type"] for stream in written["streams"]] == ["video", "audio"]
-    assert float(written["format"]["duration"]) > stats["lost_seconds"]  # only a closed file states it
+    assert float(written["format"]["duration"]) > outage  # only a closed file states it
     assert all(re.match(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d ", line) for line in run.said.splitlines())
 
 
