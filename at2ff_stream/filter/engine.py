@@ -286,7 +286,7 @@ class Engine:
             is_out_of_time = newest.frame.number - held.frame.number >= held.delays.veto
         if is_out_of_time or newest.position.is_ahead_of(held.position, VETO_REACH):
             return True
-        return not any(review.waits_for_later_pictures for review in held.reviews)
+        return not any(review.waits_for_later_pictures() for review in held.reviews)
 
     def _finish(self, held: _Held) -> None:
         job = held.job

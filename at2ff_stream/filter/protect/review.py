@@ -29,8 +29,6 @@ VETO_REACH = 3  # pictures on either side that bear on a repair
 class Review(ABC):
     """One test of one picture's repairs. `note` is called once the targets hold them, and `take_back` after that."""
 
-    waits_for_later_pictures = False
-
     def __init__(self, sources: Sequence[Plane], targets: Sequence[Plane], certain: Sequence[Array]) -> None:
         self._sources = sources
         self._targets = targets
@@ -41,6 +39,10 @@ class Review(ABC):
     def note(self) -> None:
         self._before = [on_host(source) for source in self._sources]
         self._after = [on_host(target) for target in self._targets]
+
+    def waits_for_later_pictures(self) -> bool:
+        """Whether those could change what it takes back. It is asked after `note`."""
+        return False
 
     @abstractmethod
     def _subject(self) -> list[tuple[Array, Array]]:
@@ -80,8 +82,6 @@ class _MosaicReview(Review):
 class _VetoReview(Review):
     """It shows the veto the picture's main plane, or that of a scan's small copy."""
 
-    waits_for_later_pictures = True
-
     def __init__(
         self,
         frame: InputFrame,
@@ -108,6 +108,9 @@ class _VetoReview(Review):
         else:
             before, after, certain = self._before[self._main_plane], self._after[self._main_plane], self._certain
         self._veto.note(self._number, before, after, certain, self._rules, self._is_hurried)
+
+    def waits_for_later_pictures(self) -> bool:
+        return True
 
     def amended(self, outcome: Outcome) -> Outcome:
         if self._is_out_of_proportion:
@@ -150,8 +153,11 @@ class _PointReview(Review):
         super().note()
         self._follower.note(self._number, self._before[self._main_plane])
 
+    def waits_for_later_pictures(self) -> bool:
+        return self._has_repairs
+
     @functools.cached_property
-    def waits_for_later_pictures(self) -> bool:  # type: ignore[override]
+    def _has_repairs(self) -> bool:
         return not np.array_equal(self._before[self._main_plane], self._after[self._main_plane])
 
     def _subject(self) -> list[tuple[Array, Array]]:
