@@ -138,8 +138,20 @@ def test_dense_spikes_go_to_the_rules_only_if_the_classifier_agrees(voted, noise
 
 def test_spiky_hot_pixels_go_to_the_restorer_and_not_to_the_rules():
     spikes = Spikes(640 * 480, 200, 0.0007, 180, 9, strays=200)
-    plan = decide(shot("hot", [20] * 3, spikes, 1, same_places=True), AUTO)
+    plan = decide(shot("hot", [20] * 3, spikes, 1), AUTO)
     assert (noise_of(plan), plan.damage) == ({}, {"hot"})
+
+
+@pytest.mark.parametrize(("dashes", "damage"), [(0, {"salt", "dust"}), (3, {"salt"})])
+def test_dust_under_salt_is_repaired_unless_dashes_beside_it_show_that_a_median_left_both(dashes, damage):
+    classes = np.array([among("sparkles")] * dashes + [among("dust")] * (12 - dashes))
+    frames = shot("salt", [0] * 6, SALTED, 0.9)
+    copies = shot("dust", [12] * 6, votes=classes * 1.0, log_odds=np.where(classes, 8.0, -12))
+    samples = [
+        Sample(frame.features, copy.features, are_copies_despiked=True)
+        for frame, copy in zip(frames.samples, copies.samples, strict=True)
+    ]
+    assert decide(Evidence(samples), AUTO).damage == damage
 
 
 @pytest.mark.parametrize("name", ["hot", "radiation", "sparkles", "dust", "rescaled", "salt"])

@@ -180,9 +180,7 @@ def test_a_few_hot_pixels_go_from_a_clean_picture():
     result = denoiser(hot)
     assert denoiser.noise == "isolated"
     assert np.array_equal(result != hot, hot != truth)
-    for y, x in np.argwhere(hot != truth):
-        around = truth[max(y - 1, 0) : y + 2, x - 1 : x + 2].astype(int)
-        assert around.min() - 1 <= result[y, x] <= around.max() + 1
+    assert np.abs(result.astype(int) - truth).max() <= 5
 
 
 def test_hot_pixels_beside_salt_and_pepper():
