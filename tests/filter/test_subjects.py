@@ -7,6 +7,7 @@ from scipy import special
 
 from at2ff_stream import Denoiser, clean, denoise, denoise_stack
 from benchmarks.common import psnr
+from tests.support import scenes
 from tests.support.media import write_clip
 from tests.support.pictures import salted, textured
 
@@ -46,6 +47,18 @@ def with_crosshairs(clip):
 def test_a_marker_that_jumps_about_is_untouched(run):
     clip, _ = with_crosshairs(scene(12))
     assert np.count_nonzero(run(clip) != clip) == 0
+
+
+def test_dust_is_repaired_in_a_clip_that_is_looped():
+    truth = scenes.backdrop()
+    clip, truth = (np.concatenate([frames[..., 1]] * 4) for frames in (scenes.dusty(truth, specks=3), truth))
+    assert psnr(denoise_stack(clip), truth) > psnr(clip, truth) + 10
+
+
+def test_lamps_that_blink_in_turn_in_a_still_scene_are_untouched():
+    lamps = scenes.dusty(scenes.backdrop(speed=0), specks=3)[..., 1]
+    clip = np.concatenate([lamps] * 4)
+    assert np.array_equal(denoise_stack(clip), clip)
 
 
 def test_a_marker_survives_among_dust():

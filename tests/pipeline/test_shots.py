@@ -37,8 +37,8 @@ def test_the_first_and_last_frames_are_cleaned_like_the_rest():
 @pytest.mark.parametrize(("start", "count"), [(0, 3), (0.7, 5), (19.8, 6), (29.5, 5)])
 @pytest.mark.slow
 def test_a_trial_shows_what_the_whole_run_does_there(start, count):
-    dusty = scenes.dusty(np.concatenate([scenes.ball()[:8, ..., 1:2]] * 38), specks=3)[..., 0]
-    write_clip("in.mkv", [dusty[n] if n < 150 or n > 190 else dusty[0] for n in range(300)])
+    cycle = scenes.dusty(scenes.ball(), specks=3)[..., 1]
+    write_clip("in.mkv", [cycle[n % 8] if n < 150 or n > 190 else cycle[0] for n in range(300)])
     first, whole = round(10 * start), result("in.mkv")
     assert np.any(whole[first] != arrays("in.mkv")[first])
     assert np.array_equal(result("in.mkv", start=start, duration=count / 10), whole[first : first + count])

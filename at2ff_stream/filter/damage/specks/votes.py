@@ -14,6 +14,7 @@ from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import CELL, cells
 from at2ff_stream.filter.cells import GRID, pool_3x3, sixteenth_of
 from at2ff_stream.filter.damage.specks.classes import FIXED, NOT_DIRT, TRANSIENT, among
+from at2ff_stream.filter.damage.specks.replays import NO_GLIMPSE, Glimpse, glimpse_of
 from at2ff_stream.filter.damage.stencils import Stencil, stencil_at
 from at2ff_stream.filter.networks.classifier import Classifier, candidates_in
 from at2ff_stream.filter.networks.network import log_odds_for
@@ -52,6 +53,7 @@ class Votes:
     has_references: bool
     conditions: Mapping[str, float]  # of the whole picture, as the classifier was told them
     stencils: Sequence[Stencil]  # the shapes of the starkest specks voted transient damage, where they are distinctive
+    glimpse: Glimpse = NO_GLIMPSE  # by which the picture is known if it is shown again
     specks_on_calm_ground: int | None = None  # in a picture with no references, if they were counted
 
 
@@ -112,6 +114,7 @@ def measure_votes(
         has_references=bool(view.references),
         conditions=verdicts.conditions,
         stencils=_stencils(view, candidates.sites[chosen], votes[chosen_rows]),
+        glimpse=glimpse_of(view),
     )
 
 
