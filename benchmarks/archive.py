@@ -175,11 +175,13 @@ def _comb(picture: Array) -> float:
 
 def as_a_scan(pictures: Array, width: int, coding: str, top: int) -> Array:
     """Cleans them as a scanner would write them, and returns them as they were given. With no `top`, in half floats."""
-    random, stack = np.random.default_rng(0), []
-    for picture in pictures:
+    random = np.random.default_rng(0)
+
+    def scanned(picture: Array) -> Array:
         scan = flaws.scanned(picture, width, coding, random)
-        stack.append((top * scan).round().astype(np.uint16) if top else scan.astype(np.float16).astype(np.float32))
-    cleaned = denoise_stack(np.stack(stack), bits=top.bit_length() or None)
+        return np.asarray((top * scan).round().astype(np.uint16) if top else scan.astype(np.float16).astype(np.float32))
+
+    cleaned = denoise_stack(np.stack([scanned(picture) for picture in pictures]), bits=top.bit_length() or None)
     return np.stack([flaws.as_printed(scan / np.float32(top or 1), pictures.shape[1:], coding) for scan in cleaned])
 
 
