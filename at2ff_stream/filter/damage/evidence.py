@@ -39,7 +39,13 @@ class Evidence:
     structure: Structure = field(default_factory=Structure)
     defects: Array | None = None  # the sites of all the fixed defects that a search of the whole picture found
     present: float = math.inf  # the number of the frame to be planned for, if a stream has samples of later ones
-    _pooled: dict[object, Any] = field(default_factory=dict, init=False)
+    _pooled: dict[type, Any] = field(default_factory=dict, init=False)  # by the kind
+
+    def with_sample(self, sample: Sample) -> "Evidence":
+        """The same with one more sample. What has been pooled of the kinds that the sample lacks still holds."""
+        longer = replace(self, samples=[*self.samples, sample])
+        longer._pooled.update({kind: pooled for kind, pooled in self._pooled.items() if kind not in sample.features})
+        return longer
 
     def looks(self, kind: type, recent: int | None = None) -> list[Sequence[Any]]:
         """That kind's features in each frame in which it was measured.
@@ -56,11 +62,11 @@ class Evidence:
         """The same as one list, with an entry for each picture."""
         return [features for look in self.looks(kind, recent) for features in look]
 
-    def pooled(self, pool: Callable[["Evidence"], T]) -> T:
-        """What that function makes of the evidence. It is worked out only once."""
-        if pool not in self._pooled:
-            self._pooled[pool] = pool(self)
-        result: T = self._pooled[pool]
+    def pooled(self, kind: type, pool: Callable[["Evidence"], T]) -> T:
+        """What the kind's one such function makes of that kind's features. It is worked out only once."""
+        if kind not in self._pooled:
+            self._pooled[kind] = pool(self)
+        result: T = self._pooled[kind]
         return result
 
     @property

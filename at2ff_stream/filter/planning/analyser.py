@@ -251,12 +251,12 @@ class Analyser:
                 self._append(other, shared)
 
     def _append(self, record: Record, sample: Sample) -> None:
-        samples = [*record.evidence.samples, sample]
+        evidence = record.evidence = record.evidence.with_sample(sample)
         if self._is_stream:
-            regular = [index for index, earlier in enumerate(samples) if not earlier.is_glance]
-            oldest_kept = regular[-self._window :][0]
-            samples = samples[oldest_kept:]
-        record.evidence = Evidence(samples, self._is_stream, self.structure, self.defects.sites)
+            regular = [index for index, earlier in enumerate(evidence.samples) if not earlier.is_glance]
+            if oldest_kept := regular[-self._window :][0]:
+                record.evidence = replace(evidence, samples=evidence.samples[oldest_kept:])
+        self._bring_up_to_date(record)
 
     def _search_for_defects(self, candidate: _Candidate) -> None:
         references = self._load(candidate.frame, candidate.position)

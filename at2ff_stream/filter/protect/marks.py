@@ -42,6 +42,15 @@ class _Cuts(NamedTuple):
     contrasts: Array
 
 
+class _Surroundings(NamedTuple):
+    """A window around each mark and each probe. The arrays are rows x columns x windows."""
+
+    pixels: Array  # by their numbers in the plane
+    # The range of the repaired picture within one pixel of each, so that a shift of one pixel counts for nothing.
+    low: Array
+    high: Array
+
+
 class Marks:
     """The arrays have a row for each mark."""
 
@@ -87,6 +96,7 @@ class Marks:
         self.stump_widths = np.zeros(len(kept))  # how many of its pixels border on the rest of something that moves
         # How much brighter, and how much darker, every neighbouring picture is close to each mark and to each probe.
         self._excess_nearby = np.full((2, len(kept) + len(_PROBES)), np.inf)
+        self._surroundings: _Surroundings | None = None  # kept from the first comparison for the second and last
         self._differences: list[Array] = []  # of the whole picture from each neighbouring one, coarsely
         self._cuts = _find_cuts(before, after, changes, self._row_of_label[owners], level)
 
@@ -129,15 +139,9 @@ class Marks:
 
     def _seek_nearby(self, own: Array, neighbour: Array) -> None:
         """A drifting star or a fish's tail is seen close by. The probes tell how often chance would give that."""
-        places = (np.r_[self.centres, _PROBES * self.shape[::-1]] / (1, self._row_step)).round().astype(int)
-        steps = np.arange(-_NEARBY - 1, _NEARBY + 2)[:, None]
-        x = (places[:, 0] + steps).clip(0, own.shape[1] - 1)
-        y = (places[:, 1] + steps).clip(0, own.shape[0] - 1)
-        windows = y[:, None] * own.shape[1] + x  # rows x columns x places
-
-        # A shift of one pixel counts for nothing.
-        own_windows, theirs = own.take(windows), neighbour.take(windows[1:-1, 1:-1]).astype(np.float32)
-        high, low = (pool_3x3(own_windows, extreme)[1:-1, 1:-1] for extreme in (np.maximum, np.minimum))
+        pixels, low, high = surroundings = self._surroundings or self._surroundings_in(own)
+        self._surroundings = None if self._surroundings else surroundings
+        theirs = neighbour.take(pixels).astype(np.float32)
         brighter, darker = (theirs - high).max(axis=(0, 1)), (low - theirs).max(axis=(0, 1))
         self._excess_nearby = np.minimum(self._excess_nearby, [brighter, darker])
 
@@ -145,6 +149,16 @@ class Marks:
         is_seen = self._excess_nearby[self._is_dark.astype(int)] > self._level * self._contrasts[:, None] / 2
         by_chance = (is_seen[:, len(self) :].sum(axis=1) + 0.5) / len(_PROBES)
         self.p_seen_nearby = np.where(is_seen.diagonal(), by_chance, 1)
+
+    def _surroundings_in(self, own: Array) -> _Surroundings:
+        places = (np.r_[self.centres, _PROBES * self.shape[::-1]] / (1, self._row_step)).round().astype(int)
+        steps = np.arange(-_NEARBY - 1, _NEARBY + 2)[:, None]
+        x = (places[:, 0] + steps).clip(0, own.shape[1] - 1)
+        y = (places[:, 1] + steps).clip(0, own.shape[0] - 1)
+        pixels = y[:, None] * own.shape[1] + x
+        samples = own.take(pixels)
+        low, high = (pool_3x3(samples, extreme)[1:-1, 1:-1] for extreme in (np.minimum, np.maximum))
+        return _Surroundings(np.ascontiguousarray(pixels[1:-1, 1:-1]), low, high)
 
     def _measure_stumps(self, own: Array, neighbour: Array) -> None:
         """The rest of a limb has moved too, while the thing that dirt lies beside need not have."""

@@ -16,7 +16,7 @@ def _pool(evidence: Evidence) -> dict[int, Spikes]:
 
 def spikes_of(evidence: Evidence) -> dict[int, Spikes]:
     """By the plane's index in the frame."""
-    return evidence.pooled(_pool)
+    return evidence.pooled(kind_named("impulses"), _pool)
 
 
 def spikiest_plane(evidence: Evidence) -> Spikes:

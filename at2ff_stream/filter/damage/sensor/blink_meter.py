@@ -46,15 +46,18 @@ class BlinkMeter:
         self.frames += 1
 
     def blinking_pixels(self) -> InSteps[tuple[Array, Array]]:
-        """Their rows and columns. There are none before FEWEST_FRAMES have been added, nor on the plane's edge."""
+        """Their rows and columns. No frame may be added until the last step is done.
+
+        There are none before FEWEST_FRAMES have been added, nor on the plane's edge.
+        """
         if self.frames < FEWEST_FRAMES or min(self._origin.shape) < 3:
             return _NONE
-        of_even = self._variances(0, (self.frames + 1) // 2)
+        of_even = self._variances(0, (self.frames + 1) // 2, out=np.empty_like(self._change))
         yield
-        of_odd = self._variances(1, self.frames // 2)
-        yield
+        of_odd = self._variances(1, self.frames // 2, out=self._change)
         # Where photons are counted, most pixels stay at zero. So the mean of all is a floor, and so is one count.
         usual = max(float(of_even[::5, ::5].mean() + of_odd[::5, ::5].mean()) / 2, 0 if self._is_float else 1)
+        yield
         in_even, in_odd = (_off_the_edge(variances > _VARIANCE_RATIO * usual) for variances in (of_even, of_odd))
         in_both, size = in_even & in_odd, in_even[1:-1, 1:-1].size
         by_chance = np.count_nonzero(in_even) * np.count_nonzero(in_odd) / size  # of being hit in both
@@ -79,8 +82,8 @@ class BlinkMeter:
         yield  # the news sets off a decision, which is work enough for one frame
         return np.divmod(pixels[blinks], width)
 
-    def _variances(self, half: int, frames: int) -> Array:
-        variances: Array = np.square(self._sums[half])
+    def _variances(self, half: int, frames: int, out: Array) -> Array:
+        variances: Array = np.square(self._sums[half], out=out)
         variances *= -1 / frames
         variances += self._sums_of_squares[half]
         variances *= 1 / (frames - 1)

@@ -121,7 +121,7 @@ class SensorDefects(Damage[Sequence[Peaks], Optics | None]):
 
 def peaks_of(evidence: Evidence) -> Peaks | None:
     """None unless the frames are measurements."""
-    return evidence.pooled(_pool)
+    return evidence.pooled(SensorDefects, _pool)
 
 
 def _pool(evidence: Evidence) -> Peaks | None:

@@ -181,4 +181,4 @@ def _each_once(frames: Sequence[Sequence[Votes]]) -> list[Sequence[Votes]]:
 
 
 def votes_of(evidence: Evidence) -> PooledVotes:
-    return evidence.pooled(_pool)
+    return evidence.pooled(kind_named("dust"), _pool)
