@@ -123,6 +123,22 @@ def test_a_little_salt_does_not_keep_dust_from_the_restorer():
     assert (noise_of(plan), plan.damage) == ({}, {"salt", "dust"})
 
 
+@pytest.mark.parametrize(("others", "begins", "goes_on"), [(2, True, True), (6, False, True), (12, False, False)])
+def test_the_repair_of_sparse_salt_goes_on_among_more_other_damage_than_it_begins_among(others, begins, goes_on):
+    spikes = Spikes(640 * 480, 30, 30 / 640 / 480, 30, 2, 30, ringing=Ringing(30, 30))
+    classes = np.array([among("dust")] * others + [among("salt")] * (20 - others))
+    evidence = shot("salt", [20] * 6, spikes, 0.9, votes=classes * 1.0, log_odds=np.where(classes, 8.0, -12))
+    under_way = decide(shot("salt", [0] * 3, SALTED, 0.9), AUTO)
+    assert [bool(noise_of(decide(evidence, AUTO, context))) for context in (None, under_way)] == [begins, goes_on]
+
+
+def test_what_was_first_taken_for_salt_is_repaired_as_hot_pixels_once_it_has_stayed_in_place():
+    spikes = Spikes(640 * 480, 200, 0.0007, 180, 9, strays=200, between=0.9, ringing=Ringing(200, 200))
+    first_guess = decide(shot("salt", [0] * 3, SALTED, 0.9), AUTO)
+    plan = decide(shot("stuck", [20] * 6, spikes, 0.8, same_places=True), AUTO, first_guess)
+    assert (plan.verdicts["impulses"].standing, noise_of(plan), plan.damage) == ("carried over", {}, {"hot"})
+
+
 def test_fixed_defects_are_repaired_where_they_recur():
     plan = decide(shot("hot", [5] * 4, same_places=True), AUTO)
     assert plan.damage == {"hot"}

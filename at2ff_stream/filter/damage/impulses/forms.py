@@ -19,7 +19,7 @@ _MOST_STRAYS = 0.25  # the share of exact noise's spikes that may lie off its tw
 _AT_ENDS = 0.75  # the share of compressed salt and pepper that is near black or white. Of random values it is a third
 _DENSE_RINGING_RATE, _DENSE_RINGING_ROUGHNESS, _DENSE_RINGING_AT_ENDS = 0.008, 1.5, 0.15
 _USUAL_GRAIN, HEAVY_GRAIN = 7, 12  # 8-bit levels. Texture and an encoder's ringing mostly read as under the first
-_MOSTLY_SALT = 0.75  # of the votes, from which salt is repaired as single samples however sparse it is
+_OTHER_DAMAGE = 0.25  # of the votes. With less beside it, salt is repaired as single samples however sparse it is
 _BLURRED_PER_SALT = 4  # an encoder blurs salt as scaling does. So many spikes may be voted rescaled for each voted salt
 
 
@@ -75,11 +75,13 @@ def is_better_restored(spikes: Spikes, form: ImpulseForm, votes: PooledVotes, is
     """Whether the restorer does better on this noise than the repair of single samples.
 
     It does on sparse impulses of any level or colour, and on a little salt among other damage. A repair that
-    `is_under_way` goes on down to half the rates at which it begins.
+    `is_under_way` goes on down to half the rates at which it begins, and among twice as much other damage.
     """
-    rate = 2 * spikes.rate if is_under_way else spikes.rate
+    leeway = 2 if is_under_way else 1
+    rate = leeway * spikes.rate
     if rate >= _DENSE_RATE or spikes.grain >= HEAVY_GRAIN or (form == "exact" and spikes.rate >= _NOISY_RATE):
         return False
     if form == "outliers" or (form == "compressed" and not _is_at_ends(spikes) and rate < _NOISY_RATE):
         return True
-    return not has_many_spikes(spikes) and bool(votes.rates @ among("salt") <= _MOSTLY_SALT * votes.rates.sum())
+    is_among_other_damage = votes.rates @ ~among("salt") >= leeway * _OTHER_DAMAGE * votes.rates.sum()
+    return not has_many_spikes(spikes) and bool(is_among_other_damage)

@@ -16,6 +16,7 @@ from at2ff_stream.filter.damage.kind import Damage, Look, Repaired, gravest
 from at2ff_stream.filter.damage.sensor.kind import peaks_of
 from at2ff_stream.filter.damage.sensor.optics import optics_from
 from at2ff_stream.filter.damage.sensor.repair import Optics
+from at2ff_stream.filter.damage.specks.classes import FIXED, among
 from at2ff_stream.filter.damage.specks.pooled import votes_of
 from at2ff_stream.filter.pictures.picture import WorkPicture
 from at2ff_stream.filter.timeline import References
@@ -131,6 +132,14 @@ def _proven_noise(case: Case) -> dict[int, ImpulseNoise]:
     form = noise[noisiest].form
     if not votes.pictures:  # the classifier cannot see these frames, so the model has nothing to go by
         return noise if form == "exact" or peaks_of(case.evidence) is None else {}
-    if case.forced_kind or not case.is_proven("impulses"):
+    if case.forced_kind or not case.is_proven("impulses") or _have_turned_out_fixed(case):
         return {}
     return {} if is_better_restored(planes[noisiest], form, votes, Impulses in case.earlier) else noise
+
+
+def _have_turned_out_fixed(case: Case) -> bool:
+    """A stream's first picture cannot tell stuck pixels from salt. Its guess gives way when later ones prove them."""
+    rates = votes_of(case.evidence).rates
+    are_mostly_fixed = rates @ among(*FIXED) > rates.sum() / 2
+    is_only_carried_over = case.verdicts["impulses"].standing == "carried over"
+    return is_only_carried_over and case.is_proven("fixed specks") and bool(are_mostly_fixed)
