@@ -168,7 +168,7 @@ class Denoiser:
                 self._masks.clear()
             self._masks.append(_mask_later(frame, repaired, self._outcome.is_untouched))
             if self._outcome.is_withheld:
-                log.info("Frame %d was left as it came: %s.", self._frames, WITHHELD_BECAUSE)
+                log.info("Frame %d had a repair withheld: %s.", self._frames, WITHHELD_BECAUSE)
             self._frames += 1
 
     def _check(self, frame: Plane) -> None:

@@ -23,7 +23,7 @@ from at2ff_stream.filter.timeline import References
 from at2ff_stream.filter.workspace import Workspace
 from at2ff_stream.settings.fields import Settings
 
-WITHHELD_BECAUSE = "its repair would have changed far more of it than those of the frames around it"
+WITHHELD_BECAUSE = "it would have changed far more than the repairs of the frames around it"
 _MOST_SMOOTHING = 12  # 8-bit levels. In a frame that was smoothed, changes up to this size are reported as smoothing
 
 

@@ -45,7 +45,7 @@ class Totals:
         self._levels.update([frame.noise_level] if frame.noise_level else [])
         self._presets[frame.preset] += 1
         if frame.is_withheld:
-            self._notices.note(f"{self._name_of(frame)} was left as it came: {WITHHELD_BECAUSE}.")
+            self._notices.note(f"{self._name_of(frame)} had a repair withheld: {WITHHELD_BECAUSE}.")
 
     def _name_of(self, frame: Cleaned) -> str:
         """A file's frames count from 0 at its start, wherever the run began."""

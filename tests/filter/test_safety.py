@@ -139,7 +139,7 @@ def test_the_run_names_the_frame_that_it_left():
     report = clean(write_clip("in.mkv", clip), "out.mkv", lossless=True, detect="dust")
     is_changed = (np.array(arrays("out.mkv")) != clip).any(axis=(1, 2))
     assert np.flatnonzero(~is_changed).tolist() == [7]
-    assert [note.split(",")[0] for note in report.notes if "left as it came" in note] == ["Frame 7"]
+    assert [note.split(",")[0] for note in report.notes if "had a repair withheld" in note] == ["Frame 7"]
 
 
 def test_a_denoiser_logs_the_frame_that_it_left(caplog):
@@ -147,7 +147,7 @@ def test_a_denoiser_logs_the_frame_that_it_left(caplog):
     with caplog.at_level(logging.INFO):
         results = [denoiser(frame) for frame in with_a_burst()]
     assert np.array_equal(results[7], with_a_burst()[7])
-    assert "Frame 7 was left as it came" in caplog.text
+    assert "Frame 7 had a repair withheld" in caplog.text
 
 
 @pytest.mark.parametrize("name", ["film", "blotches"])
