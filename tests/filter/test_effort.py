@@ -12,6 +12,7 @@ from at2ff_stream.demo.damage import wear_and_tear
 from at2ff_stream.filter.engine import Engine, Job
 from at2ff_stream.filter.layout import Layout
 from at2ff_stream.filter.networks.classifier import Classifier
+from at2ff_stream.filter.pictures.despiked_copy import DespikedCopy
 from benchmarks.common import noisy
 from benchmarks.rivals import best_rival, compressed
 from benchmarks.situations import cleaned
@@ -92,6 +93,17 @@ def test_light_effort_leaves_clean_scenes_alone(name):
     for frame, out in zip(np.moveaxis(clip, 3, 1), np.moveaxis(result, 3, 1), strict=True):
         engine.clean(Job(list(frame), list(out), Layout("rgb", ((0, 255),) * 3)))
     assert np.count_nonzero(result != clip) == 0
+
+
+@pytest.mark.parametrize(("allowance", "is_looked_under"), [(float("inf"), True), (1.0, False)])
+def test_a_stream_of_large_frames_that_must_keep_up_does_not_look_under_its_impulses(allowance, is_looked_under):
+    engine, ground = Engine(Settings()), textured(720, 1280) // 2
+    engine.allowance = allowance
+    with mock.patch.object(DespikedCopy, "make", autospec=True, side_effect=DespikedCopy.make) as make:
+        for seed in range(3):
+            job = Job([salted(ground, 0.02, seed)], [np.empty_like(ground)], Layout("grey", ((0, 255),)))
+            engine.clean(job)
+    assert (job.outcome.damage, make.called) == ({"salt"}, is_looked_under)
 
 
 def threaded():

@@ -163,7 +163,9 @@ class Analyser:
         return self._timeline.references(position)
 
     def _examine(self, candidate: _Candidate, record: Record) -> None:
-        self._workspace.seeks_under_impulses = schedule.seeks_under_impulses(candidate.age, record.evidence)
+        self._workspace.seeks_under_impulses = schedule.seeks_under_impulses(
+            candidate.age, self._workspace, record.evidence, self.is_hurried
+        )
         if sample := self._spread.advance():
             self._add_sample(record, sample)
         is_due = candidate.age >= record.next_age and not self._spread.is_busy and not sample

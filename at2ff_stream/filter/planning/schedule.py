@@ -46,8 +46,13 @@ def next_age_in_a_stream(age: int, workspace: Workspace, evidence: Evidence) -> 
     return age + (1 if age < _THOROUGH_AGE else min(age, interval))
 
 
-def seeks_under_impulses(age: int, evidence: Evidence) -> bool:
-    """Whether a picture with many impulses is also measured without them. That is done now and then, and in doubt."""
+def seeks_under_impulses(age: int, workspace: Workspace, evidence: Evidence, is_hurried: bool) -> bool:
+    """Whether a picture with many impulses is also measured without them. That is done now and then, and in doubt.
+
+    A stream of large frames that has to keep up has no time for it.
+    """
+    if is_hurried and not (workspace.pictures and _is_small(workspace)):
+        return False
     copies = evidence.of_small_copies if evidence.are_copies_despiked else None
     is_in_doubt = copies is not None and any(kind.needs_watching(copies) for kind in table())
     return is_in_doubt or age % _INTERVAL_UNDER_IMPULSES <= _THOROUGH_AGE
