@@ -98,7 +98,7 @@ class _Editor:
         is_like = (pixels[found] == later) & (are_light[found] == are_light)
         linked = np.where(is_like, found, np.arange(len(pixels))).T.ravel()
         starts = np.arange(0, len(linked) + 1, len(later))
-        links = sparse.csr_array((np.ones(len(linked)), linked, starts), shape=(len(pixels),) * 2)
+        links = sparse.csr_array((np.ones(len(linked)), linked, starts), shape=(len(pixels),) * 2, dtype=np.float64)
         return np.asarray(sparse.csgraph.connected_components(links, directed=False)[1])
 
     def _border_on_the_unseen(self, y: Array, x: Array) -> Array:
