@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from at2ff_stream.backends.numpy.windows import NEIGHBOURS
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import CELL
 
@@ -34,6 +35,11 @@ def label(mask: Array) -> tuple[Array, int]:
 def true_places(mask: Array) -> tuple[Array, Array]:
     """The rows and columns of a mask's true entries. It is several times faster than `np.nonzero`."""
     return np.divmod(np.flatnonzero(mask), max(mask.shape[1], 1))
+
+
+def neighbour_offsets(width: int) -> Array:
+    """What to add to a pixel's flat index, in a plane of that width, to get those of its eight neighbours."""
+    return np.asarray(np.array(NEIGHBOURS) @ (1, width))
 
 
 def subsample_mask(mask: Array, shape: tuple[int, ...]) -> Array:

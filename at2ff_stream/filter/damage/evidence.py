@@ -63,7 +63,10 @@ class Evidence:
         return [features for look in self.looks(kind, recent) for features in look]
 
     def pooled(self, kind: type, pool: Callable[["Evidence"], T]) -> T:
-        """What the kind's one such function makes of that kind's features. It is worked out only once."""
+        """The result of `pool`, which sums up that kind's features over the samples. It is worked out only once.
+
+        It is cached by the kind. So a kind may have only one such function, which may read no other kind's features.
+        """
         if kind not in self._pooled:
             self._pooled[kind] = pool(self)
         result: T = self._pooled[kind]

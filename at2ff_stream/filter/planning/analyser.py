@@ -253,11 +253,13 @@ class Analyser:
                 self._append(other, shared)
 
     def _append(self, record: Record, sample: Sample) -> None:
-        evidence = record.evidence = record.evidence.with_sample(sample)
+        evidence = record.evidence.with_sample(sample)
         if self._is_stream:
             regular = [index for index, earlier in enumerate(evidence.samples) if not earlier.is_glance]
-            if oldest_kept := regular[-self._window :][0]:
-                record.evidence = replace(evidence, samples=evidence.samples[oldest_kept:])
+            oldest_kept = regular[-self._window :][0]
+            if oldest_kept > 0:  # replacing the samples discards what has been pooled
+                evidence = replace(evidence, samples=evidence.samples[oldest_kept:])
+        record.evidence = evidence
         self._bring_up_to_date(record)
 
     def _search_for_defects(self, candidate: _Candidate) -> None:

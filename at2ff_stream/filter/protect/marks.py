@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from at2ff_stream.backends.numpy.windows import NEIGHBOURS
 from at2ff_stream.backends.samples import Array, distance
-from at2ff_stream.filter.cells import GRID, label, pool_3x3
+from at2ff_stream.filter.cells import GRID, label, neighbour_offsets, pool_3x3
 from at2ff_stream.filter.damage.stencils import Stencil, stencil_at
 
 CLASSES = 32  # of sign and contrast. Marks of neighbouring classes are alike
@@ -96,7 +95,7 @@ class Marks:
         self.stump_widths = np.zeros(len(kept))  # how many of its pixels border on the rest of something that moves
         # How much brighter, and how much darker, every neighbouring picture is close to each mark and to each probe.
         self._excess_nearby = np.full((2, len(kept) + len(_PROBES)), np.inf)
-        self._surroundings: _Surroundings | None = None  # kept from the first comparison for the second and last
+        self._surroundings: _Surroundings | None = None  # made for the first neighbour, and kept for the second
         self._differences: list[Array] = []  # of the whole picture from each neighbouring one, coarsely
         self._cuts = _find_cuts(before, after, changes, self._row_of_label[owners], level)
 
@@ -139,8 +138,12 @@ class Marks:
 
     def _seek_nearby(self, own: Array, neighbour: Array) -> None:
         """A drifting star or a fish's tail is seen close by. The probes tell how often chance would give that."""
-        pixels, low, high = surroundings = self._surroundings or self._surroundings_in(own)
-        self._surroundings = None if self._surroundings else surroundings
+        if self._surroundings is None:
+            self._surroundings = self._surroundings_in(own)
+            pixels, low, high = self._surroundings
+        else:
+            pixels, low, high = self._surroundings
+            self._surroundings = None  # they are large, and a picture has only two neighbours
         theirs = neighbour.take(pixels).astype(np.float32)
         brighter, darker = (theirs - high).max(axis=(0, 1)), (low - theirs).max(axis=(0, 1))
         self._excess_nearby = np.minimum(self._excess_nearby, [brighter, darker])
@@ -189,7 +192,7 @@ def _find_cuts(before: Array, after: Array, changes: _Changes, marks: Array, lev
     was = before.take(starts).astype(np.float32)
     repair = after.take(starts).astype(np.float32) - was
 
-    directions = np.array(NEIGHBOURS) @ (1, before.shape[1])
+    directions = neighbour_offsets(before.shape[1])
     rays, steps = np.arange(len(stark)).repeat(len(directions)), np.tile(directions, len(stark))
     for length in range(_STUMP_LENGTH, 0, -1):
         plane = after if length > 2 else before  # a repair fades out over its first pixels

@@ -17,7 +17,7 @@ from at2ff_stream.backends.samples import Array
 _LEAST_HEIGHT = 5  # standard deviations of the noise, of a point in another frame
 _FAINTEST = 0.2  # the share of a point's height that it still has when it straddles four samples
 _MOST_CHANCE = 0.05  # that as many unrelated points would line up
-_AROUND = np.array([(0, 0), *NEIGHBOURS]).T
+_AROUND = np.array([(0, 0), *NEIGHBOURS]).T  # the steps across, and down, to a sample and its neighbours
 _NO_SAMPLES = np.zeros(0, int), np.zeros(0, int)
 
 

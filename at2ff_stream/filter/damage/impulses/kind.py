@@ -138,7 +138,10 @@ def _proven_noise(case: Case) -> dict[int, ImpulseNoise]:
 
 
 def _have_turned_out_fixed(case: Case) -> bool:
-    """A stream's first picture cannot tell stuck pixels from salt. Its guess gives way when later ones prove them."""
+    """Whether spikes that were first taken for salt have since been shown to be fixed defects.
+
+    A stream's first picture cannot tell the two apart, and its guess of salt would otherwise be carried over.
+    """
     rates = votes_of(case.evidence).rates
     are_mostly_fixed = rates @ among(*FIXED) > rates.sum() / 2
     is_only_carried_over = case.verdicts["impulses"].standing == "carried over"

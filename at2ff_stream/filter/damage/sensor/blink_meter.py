@@ -5,8 +5,8 @@ Such a pixel varies far more over time than any of its neighbours. Whatever opti
 
 import numpy as np
 
-from at2ff_stream.backends.numpy.windows import NEIGHBOURS
 from at2ff_stream.backends.samples import Array
+from at2ff_stream.filter.cells import neighbour_offsets
 from at2ff_stream.filter.damage.kind import InSteps
 from at2ff_stream.filter.pictures.scale import some_rows
 
@@ -46,9 +46,9 @@ class BlinkMeter:
         self.frames += 1
 
     def blinking_pixels(self) -> InSteps[tuple[Array, Array]]:
-        """Their rows and columns. No frame may be added until the last step is done.
+        """Their rows and columns. There are none before FEWEST_FRAMES have been added, nor on the plane's edge.
 
-        There are none before FEWEST_FRAMES have been added, nor on the plane's edge.
+        It borrows the scratch plane of `add`, so no frame may be added until its last step is done.
         """
         if self.frames < FEWEST_FRAMES or min(self._origin.shape) < 3:
             return _NONE
@@ -59,8 +59,9 @@ class BlinkMeter:
         usual = max(float(of_even[::5, ::5].mean() + of_odd[::5, ::5].mean()) / 2, 0 if self._is_float else 1)
         yield
         in_even, in_odd = (_off_the_edge(variances > _VARIANCE_RATIO * usual) for variances in (of_even, of_odd))
-        in_both, size = in_even & in_odd, in_even[1:-1, 1:-1].size
-        by_chance = np.count_nonzero(in_even) * np.count_nonzero(in_odd) / size  # of being hit in both
+        in_both = in_even & in_odd
+        inner_size = in_both[1:-1, 1:-1].size
+        by_chance = np.count_nonzero(in_even) * np.count_nonzero(in_odd) / inner_size  # of being hit in both
         if np.count_nonzero(in_both) < 5 * by_chance + 10 * by_chance**0.5:
             return _NONE
 
@@ -68,18 +69,19 @@ class BlinkMeter:
         width = self._origin.shape[1]
         pixels = np.flatnonzero(in_both)
         surest = np.minimum(of_even.take(pixels), of_odd.take(pixels))
-        if len(pixels) > (most := round(_MOST_SHARE * size) + 1):
+        most = round(_MOST_SHARE * inner_size) + 1
+        if len(pixels) > most:
             starkest = np.argpartition(-surest, most)[:most]
             pixels, surest = pixels[starkest], surest[starkest]
         yield
-        around = (np.array(NEIGHBOURS) @ (1, width))[:, None] + pixels
+        around = neighbour_offsets(width)[:, None] + pixels
         of_neighbours = (of_even.take(around) + of_odd.take(around)) / 2
         varies_alone = np.count_nonzero(_VARIANCE_RATIO * of_neighbours >= surest, axis=0) <= 1
         pixels, around = pixels[varies_alone], around[:, varies_alone]
         # A bright star that is one pixel wide varies too, by its own shot noise, but never sinks to its ground.
         excess = abs(self._means(pixels) - np.median(self._means(around), axis=0))
         blinks = excess < _MOST_EXCESS * np.sqrt((of_even.take(pixels) + of_odd.take(pixels)) / 2)
-        yield  # the news sets off a decision, which is work enough for one frame
+        yield  # the result makes the stream decide its plan anew, which is work enough for one frame
         return np.divmod(pixels[blinks], width)
 
     def _variances(self, half: int, frames: int, out: Array) -> Array:

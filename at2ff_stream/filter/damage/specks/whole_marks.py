@@ -12,10 +12,9 @@ import itertools
 import numpy as np
 
 from at2ff_stream.backends.list_steps import BLOCK, FINE
-from at2ff_stream.backends.numpy.windows import NEIGHBOURS
 from at2ff_stream.backends.protocol import Plane
 from at2ff_stream.backends.samples import Array, distance
-from at2ff_stream.filter.cells import dilate
+from at2ff_stream.filter.cells import dilate, neighbour_offsets
 from at2ff_stream.filter.pictures.view import View
 
 _RIM, _CORE = 9, 12  # levels beyond both references: all over a mark, and somewhere in it
@@ -58,7 +57,7 @@ class _Editor:
         self._corrections = corrections.reshape(-1)
         self._entries_of_a_block = corrections.shape[1]
         self._out_of_sight = in_the_picture & ~in_sight
-        self._to_neighbours = np.array(NEIGHBOURS) @ (1, self._width)
+        self._to_neighbours = neighbour_offsets(self._width)
 
         own, first, second = (proxy[: self._height] for proxy in proxies)
         excess = _beyond(own, first, second).reshape(len(in_sight), BLOCK, self._width)
