@@ -55,6 +55,22 @@ def test_dust_is_repaired_in_a_clip_that_is_looped():
     assert psnr(denoise_stack(clip), truth) > psnr(clip, truth) + 10
 
 
+def a_wing(frame):
+    cv2.ellipse(frame, (80, 60), (14, 9), 20, 0, 360, 0, -1)
+
+
+def a_glint(frame):
+    frame[60, 30:110] = 255
+
+
+@pytest.mark.parametrize(("draw", "run"), [(a_wing, denoise_stack), (a_wing, as_a_stream), (a_glint, denoise_stack)])
+def test_a_mark_in_one_frame_is_no_more_suspect_for_being_looped(draw, run):
+    once = scenes.backdrop()[..., 1].copy()
+    draw(once[4])
+    clip = np.concatenate([once] * 6)
+    assert np.array_equal(run(clip), clip)
+
+
 def test_lamps_that_blink_in_turn_in_a_still_scene_are_untouched():
     lamps = scenes.dusty(scenes.backdrop(speed=0), specks=3)[..., 1]
     clip = np.concatenate([lamps] * 4)

@@ -10,6 +10,7 @@ from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.damage.case import Case, Feature, Features, Proposal, Suspicion, log_of
 from at2ff_stream.filter.damage.evidence import Evidence
 from at2ff_stream.filter.damage.kind import Damage, kind_named, table
+from at2ff_stream.filter.damage.replays import NO_GLIMPSE, Glimpse, each_once
 from at2ff_stream.filter.damage.specks.classes import among
 from at2ff_stream.filter.damage.specks.pooled import votes_of
 from at2ff_stream.settings.fields import Settings
@@ -29,6 +30,7 @@ class MarkCount(NamedTuple):
     cells: Array | None = None  # a mask of the cells in which the marks would be mistaken for specks
     light_votes: float = 0  # those for light marks, if a firework or a glint could have drawn them
     bolt_votes: float = 0  # those of them whose marks are also thin and crooked, as lightning is
+    glimpse: Glimpse = NO_GLIMPSE  # of a picture with votes, by which it is known if it is shown again
 
 
 class Proven(NamedTuple):
@@ -42,7 +44,8 @@ class CountedDamage(Damage[MarkCount, Proven]):
 
     @classmethod
     def suspicions(cls, evidence: Evidence) -> Iterator[Suspicion]:
-        counts, name = evidence.pictures(cls), table()[cls].name
+        name = table()[cls].name
+        counts = [count for look in each_once(evidence.looks(cls)) for count in look]
         if counts:
             is_still = votes_of(evidence).is_still and len(evidence.looks(cls)) == 1
             yield Suspicion(name, [name], _features_of(counts, evidence), looks=0 if is_still else len(counts))

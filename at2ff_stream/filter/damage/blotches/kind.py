@@ -14,6 +14,7 @@ from at2ff_stream.filter.damage.effort import Budget
 from at2ff_stream.filter.damage.evidence import Evidence
 from at2ff_stream.filter.damage.infill import corners_touched, fill_hole, upload_blocks
 from at2ff_stream.filter.damage.kind import Look, Repaired
+from at2ff_stream.filter.damage.replays import NO_GLIMPSE, glimpse_of
 from at2ff_stream.filter.damage.specks.pooled import votes_of
 from at2ff_stream.filter.pictures.view import View, as_list
 from at2ff_stream.filter.timeline import References
@@ -31,11 +32,18 @@ class Blotches(CountedDamage):
         return is_early or self.settings.names_film_damage or votes_of(evidence).hints_at_dirt
 
     def measure(self, look: Look) -> MarkCount:
-        found = find_blotches(self.picture.view(look.references), only_plain=True)
+        view = self.picture.view(look.references)
+        found = find_blotches(view, only_plain=True)
         plain = [blotch for blotch in found.blotches if blotch.is_plain]
         light = [blotch for blotch in plain if blotch.is_light]
-        bolts = sum(blotch.is_curled for blotch in light)
-        return MarkCount(len(found.blotches), len(plain), found.lookalikes, light_votes=len(light), bolt_votes=bolts)
+        return MarkCount(
+            found=len(found.blotches),
+            votes=len(plain),
+            lookalikes=found.lookalikes,
+            light_votes=len(light),
+            bolt_votes=sum(blotch.is_curled for blotch in light),
+            glimpse=glimpse_of(view) if plain else NO_GLIMPSE,
+        )
 
     def repair(self, references: References, finding: Proven, budget: Budget) -> Repaired:
         """At light effort they are left."""

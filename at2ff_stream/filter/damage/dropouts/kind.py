@@ -11,6 +11,7 @@ from at2ff_stream.filter.damage.dropouts.strips import Strip, fill_strips, find_
 from at2ff_stream.filter.damage.effort import Budget
 from at2ff_stream.filter.damage.evidence import Evidence
 from at2ff_stream.filter.damage.kind import Look, Repaired
+from at2ff_stream.filter.damage.replays import glimpse_of
 from at2ff_stream.filter.pictures.view import View
 from at2ff_stream.filter.timeline import References
 
@@ -40,8 +41,8 @@ class Dropouts(CountedDamage):
         found = find_pieces(view, streaks)
         rows = [Piece(row, 0, view.shape[1]) for strip in strips for row in range(strip.rows.start, strip.rows.stop)]
         pieces = found.pieces + rows
-        # A dropout's pieces would be voted sparkles.
-        return MarkCount(len(pieces), found.votes + len(rows), found.lookalikes, cells_of(pieces, view.shape))
+        cells = cells_of(pieces, view.shape)  # where a dropout's pieces would be voted sparkles
+        return MarkCount(len(pieces), found.votes + len(rows), found.lookalikes, cells, glimpse=glimpse_of(view))
 
     def repair(self, references: References, finding: Proven, budget: Budget) -> Repaired:
         view = self.picture.view(references)

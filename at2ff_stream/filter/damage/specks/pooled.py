@@ -9,8 +9,8 @@ import numpy as np
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.filter.damage.evidence import Evidence
 from at2ff_stream.filter.damage.kind import kind_named
+from at2ff_stream.filter.damage.replays import each_once
 from at2ff_stream.filter.damage.specks.classes import DIRT, FIXED, among
-from at2ff_stream.filter.damage.specks.replays import are_shown_again
 from at2ff_stream.filter.damage.specks.sites import are_among, recurring
 from at2ff_stream.filter.damage.specks.votes import Votes
 from at2ff_stream.filter.networks.network import SPECK_CLASSES
@@ -170,14 +170,8 @@ class PooledVotes:
 
 def _pool(evidence: Evidence) -> PooledVotes:
     specks = kind_named("dust")
-    recent, for_sites = (_each_once(evidence.looks(specks, count)) for count in (_RECENT_LOOKS, _LOOKS_FOR_SITES))
+    recent, for_sites = (each_once(evidence.looks(specks, count)) for count in (_RECENT_LOOKS, _LOOKS_FOR_SITES))
     return PooledVotes([picture for frame in recent for picture in frame], for_sites, evidence.defects)
-
-
-def _each_once(frames: Sequence[Sequence[Votes]]) -> list[Sequence[Votes]]:
-    """A frame that is shown again is no new evidence, for damage or against it."""
-    are_again = are_shown_again([frame[0].glimpse for frame in frames])
-    return [frame for frame, is_again in zip(frames, are_again, strict=True) if not is_again]
 
 
 def votes_of(evidence: Evidence) -> PooledVotes:

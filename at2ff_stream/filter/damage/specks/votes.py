@@ -13,8 +13,8 @@ from at2ff_stream.backends.numpy.windows import NEIGHBOURS
 from at2ff_stream.backends.samples import Array
 from at2ff_stream.backends.steps import CELL, cells
 from at2ff_stream.filter.cells import GRID, pool_3x3, sixteenth_of
+from at2ff_stream.filter.damage.replays import NO_GLIMPSE, Glimpse, glimpse_of
 from at2ff_stream.filter.damage.specks.classes import FIXED, NOT_DIRT, TRANSIENT, among
-from at2ff_stream.filter.damage.specks.replays import NO_GLIMPSE, Glimpse, glimpse_of
 from at2ff_stream.filter.damage.stencils import Stencil, stencil_at
 from at2ff_stream.filter.networks.classifier import Classifier, candidates_in
 from at2ff_stream.filter.networks.network import log_odds_for
