@@ -24,6 +24,9 @@ _REPEAT_PEAK = 16  # levels. No sample of a repeat changes by more
 _CUT_UNLIKENESS = 0.35  # unrelated pictures have about 0.7
 _CUT_RATIO = 2.5  # times the unlikeness between the pictures around it
 
+_BAR_RANGE = 4  # levels, within which a bar beside the picture is plain
+_WIDEST_BAR = 0.36  # of the frame. An upright phone's picture in a 16:9 frame leaves 0.34 on each side
+
 _SAMPLES_FOR_UNLIKENESS, _SAMPLES_FOR_CHANGE = 1500, 30_000  # of a thumbnail
 
 
@@ -83,11 +86,26 @@ def _change_between(before: Array, now: Array) -> _Change:
 def _unlikeness(one: Array, other: Array) -> float:
     """How far two thumbnails differ, whatever their light: 0 for one picture, and about 0.7 for unrelated ones."""
     step = math.isqrt(one.size // _SAMPLES_FOR_UNLIKENESS) + 1
-    pair = np.array([one[::step, ::step], other[::step, ::step]], np.float32).reshape(2, -1)
+    pair = _inside_the_bars(np.array([one[::step, ::step], other[::step, ::step]], np.float32)).reshape(2, -1)
     count = pair.shape[1]
     pair -= pair.sum(axis=1, keepdims=True) / count
     pair /= abs(pair).sum(axis=1, keepdims=True) / count + 2  # a blank picture's noise is no contrast
     return float(abs(pair[0] - pair[1]).sum()) / (2 * count)
+
+
+def _inside_the_bars(pair: Array) -> Array:
+    """Two pictures without the plain bars that both have on opposite sides, which would make any two look alike."""
+    _, height, width = pair.shape
+    corners = pair[:, :: max(height - 1, 1), :: max(width - 1, 1)]
+    if np.ptp(corners) > _BAR_RANGE:
+        return pair
+    for axis in 1, 2:
+        lines = pair.swapaxes(1, axis)
+        has_picture = np.ptp(lines, axis=(0, 2)) > _BAR_RANGE
+        bar = min(has_picture.argmax(), has_picture[::-1].argmax())
+        if 0 < bar <= _WIDEST_BAR * len(has_picture):
+            pair = lines[:, bar:-bar].swapaxes(1, axis)
+    return pair
 
 
 def _show_one_scene(one: FrameStats, other: FrameStats) -> bool:

@@ -39,6 +39,21 @@ def test_a_cut_is_found_and_what_follows_it_is_no_repeat(lookahead):
     assert {transition.repeats for transition in found} == {Repeats()}
 
 
+@LOOKAHEADS
+@pytest.mark.parametrize("bars", [((0, 0), (60, 60)), ((16, 16), (0, 0)), ((16, 16), (30, 30))])
+@pytest.mark.parametrize("level", [16, 255])
+def test_a_cut_is_found_between_plain_bars(lookahead, bars, level):
+    pictures = [picture // 4 + 100 for picture in thumbnails(0, 8) + thumbnails(1, 8)]
+    found = transitions([np.pad(picture, bars, constant_values=level) for picture in pictures], lookahead)
+    assert where(found, "is_cut") == [0, 8]
+
+
+def test_a_small_thing_that_appears_on_a_plain_ground_is_no_cut():
+    frames = np.full((12, 96, 128), 16, np.uint8)
+    frames[6:, 44:52, 60:68] = 255
+    assert where(transitions(list(frames), lookahead=0), "is_cut") == [0]
+
+
 @pytest.mark.parametrize(("lookahead", "cuts", "returns"), [(0, [0, 8, 9], [9]), (1, [0], []), (4, [0], [])])
 def test_a_flash_is_no_cut_or_else_the_shot_returns_after_it(lookahead, cuts, returns):
     frames = thumbnails(0, 16)
