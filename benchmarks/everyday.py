@@ -11,7 +11,7 @@ import multiprocessing
 import os
 import subprocess
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -46,7 +46,7 @@ class Clip(NamedTuple):
 
 class Run(NamedTuple):
     frames: int
-    starts: int  # the times that a repair begins
+    starts: tuple[int, ...]  # the frames in which a repair begins
     is_changed: bool
     is_hinted: bool
 
@@ -78,8 +78,12 @@ def _run(path: Path, fold: int, is_stream: bool) -> Run:
         report = pipeline.report()
     # A repair that is under way may change nothing for a few frames, so only a second without one ends it.
     changed = np.flatnonzero(are_changed)
-    starts = int(np.count_nonzero(np.diff(changed, prepend=-2 * _RATE) > _RATE))
-    return Run(report.frames, starts, bool(report.repaired), bool(report.doubts))
+    starts = changed[np.diff(changed, prepend=-2 * _RATE) > _RATE]
+    return Run(report.frames, tuple(starts.tolist()), bool(report.repaired), bool(report.doubts))
+
+
+def _names(clips: Iterable[Clip]) -> str:
+    return ", ".join(f"`{clip.path.stem}`" for clip in clips)
 
 
 def _share(flags: Sequence[bool]) -> str:
@@ -93,15 +97,25 @@ def _both_ways(clip: Clip) -> tuple[Run, Run]:
 def undamaged(data: Path) -> None:
     clips, rows = _clips(data), []
     for name, runs in zip(("As files", "As streams"), zip(*_in_parallel(_both_ways, clips), strict=True), strict=True):
-        changed = ", ".join(f"`{clip.path.stem}`" for clip, run in zip(clips, runs, strict=True) if run.is_changed)
+        changed = _names(clip for clip, run in zip(clips, runs, strict=True) if run.is_changed)
         rows.append([name, _share([run.is_changed for run in runs]), _share([run.is_hinted for run in runs]), changed])
     table(f"{len(clips)} everyday clips, with no flags", ["", "Changed", "Hinted at", "Those changed"], rows)
 
 
-def _apart_and_joined(clips: Sequence[Clip]) -> tuple[int, Run]:
-    """The false starts of one fold's clips as streams of their own, and their run as one stream."""
+class FalseStarts(NamedTuple):
+    """Each list has a clip for every repair that begins in it."""
+
+    apart: list[Clip]
+    joined: list[Clip]
+    frames: int
+
+
+def _apart_and_joined(clips: Sequence[Clip]) -> FalseStarts:
+    """Runs one fold's clips as streams of their own, and then as one stream."""
+    apart: list[Clip] = []
+    clip_of_frame: list[Clip] = []
     with tempfile.TemporaryDirectory() as folder:
-        joined, starts = Path(folder, "joined.y4m"), 0
+        joined = Path(folder, "joined.y4m")
         with joined.open("wb") as file:
             for clip in clips:
                 resize = f"-an -vf scale={_ONE_SIZE},setsar=1 -pix_fmt yuv420p -y".split()
@@ -109,21 +123,26 @@ def _apart_and_joined(clips: Sequence[Clip]) -> tuple[int, Run]:
                 subprocess.run(
                     ["ffmpeg", "-v", "error", "-r", str(_RATE), "-i", clip.path, *resize, scaled], check=True
                 )
-                starts += _run(scaled, clip.fold, is_stream=True).starts
+                run = _run(scaled, clip.fold, is_stream=True)
+                apart += [clip] * len(run.starts)
+                clip_of_frame += [clip] * run.frames
                 header, _, frames = scaled.read_bytes().partition(b"\n")
                 file.write(frames if file.tell() else header + b"\n" + frames)
-        return starts, _run(joined, clips[0].fold, is_stream=True)
+        run = _run(joined, clips[0].fold, is_stream=True)
+    return FalseStarts(apart, [clip_of_frame[start] for start in run.starts], run.frames)
 
 
 def one_stream(data: Path) -> None:
     by_fold = [[clip for clip in _clips(data) if clip.fold == fold] for fold in range(FOLDS)]
-    apart, joined = zip(*_in_parallel(_apart_and_joined, by_fold), strict=True)
-    hours, starts = sum(run.frames for run in joined) / _RATE / 3600, sum(run.starts for run in joined)
-    rows = [
-        ["Each on its own", sum(apart), round(sum(apart) / hours)],
-        ["One after another", starts, round(starts / hours)],
-    ]
-    table(f"The same at 640x360, {60 * hours:.1f} minutes in all", ["As streams", "False starts", "In an hour"], rows)
+    results = _in_parallel(_apart_and_joined, by_fold)
+    hours = sum(result.frames for result in results) / _RATE / 3600
+    ways = {
+        "Each on its own": [clip for result in results for clip in result.apart],
+        "One after another": [clip for result in results for clip in result.joined],
+    }
+    rows = [[name, len(clips), round(len(clips) / hours), _names(clips)] for name, clips in ways.items()]
+    columns = ["As streams", "False starts", "In an hour", "Where"]
+    table(f"The same at 640x360, {60 * hours:.1f} minutes in all", columns, rows)
 
 
 def _centre(frames: Array) -> Array:
