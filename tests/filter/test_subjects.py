@@ -140,7 +140,7 @@ def test_a_few_hot_pixels_stay_repaired_in_a_stream_whose_own_specks_outrank_the
     random, shape = np.random.default_rng(0), (720, 1280)
     lamps = cv2.GaussianBlur(np.float32(random.random(shape) < 0.0001), (0, 0), 1.3)
     is_hot = np.zeros(shape, bool)
-    is_hot[90::180, 150::320] = True
+    is_hot[tuple(random.integers(10, side - 10, 8) for side in shape)] = True
     hot = 95 * cv2.filter2D(is_hot.astype(np.float32), -1, np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 4)
     denoiser = Denoiser()
     for time in range(7):

@@ -26,10 +26,12 @@ _IN_A_STILL = {"none": 45, "hot": 10, "stuck": 6, "radiation": 6, "sparkles": 5,
 _CLIP_CODECS = {"libx264": 13, "mjpeg": 2, "mpeg2video": 1, "mpeg4": 0.5, "none": 4}
 _STILL_CODECS = {"libx264": 2, "mjpeg": 4, "none": 5}
 _LOOKALIKES = {lookalikes.markers: 0.03, lookalikes.lightning: 0.02, lookalikes.masts: 0.025, lookalikes.ticks: 0.03}
+_PARTICLES = particles.flurries, particles.confetti, particles.fireworks
 _SHARE_OF_LIGHT_DAMAGE = 0.65  # of the clips with specks. They have from 1 to 20 marks in a frame
 _SHARE_OF_GRAIN = 0.1
 _IN_A_LARGE_CLIP = {"dust": 5, "film": 1, "sparkles": 2, "radiation": 2, "stuck": 2, "blotches": 1, "scratches": 1}
-_FRAMES_IF_LARGE = 18
+_IN_A_CROWDED_CLIP = {"radiation": 4, "sparkles": 2, "dust": 1, "rescaled": 1, "none": 3}
+_FRAMES_IF_LARGE, _FRAMES_IF_CROWDED = 18, 9
 MOST_FRAMES = 64  # that are read of any footage
 
 
@@ -93,7 +95,7 @@ def _excerpt(chance: Chance, frames: list[Array]) -> Array:
     return clip[:, :, :: chance.one_of([1, -1])].astype(np.float32)
 
 
-def _with_damage(chance: Chance, clip: Array, kind: str, dirt: film.Dirt) -> Array:
+def _with_damage(chance: Chance, clip: Array, kind: str, dirt: film.Dirt, may_be_light: bool = True) -> Array:
     if kind == "none":
         return clip
     if kind == "mixed":
@@ -105,7 +107,8 @@ def _with_damage(chance: Chance, clip: Array, kind: str, dirt: film.Dirt) -> Arr
         return flaws.blotches(chance, clip, dirt)
     if kind not in _SPECKS:
         return {"scratches": flaws.scratches, "dropouts": flaws.dropouts, "columns": flaws.columns}[kind](chance, clip)
-    is_light = len(clip) > 1 and kind not in ("salt", "rescaled") and chance.maybe(_SHARE_OF_LIGHT_DAMAGE)
+    may_be_light = may_be_light and len(clip) > 1 and kind not in ("salt", "rescaled")
+    is_light = may_be_light and chance.maybe(_SHARE_OF_LIGHT_DAMAGE)
     rate = chance.spread(1, 20) / clip.shape[1] ** 2 if is_light else None
     return damage.kinds(dirt)[kind](chance, clip, rate)
 
@@ -191,6 +194,20 @@ def at_full_size(seed: tuple[int, int], footage: Footage, frames: list[Array], d
     return Clip(path, footage.repository, kind)
 
 
+def crowded(seed: tuple[int, int], footage: Footage, frames: list[Array], dirt: film.Dirt, folder: Path) -> Clip:
+    """Writes the footage as large as it is, with many specks: either heavy damage, or drawn particles.
+
+    Only a few sites of a large picture are classified, so heavy damage gets fewer votes there than its amount suggests.
+    """
+    chance, path = Chance(9, *seed), folder / "crowded-{}-{}.mkv".format(*seed)
+    kind, clip = chance.weighted(_IN_A_CROWDED_CLIP), _largest_excerpt(frames[:_FRAMES_IF_CROWDED])
+    if kind == "none":
+        chance.one_of(_PARTICLES)(chance, clip)
+    clip = _with_damage(chance, clip, kind, dirt, may_be_light=False)
+    _write(chance, clip.clip(0, 255), "none", dirt, path)
+    return Clip(path, footage.repository, kind, is_drawn=kind == "none")
+
+
 def with_mixed_damage(
     seed: tuple[int, int], footage: Footage, frames: list[Array], dirt: film.Dirt, folder: Path
 ) -> Clip:
@@ -214,7 +231,7 @@ def with_particles(seed: tuple[int, int], footage: Footage, frames: list[Array],
     """Writes an excerpt with drawn flurries, confetti or fireworks. Little of the real footage has any."""
     chance = Chance(7, *seed)
     clip, path = _excerpt(chance, frames), folder / "particles-{}-{}.mkv".format(*seed)
-    chance.one_of([particles.flurries, particles.confetti, particles.fireworks])(chance, clip)
+    chance.one_of(_PARTICLES)(chance, clip)
     _write(chance, clip.clip(0, 255), "none", dirt, path)
     return Clip(path, footage.repository, footage.damage, is_drawn=True)
 

@@ -20,12 +20,14 @@ _SPECIAL = {
     "masts": (clips.with_masts, 2),
     "stripes": (clips.with_stripes, 1),
 }
-_LARGE_SIDE, _LARGE_VARIANTS = 700, 2  # of footage that is at least so many pixels high and wide
+# The same for the clips that only large footage gives, which is at least _LARGE_SIDE pixels high and wide.
+_OF_LARGE_FOOTAGE = {"large": (clips.at_full_size, 2), "crowded": (clips.crowded, 2)}
+_LARGE_SIDE = 700
 _BATCHES_OF_SCENES, _BATCHES_OF_STILLS, _IN_A_BATCH = 70, 200, 20
 
 
 class Batch(NamedTuple):
-    source: str  # "footage", "large", "scenes", "stills", or one of the special kinds
+    source: str  # "footage", "scenes", "stills", or a key of _SPECIAL or _OF_LARGE_FOOTAGE
     number: int
 
     @property
@@ -37,8 +39,7 @@ def batches(data: Path) -> list[Batch]:
     footage = len(list(clips.real_footage(data)))
     counts = {
         "footage": footage,
-        "large": footage,
-        **dict.fromkeys(_SPECIAL, footage),
+        **dict.fromkeys(_OF_LARGE_FOOTAGE | _SPECIAL, footage),
         "scenes": _BATCHES_OF_SCENES,
         "stills": _BATCHES_OF_STILLS,
     }
@@ -68,11 +69,10 @@ def _written(batch: Batch, data: Path, folder: Path) -> list[Clip]:
         return [clips.from_a_scene(seed, library, folder, is_still=batch.source == "stills") for seed in seeds]
     footage = list(clips.real_footage(data))[batch.number]
     frames = clips.read_frames(footage.path)
-    if batch.source == "large":
-        count = _LARGE_VARIANTS if min(frames[0].shape[:2]) >= _LARGE_SIDE else 0
-        return [clips.at_full_size((batch.number, n), footage, frames, library.dirt, folder) for n in range(count)]
-    if batch.source in _SPECIAL:
-        write, count = _SPECIAL[batch.source]
+    if batch.source in _OF_LARGE_FOOTAGE and min(frames[0].shape[:2]) < _LARGE_SIDE:
+        return []
+    if batch.source != "footage":
+        write, count = (_OF_LARGE_FOOTAGE | _SPECIAL)[batch.source]
         return [write((batch.number, n), footage, frames, library.dirt, folder) for n in range(count)]
     seeds_of_variants = [(batch.number, variant) for variant in range(_VARIANTS_OF_FOOTAGE)]
     variants = [clips.from_footage(seed, footage, frames, library.dirt, folder) for seed in seeds_of_variants]

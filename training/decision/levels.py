@@ -25,7 +25,7 @@ _FALSE_STARTS = {
 _OTHER_FALSE_STARTS = 0.001
 # Where a stream's share differs. It can wait for more proof of specks, while at a file's share it would leave larger
 # damage for a long time.
-_FALSE_STARTS_IN_A_STREAM = {"transient specks": 0.0035, "many specks": 0.0002, "scratches": 0.002, "blotches": 0.0012}
+_FALSE_STARTS_IN_A_STREAM = {"transient specks": 0.004, "many specks": 0.0002, "scratches": 0.002, "blotches": 0.0012}
 _HINTS_FOR_EACH_START = 6
 _IF_DRAWN = 12  # times as many of the drawn subjects may be mistaken, as they were chosen to look like damage
 _KEPT_IF_CLEAN = 0.15  # the share of clean shots that do not end a repair that is under way

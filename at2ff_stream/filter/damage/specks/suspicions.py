@@ -22,6 +22,7 @@ from at2ff_stream.filter.networks.network import SPECK_CLASSES
 
 _LOWEST, _HIGHEST = -6, 14  # a site's log odds, beyond which they tell no more
 _LIKELY = 2  # the log odds from which a site counts as voted
+_PLAINLY_SUBJECT = -4  # the log odds under which a site is surely no damage
 _MANY, _MANY_SOFT_SPECKS = 5, 8  # in a picture
 _OF_MANY_SPECKS = (
     *("positive fraction", "heavy grain", "best", "usual best"),
@@ -52,7 +53,8 @@ def speck_suspicions(evidence: Evidence) -> Iterator[Suspicion]:
         transient = scene | _of_the_ratings(votes, TRANSIENT) | _of_the_spread(votes) | _of_other_pictures(votes)
         yield Suspicion("transient specks", _names(votes, TRANSIENT), transient, len(votes.voters))
         if votes.amounts @ among(*TRANSIENT) >= _MANY:
-            many = {name: transient[name] for name in _OF_MANY_SPECKS} | _of_their_density(votes)
+            many = {name: transient[name] for name in _OF_MANY_SPECKS}
+            many |= _of_their_density(votes) | _of_the_likely_specks(votes)
             many["everywhere"] = _everywhere(many)
             yield Suspicion("many specks", _names(votes, TRANSIENT), many, len(votes.voters))
         fixed = scene | _of_the_ratings(votes, FIXED) | _of_the_pattern(votes) | _of_recurrence(votes)
@@ -147,6 +149,24 @@ def _of_their_density(votes: PooledVotes) -> Features:
     return {
         "density": Feature(density, 1, "much of the picture has them", "little of the picture has them"),
         "on calm ground": Feature(on_calm_ground, 1, "many lie where the scene is calm", "they lie where things move"),
+    }
+
+
+def _of_the_likely_specks(votes: PooledVotes) -> Features:
+    """Faint specks that crowd each other seldom get a vote. Here each site counts by its probability instead."""
+    sites = votes.all_sites
+    log_odds = sites.log_odds_of(TRANSIENT)
+    probabilities = 1 / (1 + np.exp(-log_odds))
+    count = votes.counts @ among(*TRANSIENT)
+    cover = log_of(count / votes.pictures[0].cells, 0.01)
+    _, _, in_the_nearer, *_ = sites.trajectories.T
+    likeness = _mean_over_votes(in_the_nearer, probabilities, 0)
+    told_apart = np.count_nonzero(log_odds < _PLAINLY_SUBJECT) / len(log_odds)
+    return {
+        "count": Feature(log_of(count, 1), 1, "a picture has very many of them", ""),
+        "cover": Feature(cover, 1, "most parts of the picture may have one", ""),
+        "likeness": Feature(likeness, -1, "the neighbouring picture has their like close by", ""),
+        "told apart": Feature(told_apart, 0, "they are easily told from the scene's own specks", ""),
     }
 
 
