@@ -31,7 +31,7 @@ _SHARE_OF_LIGHT_DAMAGE = 0.65  # of the clips with specks. They have from 1 to 2
 _SHARE_OF_GRAIN = 0.1
 _IN_A_LARGE_CLIP = {"dust": 5, "film": 1, "sparkles": 2, "radiation": 2, "stuck": 2, "blotches": 1, "scratches": 1}
 _IN_A_CROWDED_CLIP = {"radiation": 4, "sparkles": 2, "dust": 1, "rescaled": 1, "none": 3}
-_FRAMES_IF_LARGE, _FRAMES_IF_CROWDED = 18, 9
+_FRAMES_IF_LARGE, _FRAMES_IF_SHORT = 18, 9
 MOST_FRAMES = 64  # that are read of any footage
 
 
@@ -48,7 +48,7 @@ class Clip(NamedTuple):
     repository: str
     damage: str
     is_as_it_came: bool = False
-    is_drawn: bool = False  # it has a made-up subject, which was chosen to be hard to tell from damage
+    is_drawn: bool = False  # its subject or motion is made up, and was chosen to be hard to tell from damage
 
 
 def real_footage(data: Path) -> Iterator[Footage]:
@@ -200,12 +200,24 @@ def crowded(seed: tuple[int, int], footage: Footage, frames: list[Array], dirt: 
     Only a few sites of a large picture are classified, so heavy damage gets fewer votes there than its amount suggests.
     """
     chance, path = Chance(9, *seed), folder / "crowded-{}-{}.mkv".format(*seed)
-    kind, clip = chance.weighted(_IN_A_CROWDED_CLIP), _largest_excerpt(frames[:_FRAMES_IF_CROWDED])
+    kind, clip = chance.weighted(_IN_A_CROWDED_CLIP), _largest_excerpt(frames[:_FRAMES_IF_SHORT])
     if kind == "none":
         chance.one_of(_PARTICLES)(chance, clip)
     clip = _with_damage(chance, clip, kind, dirt, may_be_light=False)
     _write(chance, clip.clip(0, 255), "none", dirt, path)
     return Clip(path, footage.repository, kind, is_drawn=kind == "none")
+
+
+def sped_up(seed: tuple[int, int], footage: Footage, frames: list[Array], dirt: film.Dirt, folder: Path) -> Clip:
+    """Writes the footage as large as it is, and so fast that its thin things outrun the motion search.
+
+    It counts as drawn, since snow that is sped up so much cannot be told from damage.
+    """
+    chance, path = Chance(10, *seed), folder / "sped-up-{}-{}.mkv".format(*seed)
+    step = max(min(chance.between(2, 7), len(frames) // _FRAMES_IF_SHORT), 1)
+    kind = chance.weighted(_IN_A_LARGE_CLIP) if chance.maybe(0.25) else "none"
+    _write(chance, _largest_excerpt(frames[::step][:_FRAMES_IF_SHORT]), kind, dirt, path)
+    return Clip(path, footage.repository, kind, is_drawn=True)
 
 
 def with_mixed_damage(
