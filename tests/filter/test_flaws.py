@@ -5,8 +5,12 @@ import pytest
 from PIL import Image
 
 from at2ff_stream import Denoiser, Settings, clean, denoise, denoise_stack
+from at2ff_stream.backends import open_backend
+from at2ff_stream.filter.damage.dropouts.kind import Dropouts
+from at2ff_stream.filter.damage.specks.kind import Specks
 from at2ff_stream.filter.engine import Engine, Job
 from at2ff_stream.filter.layout import Layout
+from at2ff_stream.filter.planning.survey import FileFrame, measure_reels
 from benchmarks.situations import cleaned
 from tests.support import scenes
 from tests.support.media import at2ff, needs_opencv, write_clip
@@ -78,6 +82,19 @@ def test_poles_a_swinging_rope_and_rules_are_untouched():
     ground = scenes.backdrop(frames=FRAMES)
     for clip in flaws.poles(ground, np.random.default_rng(1)).round().astype(np.uint8), flaws.captioned(ground):
         assert np.array_equal(denoise_stack(clip), clip)
+
+
+def test_dropouts_are_measured_in_every_picture_in_which_their_pieces_could_be_voted_sparkles():
+    clip = scenes.backdrop(frames=24)
+    clip[::2] = scenes.dusty(clip[::2], specks=1)  # so little that specks are glanced at between the samples
+    for frame, (row, start) in zip(clip, np.random.default_rng(0).integers(20, 150, (24, 2)), strict=True):
+        frame[row, start : start + 90] = 250
+    layout = Layout("grey", ((0, 255),))
+    frames = [FileFrame(number, [frame[..., 0].copy()], layout, series=0, reel=0) for number, frame in enumerate(clip)]
+    [[shot, *_]] = measure_reels(frames, open_backend("host", 1), Settings(), None)
+    glances = [sample for sample in shot.evidence.samples if sample.is_glance and Specks in sample.features]
+    assert max(glance.number for glance in glances) > 12  # by when dropouts need no more proof
+    assert all(Dropouts in glance.features for glance in glances)
 
 
 def test_rules_survive_among_dropouts():

@@ -12,6 +12,7 @@ from at2ff_stream.filter.damage.effort import Budget
 from at2ff_stream.filter.damage.evidence import Evidence
 from at2ff_stream.filter.damage.kind import Look, Repaired
 from at2ff_stream.filter.damage.replays import glimpse_of
+from at2ff_stream.filter.damage.specks.kind import interval_of_glances_at_specks
 from at2ff_stream.filter.pictures.view import View
 from at2ff_stream.filter.timeline import References
 
@@ -29,6 +30,11 @@ class Dropouts(CountedDamage):
     def needs_watching(cls, evidence: Evidence) -> bool:
         """Even once they are proven. In a sample that did not measure them, they would be voted sparkles."""
         return cls._is_suspected(evidence)
+
+    def glance_interval(self, evidence: Evidence) -> int | None:
+        """Once suspected, they are also measured in every glance at specks, which would else vote them sparkles."""
+        with_specks = interval_of_glances_at_specks(evidence) if self._is_suspected(evidence) else None
+        return super().glance_interval(evidence) or with_specks
 
     def measure(self, look: Look) -> MarkCount:
         """Each row of a strip has a vote."""

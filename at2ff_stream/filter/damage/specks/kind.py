@@ -124,10 +124,7 @@ class Specks(Damage[Votes, SpeckFinding]):
         return votes_of(evidence).is_dirt_uncertain
 
     def glance_interval(self, evidence: Evidence) -> int | None:
-        votes, looks = votes_of(evidence), len(evidence.looks(Specks))
-        if looks >= _MOST_LOOKS or not _FEWEST_TELLING_VOTES < votes.rates.sum() * len(votes.pictures) < _AMPLE_VOTES:
-            return None
-        return 1 if looks < _LOOKS_IN_A_ROW else _LATER_INTERVAL
+        return interval_of_glances_at_specks(evidence)
 
     @classmethod
     def amounts(cls, evidence: Evidence, finding: SpeckFinding) -> dict[str, float]:
@@ -150,6 +147,14 @@ class Specks(Damage[Votes, SpeckFinding]):
         if finding.transient_classes:
             return f"{seen}, with no match in the pictures before and after."
         return f"{seen}, always in the same place on the sensor."
+
+
+def interval_of_glances_at_specks(evidence: Evidence) -> int | None:
+    """In one picture of how many they are measured between the regular samples. None if more would tell nothing."""
+    votes, looks = votes_of(evidence), len(evidence.looks(Specks))
+    if looks >= _MOST_LOOKS or not _FEWEST_TELLING_VOTES < votes.rates.sum() * len(votes.pictures) < _AMPLE_VOTES:
+        return None
+    return 1 if looks < _LOOKS_IN_A_ROW else _LATER_INTERVAL
 
 
 def reason_for_no_specks(evidence: Evidence) -> str:
