@@ -94,10 +94,10 @@ def _unlikeness(one: Array, other: Array) -> float:
 
 
 def _inside_the_bars(pair: Array) -> Array:
-    """Two pictures without the plain bars that both have on opposite sides, which would make any two look alike."""
+    """Crops off the letterbox or pillarbox bars that both pictures share. Bars make any two pictures look alike."""
     _, height, width = pair.shape
     corners = pair[:, :: max(height - 1, 1), :: max(width - 1, 1)]
-    if np.ptp(corners) > _BAR_RANGE:
+    if np.ptp(corners) > _BAR_RANGE:  # bars would cover all four, so most frames need no closer look
         return pair
     for axis in 1, 2:
         lines = pair.swapaxes(1, axis)

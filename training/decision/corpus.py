@@ -20,7 +20,7 @@ _SPECIAL = {
     "masts": (clips.with_masts, 2),
     "stripes": (clips.with_stripes, 1),
 }
-# The same for the clips that only large footage gives, which is at least _LARGE_SIDE pixels high and wide.
+# Writers and counts of the clips that are made only of footage at least _LARGE_SIDE pixels high and wide.
 _OF_LARGE_FOOTAGE = {"large": (clips.at_full_size, 2), "crowded": (clips.crowded, 2), "sped-up": (clips.sped_up, 2)}
 _LARGE_SIDE = 700
 _BATCHES_OF_SCENES, _BATCHES_OF_STILLS, _IN_A_BATCH = 70, 200, 20

@@ -4,6 +4,7 @@ Such a picture is no new evidence. If it counted each time, a film's dirt would 
 does, and one mark of the subject would seem to be many marks of damage.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -48,16 +49,16 @@ def glimpse_of(view: View) -> Glimpse:
 
 def each_once(frames: Sequence[Sequence[GlimpsedT]]) -> list[Sequence[GlimpsedT]]:
     """The frames' features, without those of a frame that is shown again later."""
-    glimpses = {index: frame[0].glimpse for index, frame in enumerate(frames)}
-    telling = {index: glimpse for index, glimpse in glimpses.items() if glimpse.change > _LEAST_CHANGE}
-    if len(telling) < 2:
+    moving = [index for index, frame in enumerate(frames) if frame[0].glimpse.change > _LEAST_CHANGE]
+    if len(moving) < 2:
         return list(frames)
-    is_again = dict(zip(telling, _are_shown_again(list(telling.values())), strict=True))
-    return [frame for index, frame in enumerate(frames) if not is_again.get(index)]
+    are_again = _are_shown_again([frames[index][0].glimpse for index in moving])
+    left_out = set(itertools.compress(moving, are_again))
+    return [frame for index, frame in enumerate(frames) if index not in left_out]
 
 
 def _are_shown_again(glimpses: Sequence[Glimpse]) -> Array:
-    """For each picture, whether a later one of these is the same picture."""
+    """For each picture, whether a later one among the last _LATEST is the same picture."""
     samples = np.array([glimpse.samples for glimpse in glimpses])
     changes = np.array([glimpse.change for glimpse in glimpses])
     order = np.arange(len(glimpses))

@@ -13,7 +13,7 @@ from at2ff_stream.media.sources.base import Aside, Origin, Sound
 
 _TIME_BASE = Fraction(1, 90_000)
 _PATIENCE = 1.0  # seconds without a picture, after which the last one is repeated
-_MOST_MADE_UP = 3.0  # seconds more that the repeats may fall behind the clock, before they skip ahead
+_MOST_LAG = 3.0  # seconds beyond the patience, by which the repeats may lag the clock before they skip ahead
 _MOST_APART = 2.0  # seconds; sound further than this from the picture is from before a seek
 
 
@@ -115,11 +115,14 @@ class HoldingSink(_Holder):
         return self._sent[1] + (self._period if self._is_holding else self._patience) - time.monotonic()
 
     def _hold(self) -> float:
-        """The repeats begin where the pictures ended. A reader that joined at a gap would get only sound to probe."""
+        """The repeats are timed from the last real picture on, and catch up with the clock.
+
+        A gap would hold only sound. A reader that joined there would end its probe without the picture's size.
+        """
         if self._until_due() <= 0:
             in_the_stream, on_the_clock = self._sent
             behind = time.monotonic() - on_the_clock
-            step = self._period if behind < self._patience + _MOST_MADE_UP else behind
+            step = self._period if behind < self._patience + _MOST_LAG else behind
             self._is_holding, self._sent = True, (in_the_stream + step, on_the_clock + step)
             self._send(None, self._sent[0])
         return self._until_due()

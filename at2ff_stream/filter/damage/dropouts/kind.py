@@ -32,7 +32,7 @@ class Dropouts(CountedDamage):
         return cls._is_suspected(evidence)
 
     def glance_interval(self, evidence: Evidence) -> int | None:
-        """Once suspected, they are also measured in every glance at specks, which would else vote them sparkles."""
+        """Suspected dropouts are measured whenever specks are. Otherwise their pieces would be voted sparkles."""
         with_specks = interval_of_glances_at_specks(evidence) if self._is_suspected(evidence) else None
         return super().glance_interval(evidence) or with_specks
 
